@@ -1,0 +1,64 @@
+"""Insurance risk with clustered claims: simulation, exact laws and limit theorems.
+
+The names in ``__all__`` are the public interface. They load on first use, so that importing the
+package does not import Numba, SciPy or xarray.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hawkes_sim._version import __version__
+from hawkes_sim.errors import AccuracyError, HawkesError, InputError, NotApplicableError
+
+if TYPE_CHECKING:
+    from hawkes_sim import exact, limits
+    from hawkes_sim.calibration import calibrate
+    from hawkes_sim.engine.rare import ruin_probability, tail_probability
+    from hawkes_sim.engine.simulate import events, simulate
+    from hawkes_sim.estimate import Estimate
+    from hawkes_sim.model import Model, clusters, counts, laws
+
+_HOMES = {
+    "Estimate": "estimate",
+    "Model": "model",
+    "calibrate": "calibration",
+    "clusters": "model",
+    "counts": "model",
+    "events": "engine.simulate",
+    "laws": "model",
+    "ruin_probability": "engine.rare",
+    "simulate": "engine.simulate",
+    "tail_probability": "engine.rare",
+}
+
+__all__ = [
+    "AccuracyError",
+    "Estimate",
+    "HawkesError",
+    "InputError",
+    "Model",
+    "NotApplicableError",
+    "__version__",
+    "calibrate",
+    "clusters",
+    "counts",
+    "events",
+    "exact",
+    "laws",
+    "limits",
+    "ruin_probability",
+    "simulate",
+    "tail_probability",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"hawkes_sim.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"hawkes_sim.{name}")
+    raise AttributeError(f"module 'hawkes_sim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,47 @@
+"""A Monte Carlo estimate of a probability."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """A probability with its standard error, held as a logarithm so that it cannot underflow.
+
+    With no hit, ``value`` and ``stderr`` are NaN and ``upper_bound`` is all that is known.
+
+    Attributes:
+        log_value: The natural logarithm of the estimate.
+        relative_error: The standard error divided by the estimate.
+        method: The estimator that was used.
+        paths: The number of paths behind the estimate.
+        upper_bound: With no hit, a 95% upper confidence bound; otherwise None.
+        notes: What the reader must know: dominant weights, a fallback, a truncated horizon.
+    """
+
+    log_value: float
+    relative_error: float
+    method: str
+    paths: int
+    upper_bound: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def value(self) -> float:
+        """The estimate."""
+        return math.exp(self.log_value)
+
+    @property
+    def stderr(self) -> float:
+        """Its standard error."""
+        return self.value * self.relative_error
+
+    def __str__(self) -> str:
+        if self.upper_bound is not None:
+            figure = f"below {self.upper_bound:.3g} with 95% confidence, no hit"
+        elif self.log_value < -690:
+            exponent, fraction = divmod(self.log_value / math.log(10), 1)
+            figure = f"{10**fraction:.4g}e{exponent:.0f} ± {self.relative_error:.2%}"
+        else:
+            figure = f"{self.value:.5g} ± {self.stderr:.2g}"
+        return "; ".join((f"{figure} ({self.method}, {self.paths:,} paths)", *self.notes))

@@ -1,0 +1,156 @@
+"""Laws of the number of followers in a mixed binomial or renewal cluster."""
+
+import math
+from abc import abstractmethod
+from typing import Annotated, Literal, get_args
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from hawkes_sim.model.law import Floats
+from hawkes_sim.model.schema import Natural, NonNegative, Positive, Strict, tagged
+
+__all__ = ["Constant", "DiscretePareto", "Geometric", "NegativeBinomial", "Poisson"]
+
+
+class CountLaw(Strict):
+    """A law on 0, 1, 2, ... Only the constructors and their fields are public."""
+
+    law: str
+
+    @property
+    def tail_index(self) -> float:
+        """α where P(K > k) varies regularly with index −α, else infinity."""
+        return math.inf
+
+    @property
+    def pgf_radius(self) -> float:
+        """The supremum of the s with E s^K finite."""
+        return math.inf
+
+    @property
+    @abstractmethod
+    def expectation(self) -> float:
+        """E K."""
+
+    @property
+    @abstractmethod
+    def pairs(self) -> float:
+        """E K(K − 1)."""
+
+    @abstractmethod
+    def sf(self, k: ArrayLike) -> Floats:
+        """P(K > k), for whole k ≥ 0."""
+
+
+class Constant(CountLaw):
+    """Always the same number."""
+
+    law: Literal["constant"] = "constant"
+    value: Natural
+
+    @property
+    def expectation(self) -> float:
+        return float(self.value)
+
+    @property
+    def pairs(self) -> float:
+        return float(self.value * (self.value - 1))
+
+    def sf(self, k: ArrayLike) -> Floats:
+        return np.asarray(np.asarray(k) < self.value, dtype=float)
+
+
+class Poisson(CountLaw):
+    """Poisson with this mean."""
+
+    law: Literal["poisson"] = "poisson"
+    mean: NonNegative
+
+    @property
+    def expectation(self) -> float:
+        return self.mean
+
+    @property
+    def pairs(self) -> float:
+        return self.mean**2
+
+    def sf(self, k: ArrayLike) -> Floats:
+        return scipy.special.gammainc(np.asarray(k, dtype=float) + 1, self.mean)
+
+
+class GammaMixture(CountLaw):
+    """Poisson with a gamma-distributed mean."""
+
+    mean: Positive
+
+    @property
+    def gamma_shape(self) -> float:
+        return 1.0
+
+    @property
+    def pgf_radius(self) -> float:
+        return 1 + self.gamma_shape / self.mean
+
+    @property
+    def expectation(self) -> float:
+        return self.mean
+
+    @property
+    def pairs(self) -> float:
+        return self.mean**2 * (1 + 1 / self.gamma_shape)
+
+    def sf(self, k: ArrayLike) -> Floats:
+        above = np.asarray(k, dtype=float) + 1
+        return scipy.special.betainc(above, self.gamma_shape, 1 / self.pgf_radius)
+
+
+class Geometric(GammaMixture):
+    """Geometric on 0, 1, 2, ... with this mean."""
+
+    law: Literal["geometric"] = "geometric"
+
+
+class NegativeBinomial(GammaMixture):
+    """Negative binomial with variance mean + mean²/shape."""
+
+    law: Literal["negative_binomial"] = "negative_binomial"
+    shape: Positive
+
+    @property
+    def gamma_shape(self) -> float:
+        return self.shape
+
+
+class DiscretePareto(CountLaw):
+    """P(K > k) = (k + 1)^−alpha, so K is at least 1."""
+
+    law: Literal["discrete_pareto"] = "discrete_pareto"
+    alpha: Positive
+
+    @property
+    def tail_index(self) -> float:
+        return self.alpha
+
+    @property
+    def pgf_radius(self) -> float:
+        return 1.0
+
+    @property
+    def expectation(self) -> float:
+        return float(scipy.special.zeta(self.alpha)) if self.alpha > 1 else math.inf
+
+    @property
+    def pairs(self) -> float:
+        if self.alpha <= 2:
+            return math.inf
+        return 2 * (float(scipy.special.zeta(self.alpha - 1)) - self.expectation)
+
+    def sf(self, k: ArrayLike) -> Floats:
+        return (np.asarray(k, dtype=float) + 1) ** -self.alpha
+
+
+_Counts = Poisson | Constant | Geometric | NegativeBinomial | DiscretePareto
+AnyCount = Annotated[_Counts, Field(discriminator="law"), tagged("law", get_args(_Counts))]
