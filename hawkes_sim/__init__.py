@@ -4,9 +4,9 @@ The names in ``__all__`` are the public interface. They load on first use, so th
 package does not import Numba, SciPy or xarray.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from hawkes_sim._lazy import lazy_exports
 from hawkes_sim._version import __version__
 from hawkes_sim.errors import AccuracyError, HawkesError, InputError, NotApplicableError
 
@@ -25,7 +25,9 @@ _HOMES = {
     "clusters": "model",
     "counts": "model",
     "events": "engine.simulate",
+    "exact": None,
     "laws": "model",
+    "limits": None,
     "ruin_probability": "engine.rare",
     "simulate": "engine.simulate",
     "tail_probability": "engine.rare",
@@ -52,12 +54,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"hawkes_sim.{_HOMES[name]}"), name)
-    if name in __all__:
-        return import_module(f"hawkes_sim.{name}")
-    raise AttributeError(f"module 'hawkes_sim' has no attribute {name!r}")
+__getattr__ = lazy_exports(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:
