@@ -1,0 +1,83 @@
+"""What the analysis of one model hands to the table, the figures and the report."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+from hawkes_sim.errors import AccuracyError, NotApplicableError
+from hawkes_sim.limits.conditions import Condition
+from hawkes_sim.studies.charts import Panel
+from hawkes_sim.studies.verdict import Trend
+
+T = TypeVar("T")
+
+FALSE_ALARM_RATE = 1e-3
+"""The most often that the check of a right study fails, over all of its comparisons."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """A line of the table. NaN is an empty cell, and ``note`` says why it is empty."""
+
+    quantity: str
+    baseline: float = math.nan
+    horizon: float = math.nan
+    capital: float = math.nan
+    at: float = math.nan
+    paths: float = math.nan
+    estimate: float = math.nan
+    stderr: float = math.nan
+    exact: float = math.nan
+    limit: float = math.nan
+    note: str = ""
+
+
+class Comparison(NamedTuple):
+    """One test of a simulated value against an exact one."""
+
+    name: str
+    p_value: float
+
+
+class Exhibit(NamedTuple):
+    """A small table of text for the report, with a sentence that introduces it."""
+
+    lead: str
+    header: list[str]
+    lines: list[list[str]]
+
+
+@dataclass
+class Analysis:
+    """Filled in by a study. The verdicts, rates and sizes that are enough follow from ``trends``."""
+
+    conditions: list[Condition] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+    comparisons: list[Comparison] = field(default_factory=list)
+    trends: list[Trend] = field(default_factory=list)
+    """The first is the study's headline."""
+    findings: list[str] = field(default_factory=list)
+    """Plain sentences for the report."""
+    exhibits: list[Exhibit] = field(default_factory=list)
+    panels: dict[str, Panel] = field(default_factory=dict)
+    """By the name of the figure."""
+
+    def compare(self, name: str, difference: float, stderr: float) -> None:
+        """Add a two-sided normal test, unless the standard error is unknown or infinite."""
+        if 0 < stderr < math.inf and not math.isnan(difference):
+            p_value = math.erfc(abs(difference) / stderr / math.sqrt(2))
+            self.comparisons.append(Comparison(name, p_value))
+
+    def failures(self) -> list[Comparison]:
+        """The comparisons that fail Bonferroni's bound."""
+        bound = FALSE_ALARM_RATE / max(len(self.comparisons), 1)
+        return [each for each in self.comparisons if not each.p_value >= bound]
+
+
+def attempt(compute: Callable[[], T]) -> tuple[T | None, str]:
+    """A theoretical value, or None and the reason why there is none."""
+    try:
+        return compute(), ""
+    except (AccuracyError, NotApplicableError) as error:
+        return None, str(error)

@@ -1,0 +1,105 @@
+"""A study with its models resolved: all that a job needs, with no config behind it."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from hawkes_sim.errors import HawkesError, InputError
+from hawkes_sim.model import Model
+from hawkes_sim.studies.experiment import Point
+from hawkes_sim.studies.kinds import KINDS
+from hawkes_sim.studies.study import Study
+from hawkes_sim.studies.sweep import Variant, variants
+
+MOST_PANELS = 4
+
+
+@dataclass(frozen=True)
+class Design:
+    """A named study, its variants, and for each the points under the study's own labels."""
+
+    name: str
+    study: Study
+    seed: int
+    variants: list[Variant]
+    layout: list[dict[Hashable, Point]]
+
+    @classmethod
+    def resolve(
+        cls, name: str, study: Study, model: Mapping[str, Any], *, seed: int, folder: Path = Path()
+    ) -> Self:
+        """Sweep the model's mapping, and refuse a study whose theorem does not apply.
+
+        ``folder`` is where the files that the model names are looked for.
+        """
+        place = f"studies.{name}"
+        if "baseline" in study.sweep and hasattr(study, "baselines"):
+            raise InputError(f"{place}.sweep.baseline: list the values under baselines instead")
+        found = variants(model, study.sweep, place=place, folder=folder)
+        layout = []
+        for variant in found:
+            try:
+                experiments = study.experiments(variant.model)
+            except HawkesError as error:
+                where = f"{place} with {variant.label}" if variant.settings else place
+                raise type(error)(f"{where}: {error}") from None
+            layout.append({label: Point(each, seed) for label, each in experiments.items()})
+        return cls(name, study, seed, found, layout)
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """The distinct points. Each wants ``study.paths`` paths."""
+        return list({point.key: point for each in self.layout for point in each.values()}.values())
+
+    @cached_property
+    def figures(self) -> dict[str, str]:
+        """The name and caption of each figure."""
+        captions: dict[str, str] = {}
+        if self.study.sweep:
+            key = next(iter(self.study.sweep))
+            captions = {
+                f"sweep_{quantity}": f"The {quantity.replace('_', ' ')} against {key}."
+                for quantity in self.study.swept
+            }
+        shown = f" Panels show {MOST_PANELS} of the {len(self.variants)} swept models."
+        for variant in self.variants:
+            for name, caption in self.study.figures(variant.model).items():
+                captions[name] = caption + (shown if len(self.variants) > MOST_PANELS else "")
+        bars = f" Bars are 95% intervals; {self.study.paths:,} paths a point, seed {self.seed}."
+        return {name: caption + bars for name, caption in captions.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The design as JSON values. Labels are numbers, text, or flat tuples of them."""
+        return {
+            "name": self.name,
+            "seed": self.seed,
+            "study": self.study.model_dump(mode="json", exclude_none=True),
+            "variants": [
+                {
+                    "settings": list(variant.settings.items()),
+                    "model": variant.model.to_dict(),
+                    "points": [[label, point.to_dict()] for label, point in points.items()],
+                }
+                for variant, points in zip(self.variants, self.layout, strict=True)
+            ],
+        }
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        parts = content["variants"]
+        return cls(
+            content["name"],
+            KINDS[content["study"]["kind"]]._parse(content["study"]),
+            content["seed"],
+            [Variant(dict(part["settings"]), Model.from_dict(part["model"])) for part in parts],
+            [
+                {_label(label): Point.from_dict(point) for label, point in part["points"]}
+                for part in parts
+            ],
+        )
+
+
+def _label(stored: Any) -> Hashable:
+    return tuple(stored) if isinstance(stored, list) else stored

@@ -1,0 +1,165 @@
+"""The Gaussian limit of the whole claims process at a large baseline."""
+
+import dataclasses
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+import scipy
+from pydantic import model_validator
+
+from hawkes_sim import exact
+from hawkes_sim.model import Model
+from hawkes_sim.model.model import replace
+from hawkes_sim.model.schema import Positive, Probability, fault
+from hawkes_sim.studies.analysis import Analysis, Row
+from hawkes_sim.studies.charts import Panel, Series, spread
+from hawkes_sim.studies.distance import Target, add_distance, probe
+from hawkes_sim.studies.experiment import Experiment
+from hawkes_sim.studies.moments import least_tail_index, scaled_moments
+from hawkes_sim.studies.panels import qq_panel, row_series, trend_panel
+from hawkes_sim.studies.paths import PathsExperiment, normal_bins
+from hawkes_sim.studies.study import Positives, Sample, Study
+from hawkes_sim.studies.verdict import Trend
+
+_MOST_TIMES = 32
+
+
+def _standardise(model: Model, t: float) -> Any:
+    mean, deviation = exact.mean(model, t), math.sqrt(exact.variance(model, t))
+    return lambda x: (x - mean) / deviation
+
+
+def _target(model: Model, t: float) -> Target:
+    from hawkes_sim.exact.distribution import total_law
+
+    score = _standardise(model, t)
+    return Target(
+        normal_bins(model, t), lambda x: scipy.special.ndtr(score(x)), lambda: total_law(model, t)
+    )
+
+
+class Fclt(Study):
+    """The distance of the claims process from its Gaussian limit, by baseline."""
+
+    kind: Literal["fclt"] = "fclt"
+    baselines: Positives
+    """The baselines to simulate; they replace the model's."""
+    horizon: Positive
+    """The end of the time window."""
+    times: Positives | None = None
+    """Where the process is observed, beside the horizon; by default its quarters."""
+    accuracy: Probability = 0.01
+    """The Kolmogorov distance that counts as close enough."""
+
+    heading: ClassVar[str] = "Gaussian limit at a large baseline"
+    question: ClassVar[str] = (
+        "When claims are frequent, the total claim amount S(t), less its mean and divided by the "
+        "square root of the baseline, should behave as a Gaussian process. How large must the "
+        "baseline be?"
+    )
+    source: ClassVar[str] = "Cheng and Seol (2019), Theorem 2"
+    quantities: ClassVar[dict[str, str]] = {
+        "mean": "E S(t) divided by the baseline, with t in the horizon column",
+        "variance": "Var S(t) divided by the baseline",
+        "covariance": "Cov(S(s), S(t)) divided by the baseline; at = s",
+        "distance": "Kolmogorov distance of S(horizon) from its Gaussian limit",
+        "earlier_distance": "the same for S(t) at the earlier times",
+    }
+    swept: ClassVar[dict[str, str]] = {
+        "variance": "Var $G(t)$",
+        "distance": "Kolmogorov distance",
+    }
+
+    @model_validator(mode="after")
+    def _times_in_window(self) -> Self:
+        if self.times and self.times[-1] > self.horizon:
+            raise fault("times", f"{self.times[-1]:g} is past the horizon, {self.horizon:g}")
+        if self.times and len(self.times) > _MOST_TIMES:
+            raise fault("times", f"should list at most {_MOST_TIMES}, not {len(self.times)}")
+        return self
+
+    def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
+        from hawkes_sim.limits.diffusion import require_gaussian
+
+        require_gaussian(model)
+        times = sorted({*(self.times or (self.horizon * k / 4 for k in (1, 2, 3))), self.horizon})
+        models = {baseline: replace(model, baseline=baseline) for baseline in self.baselines}
+        return {
+            baseline: PathsExperiment(
+                model=each, times=tuple(times), totals=tuple(normal_bins(each, t) for t in times)
+            )
+            for baseline, each in models.items()
+        }
+
+    def figures(self, model: Model) -> dict[str, str]:
+        return {
+            "convergence": f"Distance of S({self.horizon:g}) from its Gaussian limit, by baseline.",
+            "covariance": "Covariance of the scaled process at the largest baseline.",
+            "quantiles": f"Quantiles of S({self.horizon:g}), standardised, against the normal law.",
+        }
+
+    def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
+        from hawkes_sim.limits.diffusion import gaussian_conditions
+
+        analysis = Analysis(conditions=gaussian_conditions(model))
+        gaps = []
+        for baseline, sample in samples.items():
+            moments = scaled_moments(analysis, sample)
+            analysis.rows += moments
+            for t, below in zip(
+                sample.experiment.times, sample.summary["total_below"], strict=True
+            ):
+                if exact.variance(model, t) > 0:
+                    name = "distance" if t == self.horizon else "earlier_distance"
+                    row = Row(quantity=name, baseline=baseline, horizon=t, paths=sample.paths)
+                    target = _target(sample.experiment.model, t)
+                    gap = add_distance(analysis, row, baseline, target, below)
+            gaps.append(gap)
+        gaps += probe(
+            gaps, self.accuracy, lambda size: _target(replace(model, baseline=size), self.horizon)
+        )
+        trend = Trend(
+            measure="Kolmogorov distance",
+            size_name="baseline",
+            gaps=gaps,
+            accuracy=self.accuracy,
+            expected_rate=_expected_rate(model),
+        )
+        analysis.trends.append(trend)
+        analysis.panels = {
+            "convergence": trend_panel(trend),
+            "covariance": _covariance_panel(model, moments),
+            "quantiles": self._quantile_panel(samples),
+        }
+        return analysis
+
+    def _quantile_panel(self, samples: Mapping[Any, Sample]) -> Panel:
+        curves = [
+            (
+                rf"$\nu$ = {baseline:g}",
+                _standardise(each.experiment.model, self.horizon)(each.summary["total_edge"][-1]),
+                each.summary["total_below"][-1] / each.paths,
+            )
+            for baseline, each in spread(list(samples.items()), 4)
+        ]
+        return qq_panel(curves, scipy.special.ndtri, self.paths, "normal")
+
+
+def _expected_rate(model: Model) -> float:
+    """Berry and Esseen's −1/2, or 1 − α/2 for a tail index α between 2 and 3."""
+    return max(-0.5, 1 - least_tail_index(model) / 2)
+
+
+def _covariance_panel(model: Model, rows: list[Row]) -> Panel:
+    times = [row.horizon for row in rows if row.quantity == "variance"]
+    series = []
+    for group, t in enumerate(spread(times, 4)):
+        mine = [row for row in rows if row.horizon == t and row.quantity != "mean"]
+        mine = [dataclasses.replace(row, at=float(np.fmin(row.at, t))) for row in mine]
+        s = np.linspace(0, t, 25)
+        curve = np.append(0, exact.covariance(replace(model, baseline=1), s[1:], t))
+        series.append(row_series(mine, "at", f"$t$ = {t:g}", group)[0])
+        series.append(Series("exact", "exact", s, curve, group=group))
+    return Panel("Time $s$", r"Cov$(S(s), S(t))\,/\,\nu$", series)

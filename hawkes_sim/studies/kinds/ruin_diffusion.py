@@ -1,0 +1,181 @@
+"""Ruin at a finite baseline against ruin of the Gaussian limit."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from hawkes_sim import limits
+from hawkes_sim.estimate import Estimate
+from hawkes_sim.model import Model
+from hawkes_sim.model.model import replace
+from hawkes_sim.model.schema import NonNegative, Positive, Probability
+from hawkes_sim.studies.analysis import Analysis, Row, attempt
+from hawkes_sim.studies.charts import Panel, Series, spread
+from hawkes_sim.studies.experiment import Experiment
+from hawkes_sim.studies.frequency import frequency_row
+from hawkes_sim.studies.moments import least_tail_index, scaled_moments
+from hawkes_sim.studies.panels import row_series, trend_panel
+from hawkes_sim.studies.paths import PathsExperiment, normal_bins
+from hawkes_sim.studies.study import Positives, Sample, Study
+from hawkes_sim.studies.verdict import Gap, Trend
+
+_LIMIT_PATHS = (100_000, 2_000_000)
+
+
+class RuinDiffusion(Study):
+    """The ruin probability by baseline and capital, against the Gaussian limit's."""
+
+    kind: Literal["ruin_diffusion"] = "ruin_diffusion"
+    baselines: Positives
+    """The baselines to simulate; they replace the model's."""
+    horizon: Positive
+    """Ruin counts up to this time."""
+    capitals: Positives
+    """Initial capitals, in units of the square root of the baseline."""
+    loading: NonNegative
+    """The premium rate above the expected claims, in the same units."""
+    accuracy: Probability = 0.01
+    """The error in the ruin probability that counts as close enough."""
+
+    heading: ClassVar[str] = "Diffusion approximation of ruin"
+    question: ClassVar[str] = (
+        "The premium covers the expected claims plus a loading, and both the loading and the "
+        "capital grow as the square root of the baseline. The ruin probability should then tend "
+        "to that of a Gaussian process. How large must the baseline be, and from which capital "
+        "does Piterbarg's formula give the Gaussian value?"
+    )
+    source: ClassVar[str] = "Cheng and Seol (2019), section 3"
+    quantities: ClassVar[dict[str, str]] = {
+        "ruin_probability": "ruin by the horizon; the limit is that of the Gaussian process",
+        "gaussian_ruin": "ruin of the Gaussian process; the limit is Piterbarg's asymptotic",
+        "mean": "E S(t) divided by the baseline, with t in the horizon column",
+        "variance": "Var S(t) divided by the baseline; the limit is Var G(t)",
+    }
+    swept: ClassVar[dict[str, str]] = {
+        "ruin_probability": "Ruin probability",
+        "variance": "Var $G(t)$",
+    }
+
+    def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
+        from hawkes_sim.limits.diffusion import require_gaussian
+
+        require_gaussian(model)
+        return {each: self._experiment(replace(model, baseline=each)) for each in self.baselines}
+
+    def _experiment(self, model: Model) -> PathsExperiment:
+        times = (self.horizon / 4, self.horizon / 2, self.horizon)
+        return PathsExperiment(
+            model=model,
+            times=times,
+            totals=tuple(normal_bins(model, t) for t in times),
+            loading=self.loading,
+            capitals=tuple(capital * math.sqrt(model.baseline) for capital in self.capitals),
+        )
+
+    def figures(self, model: Model) -> dict[str, str]:
+        setting = f"Loading {self.loading:g}, horizon {self.horizon:g}."
+        return {
+            "convergence": "Error of the Gaussian ruin probability by baseline, at the capital "
+            f"where it shows most clearly. {setting}",
+            "ruin": f"Ruin probability by capital, and its two approximations. {setting}",
+        }
+
+    def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
+        from hawkes_sim.limits.diffusion import gaussian_conditions
+
+        analysis = Analysis(conditions=gaussian_conditions(model))
+        gaussian = [self._gaussian_row(model, capital, seed) for capital in self.capitals]
+        table = [self._ruin_rows(sample, gaussian) for sample in samples.values()]
+        analysis.rows += [row for rows in table for row in rows] + gaussian
+        for sample in samples.values():
+            moments = scaled_moments(analysis, sample)
+            analysis.rows += [row for row in moments if row.quantity != "covariance"]
+        trend = self._trend(model, list(samples.values()), gaussian)
+        analysis.trends.append(trend)
+        analysis.findings += [_finding(row) for row in spread(gaussian, 5)]
+        analysis.panels = {"convergence": trend_panel(trend), "ruin": _ruin_panel(table, gaussian)}
+        return analysis
+
+    def _gaussian_row(self, model: Model, capital: float, seed: int) -> Row:
+        setting = model, capital, self.loading, self.horizon
+        paths = int(np.clip(self.paths, *_LIMIT_PATHS))
+        limit: Estimate = limits.diffusion_ruin(*setting, paths=paths, seed=seed)
+        asymptotic, why = attempt(lambda: limits.piterbarg_ruin(*setting))
+        return Row(
+            quantity="gaussian_ruin",
+            horizon=self.horizon,
+            capital=capital,
+            paths=paths,
+            estimate=limit.value,
+            stderr=limit.stderr,
+            limit=math.nan if asymptotic is None else asymptotic,
+            note=" ".join([why, *limit.notes]).strip(),
+        )
+
+    def _ruin_rows(self, sample: Sample, gaussian: list[Row]) -> list[Row]:
+        return [
+            frequency_row(
+                int(hits),
+                Row(
+                    quantity="ruin_probability",
+                    baseline=sample.experiment.model.baseline,
+                    horizon=self.horizon,
+                    capital=limit.capital,
+                    paths=sample.paths,
+                    limit=limit.estimate,
+                    note="No exact finite-baseline ruin probability is known.",
+                ),
+            )
+            for hits, limit in zip(sample.summary["ruined"], gaussian, strict=True)
+        ]
+
+    def _trend(self, model: Model, samples: list[Sample], gaussian: list[Row]) -> Trend:
+        """The trend at the capital whose gaps are clearest of the noise."""
+        by_capital = [
+            [_gap(sample, int(sample.summary["ruined"][i]), limit) for sample in samples]
+            for i, limit in enumerate(gaussian)
+        ]
+        clearness = [
+            sum(math.sqrt(gap.estimate / gap.noise) for gap in gaps) for gaps in by_capital
+        ]
+        best = int(np.argmax(clearness))
+        return Trend(
+            measure=f"error in ruin probability at capital {self.capitals[best]:g}",
+            size_name="baseline",
+            gaps=by_capital[best],
+            accuracy=self.accuracy,
+            expected_rate=max(-0.5, 1 - least_tail_index(model) / 2),
+        )
+
+
+def _gap(sample: Sample, hits: int, limit: Row) -> Gap:
+    share = hits / sample.paths
+    variance = max(share * (1 - share), limit.estimate * (1 - limit.estimate), 1 / sample.paths)
+    noise = math.hypot(math.sqrt(variance / sample.paths), limit.stderr)
+    return Gap(
+        size=sample.experiment.model.baseline,
+        paths=sample.paths,
+        estimate=abs(share - limit.estimate),
+        stderr=noise,
+        noise=noise,
+    )
+
+
+def _finding(row: Row) -> str:
+    text = f"At capital {row.capital:g} the limit is {row.estimate:.4g} ± {row.stderr:.1g}"
+    if not (row.limit > 0 and row.estimate > 0):
+        return f"{text}."
+    return f"{text}; Piterbarg's formula is off by {row.limit / row.estimate - 1:+.1%}."
+
+
+def _ruin_panel(table: list[list[Row]], gaussian: list[Row]) -> Panel:
+    series = [
+        row_series(rows, "capital", rf"$\nu$ = {rows[0].baseline:g}", group)[0]
+        for group, rows in enumerate(spread(table, 4))
+    ]
+    capitals = [row.capital for row in gaussian]
+    series.append(Series("limit", "Gaussian limit", capitals, [row.estimate for row in gaussian]))
+    series.append(Series("reference", "Piterbarg", capitals, [row.limit for row in gaussian]))
+    return Panel(r"Capital $u$, in units of $\sqrt{\nu}$", "Ruin probability", series, yscale="log")

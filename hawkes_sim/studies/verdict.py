@@ -1,0 +1,183 @@
+"""The one rule that turns gaps to a limit into a verdict, a rate and a size that is enough.
+
+docs/methods.md states the rule in words; change both together.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+Verdict = Literal["supported", "inconclusive", "contradicted"]
+
+SIGMAS = 3.0
+MATERIAL_GAP = 0.05
+_SLOW_RATE = -0.1
+_LEAST_STEP = 1.9
+_FIT_FLOOR = 0.02  # keeps one near-exact value from taking all the weight of the fit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gap:
+    """How far the model is from its limit at one size.
+
+    ``noise`` is the size of a simulated gap when the true one is 0. A gap with no paths is a
+    probe: an exact value beyond the simulated sizes.
+    """
+
+    size: float
+    paths: int = 0
+    estimate: float = math.nan
+    stderr: float = math.nan
+    noise: float = math.nan
+    exact: float = math.nan
+    exact_error: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trend:
+    """The gaps of one limit by increasing size."""
+
+    measure: str
+    """What a gap is, such as "Kolmogorov distance"."""
+    size_name: str
+    """``baseline``, ``horizon`` or ``capital``."""
+    gaps: Sequence[Gap]
+    accuracy: float
+    expected_rate: float = math.nan
+    """The theoretical log-log slope, where known."""
+
+
+class Reading(NamedTuple):
+    """A gap that stands clear of its noise."""
+
+    size: float
+    value: float
+    error: float
+    exact: bool
+
+
+class Judgement(NamedTuple):
+    verdict: Verdict
+    reason: str
+    rate: float = math.nan
+    rate_low: float = math.nan
+    rate_high: float = math.nan
+
+
+def read(gap: Gap) -> Reading | None:
+    """The exact gap if it is known to 10%, else the simulated one if it is clear of the noise."""
+    if gap.exact > 10 * gap.exact_error:
+        return Reading(gap.size, gap.exact, gap.exact_error, True)
+    if gap.estimate > SIGMAS * gap.noise:
+        return Reading(gap.size, gap.estimate, gap.stderr, False)
+    return None
+
+
+def ceiling(gap: Gap) -> float:
+    """An upper bound on a gap; NaN where nothing is known of it."""
+    return float(np.fmin(gap.exact + gap.exact_error, gap.estimate + 2 * gap.noise))
+
+
+def fit_rate(readings: Sequence[Reading]) -> tuple[float, float, float]:
+    """The log-log slope and its 95% interval, which allows for noise and for any bend."""
+    x, y = np.log([(each.size, each.value) for each in readings]).T
+    variance = np.array([each.error / each.value for each in readings]) ** 2
+    weight = 1 / (variance + _FIT_FLOOR**2)
+    x, y = x - np.average(x, weights=weight), y - np.average(y, weights=weight)
+    leverage = weight * x / (weight @ x**2)
+    slope, noise = leverage @ y, leverage**2 @ variance
+    explained = weight @ (variance * (1 - weight / weight.sum() - leverage * x))
+    bend = max(weight @ (y - slope * x) ** 2 - explained, 0) / max(len(x) - 2, 1)
+    half = 1.96 * math.sqrt(noise + bend / (weight @ x**2))
+    return float(slope), float(slope - half), float(slope + half)
+
+
+def step_slope(early: Reading, late: Reading) -> tuple[float, float]:
+    """The log-log slope between two readings, and its standard error."""
+    run = math.log(late.size / early.size)
+    error = math.hypot(early.error / early.value, late.error / late.value)
+    return math.log(late.value / early.value) / run, error / run
+
+
+def last_step(readings: Sequence[Reading]) -> tuple[Reading, Reading] | None:
+    """The last reading, after the latest one that has at most about half its size."""
+    earlier = [each for each in readings if each.size * _LEAST_STEP <= readings[-1].size]
+    return (earlier[-1], readings[-1]) if earlier else None
+
+
+def _stalled_slope(expected: float) -> float:
+    """A gap that falls more slowly than this has stalled."""
+    if expected <= _SLOW_RATE:
+        return expected / 5
+    return (_SLOW_RATE / 2 if math.isnan(expected) else expected) / 20
+
+
+def judge(trend: Trend) -> Judgement:
+    """The verdict on a limit, with the rate over the simulated sizes where one can be read."""
+    studied = [reading for gap in trend.gaps if gap.paths and (reading := read(gap))]
+    verdict, reason = _decide(trend)
+    if last_step(studied):
+        return Judgement(verdict, reason, *fit_rate(studied))
+    if verdict == "supported":
+        reason += f" No rate can be read yet. {_advice(trend)}"
+    return Judgement(verdict, reason)
+
+
+def _decide(trend: Trend) -> tuple[Verdict, str]:
+    known = [gap for gap in trend.gaps if not math.isnan(ceiling(gap))]
+    readings = [reading for gap in known if (reading := read(gap))]
+    step = last_step(readings)
+    if not step:
+        return "inconclusive", _advice(trend)
+    flat = _stalled_slope(trend.expected_rate)
+    first, last = max(readings[:-1], key=lambda each: each.value), step[1]
+    slope, error = step_slope(*step)
+    sunk = known[-1].size > last.size and ceiling(known[-1]) < last.value
+    if slope - SIGMAS * error > flat and not sunk:
+        stalled = f"The {trend.measure} has stopped falling: {_course(trend, *step)}."
+        if last.value - SIGMAS * last.error > MATERIAL_GAP:
+            return "contradicted", stalled
+        return (
+            "inconclusive",
+            f"{stalled} That is small, and a larger {trend.size_name} may end it.",
+        )
+    overall, overall_error = step_slope(first, last)
+    if (slope < flat or sunk) and overall + SIGMAS * overall_error < flat:
+        return "supported", f"The {trend.measure} falls: {_course(trend, first, last)}."
+    more = (2 * SIGMAS * max(error, overall_error) / max(abs(slope - flat), abs(flat))) ** 2
+    paths = max(gap.paths for gap in trend.gaps) * max(more, 4)
+    return "inconclusive", (
+        f"The noise hides whether the {trend.measure} falls: {_course(trend, first, last)}. "
+        f"About {paths:.0e} paths, or a wider range of the {trend.size_name}, would settle it."
+    )
+
+
+def _course(trend: Trend, early: Reading, late: Reading) -> str:
+    basis = "exact values" if early.exact and late.exact else "simulated"
+    return (
+        f"{early.value:.3g} at {trend.size_name} {early.size:g}, "
+        f"{late.value:.3g} at {late.size:g} ({basis})"
+    )
+
+
+def _advice(trend: Trend) -> str:
+    """What would put two gaps clear of the noise."""
+    studied = [gap for gap in trend.gaps if gap.paths and gap.noise > 0]
+    pairs = [(a, b) for a, b in pairwise(studied) if a.size * _LEAST_STEP <= b.size]
+    if not pairs and len(studied) > 1 and studied[0].size * _LEAST_STEP <= studied[-1].size:
+        pairs = [(studied[0], studied[-1])]
+    if not pairs:
+        return f"A trend needs results at two values of the {trend.size_name}, one twice the other."
+    first, second = pairs[0]
+    rate = -0.5 if math.isnan(trend.expected_rate) else trend.expected_rate
+    predicted = max(first.estimate, first.noise) * (second.size / first.size) ** rate
+    paths = second.paths * max(((SIGMAS + 2) * second.noise / predicted) ** 2, 4)
+    return (
+        f"Fewer than two simulated values of the {trend.measure} stand clear of the Monte Carlo "
+        f"noise. {'About' if read(first) else 'At least'} {paths:.0e} paths, or a smaller "
+        f"{trend.size_name}, would settle it."
+    )
