@@ -314,11 +314,21 @@ class Pareto(_PowerLaw):
 
 
 class Lomax(_PowerLaw):
-    """Survival function (1 + x/scale)^−alpha."""
+    """Survival function (1 + (x − shift)/scale)^−alpha, from shift upwards."""
 
     law: Literal["lomax"] = "lomax"
+    shift: NonNegative = 0.0
+    """The least value, such as a reporting threshold."""
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.shift, math.inf
 
     def moment(self, power: float) -> float:
+        if self.shift and power < self.alpha:
+            rest = self.alpha - power
+            series = scipy.special.hyp2f1(-power, rest, rest + 1, 1 - self.shift / self.scale)
+            return self.scale**power * self.alpha / rest * float(series)
         if not -1 < power < self.alpha:
             return math.inf
         beta = float(scipy.special.beta(power + 1, self.alpha - power))
