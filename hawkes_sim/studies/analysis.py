@@ -50,7 +50,7 @@ class Exhibit(NamedTuple):
 
 @dataclass
 class Analysis:
-    """Filled in by a study. The verdicts, rates and sizes that are enough follow from ``trends``."""
+    """Filled in by a study. Verdicts, rates and the sizes needed follow from ``trends``."""
 
     conditions: list[Condition] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
@@ -68,11 +68,6 @@ class Analysis:
         if 0 < stderr < math.inf and not math.isnan(difference):
             p_value = math.erfc(abs(difference) / stderr / math.sqrt(2))
             self.comparisons.append(Comparison(name, p_value))
-
-    def failures(self) -> list[Comparison]:
-        """The comparisons that fail Bonferroni's bound."""
-        bound = FALSE_ALARM_RATE / max(len(self.comparisons), 1)
-        return [each for each in self.comparisons if not each.p_value >= bound]
 
 
 def attempt(compute: Callable[[], T]) -> tuple[T | None, str]:

@@ -1,0 +1,141 @@
+"""The report: one self-contained page, made from each study's fit.nc and figures."""
+
+import base64
+import json
+import math
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import xarray as xr
+import yaml
+
+from hawkes_sim._version import __version__
+from hawkes_sim.studies.charts import spread
+from hawkes_sim.studies.kinds import KINDS
+from hawkes_sim.studies.outputs import columns, rate_text, records
+
+_MOST_ROWS = 400
+_MOST_MODELS = 6
+_MOST_LISTED = 12
+
+
+def render(folders: Sequence[Path]) -> str:
+    """The page for the studies whose results are in these folders."""
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"number": _number, "rate": _rate}
+    files = resources.files(__package__)
+    return environment.from_string((files / "report.html.j2").read_text("utf-8")).render(
+        studies=[_study(folder) for folder in folders],
+        style=(files / "report.css").read_text("utf-8"),
+        version=__version__,
+    )
+
+
+def _number(value: float | str, digits: int = 5) -> str:
+    if isinstance(value, str):
+        return value
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else "∞" if value > 0 else "−∞"
+    whole = abs(value) < 1e12 and (value == round(value) or abs(value) >= 10**digits)
+    return (f"{value:,.0f}" if whole else f"{value:.{digits}g}").replace("-", "−")
+
+
+def _rate(entry: dict[str, Any]) -> str:
+    return rate_text(entry["rate"], entry["rate_low"], entry["rate_high"]).replace("-", "−")
+
+
+def _study(folder: Path) -> dict[str, Any]:
+    fit = xr.load_dataset(folder / "fit.nc")
+    design = json.loads(fit.attrs["design"])
+    trends = records(fit, "trend")
+    comparisons = records(fit, "comparison")
+    findings = json.loads(fit.attrs["findings"])
+    return dict(fit.attrs) | {
+        "about": KINDS[fit.attrs["kind"]],
+        "trends": trends,
+        "enough": _enough(trends),
+        "comparisons": len(comparisons),
+        "failures": [each for each in comparisons if each["failed"]],
+        "conditions": _conditions(records(fit, "condition")),
+        "findings": spread(findings, _MOST_MODELS),
+        "models": len(findings),
+        "figures": _figures(fit, folder),
+        "table": _table(fit),
+        "settings": _settings(design),
+        "points": sum(len(variant["points"]) for variant in design["variants"]),
+        "versions": _versions(fit.attrs.get("versions", "")),
+    }
+
+
+def _enough(trends: list[dict[str, Any]]) -> str:
+    """The headline trend's answer; over a sweep, the first model's and the last's."""
+    firsts = {each["trend_model"]: each for each in reversed(trends)}
+    answers = dict.fromkeys(each["enough"] for each in spread(list(firsts.values())[::-1], 2))
+    return f"{' … '.join(answers)}, for a gap of {trends[0]['accuracy']:g}" if trends else ""
+
+
+def _conditions(conditions: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each condition once for each answer, naming the swept models where they disagree."""
+    groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for each in conditions:
+        groups.setdefault((each["statement"], each["met"]), []).append(each)
+    models = len({each["condition_model"] for each in conditions})
+    merged = []
+    for group in groups.values():
+        details = dict.fromkeys(each["detail"] for each in spread(group, 2))
+        where = "; ".join(each["condition_model"] for each in group) if len(group) < models else ""
+        merged.append(group[0] | {"detail": " … ".join(details), "where": where})
+    return merged
+
+
+def _figures(fit: xr.Dataset, folder: Path) -> list[dict[str, Any]]:
+    layout = json.loads(fit.attrs["figures"])
+    return [
+        {
+            "caption": caption,
+            "wide": len(layout[name]) > 1,
+            "png": base64.b64encode((folder / f"{name}.png").read_bytes()).decode(),
+        }
+        for name, caption in json.loads(fit.attrs["captions"]).items()
+    ]
+
+
+def _table(fit: xr.Dataset) -> dict[str, Any]:
+    rows = records(fit, "row")
+    shown = rows[:_MOST_ROWS]
+    return {
+        "header": [name for name in columns(fit) if any(_number(row[name]) for row in shown)],
+        "rows": shown,
+        "total": len(rows),
+        "notes": list(dict.fromkeys(row["note"] for row in shown if row["note"])),
+        "quantities": list(dict.fromkeys(row["quantity"] for row in rows)),
+    }
+
+
+def _shortened(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _shortened(entry) for key, entry in value.items() if entry != {}}
+    if isinstance(value, list) and len(value) > 4 * _MOST_LISTED:
+        return [*value[:_MOST_LISTED], f"and {len(value) - _MOST_LISTED} more in fit.nc"]
+    return value
+
+
+def _settings(design: dict[str, Any]) -> str:
+    model = "first swept model" if len(design["variants"]) > 1 else "model"
+    study = {key: value for key, value in design["study"].items() if key != "model"}
+    content = {"seed": design["seed"], "study": study, model: design["variants"][0]["model"]}
+    return yaml.safe_dump(
+        _shortened(content), sort_keys=False, default_flow_style=None, allow_unicode=True
+    )
+
+
+def _versions(stored: str) -> str:
+    try:
+        return ", ".join(f"{name} {version}" for name, version in json.loads(stored).items())
+    except ValueError:
+        return stored
