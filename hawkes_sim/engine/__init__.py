@@ -1,0 +1,1 @@
+"""Simulation in Numba. Nothing is imported here, so that planning can read ``cost`` cheaply."""

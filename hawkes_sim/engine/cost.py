@@ -1,0 +1,124 @@
+"""What a run will cost, roughly and at once. Nothing here imports Numba."""
+
+import math
+
+import numpy as np
+
+from hawkes_sim.model import Model, laws
+from hawkes_sim.model.clusters import Followers, Hawkes, Renewal
+from hawkes_sim.model.model import mean_cluster_size, mean_offspring
+
+_RARE = 1e-6
+"""An infinite mean is cut off at the count that this share of clusters exceeds."""
+
+_NANOSECONDS = {"gamma": 3.0, "lognormal": 2.0, "weibull": 2.0, "pareto": 1.0, "lomax": 1.0}
+"""What a draw costs beyond an exponential one."""
+
+
+def is_markov(model: Model) -> bool:
+    """Whether the number of unborn children is a Markov chain whose every step is a claim."""
+    cluster = model.cluster
+    return cluster is None or (
+        isinstance(cluster, Hawkes)
+        and isinstance(cluster.delay, laws.Exponential)
+        and cluster.count_immigrants
+        and not cluster.delay_power
+    )
+
+
+def expected_events(model: Model, horizon: float) -> float:
+    """About how many events a path holds, counted or not.
+
+    It is exact for Hawkes clusters with exponential delays. Where a number of followers has an
+    infinite mean, it is what a million clusters typically average.
+    """
+    immigrants = model.baseline * horizon
+    cluster = model.cluster
+    if cluster is None:
+        return immigrants
+    if model.start == "stationary":
+        return immigrants * (mean_cluster_size(model) + (not cluster.count_immigrants))
+    with np.errstate(all="ignore"):
+        if isinstance(cluster, Followers):
+            return immigrants * (1 + _followers_in_window(model, cluster, horizon))
+        return immigrants * _hawkes_growth(model, cluster, horizon)
+
+
+def _delays(model: Model) -> np.ndarray:
+    """Delays at evenly spaced probabilities, with the claims that stretch them."""
+    assert model.cluster is not None
+    delays = model.cluster.delay.isf((np.arange(256) + 0.5) / 256)
+    if not model.cluster.delay_power:
+        return delays
+    claims = model.claims.isf((np.arange(16) + 0.5) / 16)
+    return np.outer(delays, claims**model.cluster.delay_power).ravel()
+
+
+def _followers_in_window(model: Model, cluster: Followers, horizon: float) -> float:
+    followers = cluster.offspring.expectation
+    if math.isinf(followers):
+        followers = _cut_mean(cluster.offspring.tail_index)
+    if cluster.per_claim:
+        claim = model.claims.expectation
+        if math.isinf(claim):
+            claim = float(model.claims.isf(0.5)) * _cut_mean(model.claims.tail_index)
+        followers += cluster.per_claim * claim
+    waits = float(np.mean(np.minimum(_delays(model) / horizon, 1)))
+    if isinstance(cluster, Renewal):
+        return min(followers, 1 / max(waits, 1e-300))
+    return followers * max(1 - waits, 1 / 256)
+
+
+def _cut_mean(alpha: float) -> float:
+    """E min(Y, its upper ``_RARE`` quantile) for a Pareto variable Y with alpha ≤ 1."""
+    growth = min((1 - 1 / alpha) * math.log(_RARE), 700)
+    return 1 + (math.expm1(growth) / (1 - alpha) if growth else -math.log(_RARE))
+
+
+def _hawkes_growth(model: Model, cluster: Hawkes, horizon: float) -> float:
+    """The mean over the window of g = 1 + κ·w*g, exact for exponential delays."""
+    kappa = mean_offspring(model)
+    if isinstance(cluster.delay, laws.Exponential) and not cluster.delay_power:
+        pace = cluster.delay.rate * horizon
+    else:
+        pace = _equivalent_pace(_delays(model) / horizon, kappa)
+    x = (kappa - 1) * pace
+    if x > 700:
+        return math.inf
+    return 1 + kappa * pace * ((math.expm1(x) - x) / x / x if abs(x) > 1e-4 else 0.5)
+
+
+def _equivalent_pace(delays: np.ndarray, kappa: float) -> float:
+    """The rate of exponential delays with the same Laplace transform where that matters.
+
+    That is at the Malthusian rate of growth if it exceeds 2, and otherwise at 2.
+    """
+    low, high = 2.0, 1e12
+    if kappa * np.mean(np.exp(-low * delays)) > 1:
+        for _ in range(40):
+            middle = math.sqrt(low * high)
+            grows = kappa * np.mean(np.exp(-middle * delays)) > 1
+            low, high = (middle, high) if grows else (low, middle)
+    rest = max(float(np.mean(-np.expm1(-low * delays))), 1e-300)
+    return low * (1 - rest) / rest
+
+
+def seconds_per_event(model: Model, *, ordered: bool) -> float:
+    """One core's time for an event. ``ordered`` says that the ruin maximum is wanted."""
+    nanoseconds = 4.5 + _NANOSECONDS.get(model.claims.law, 0.0)
+    if (cluster := model.cluster) is None:
+        return nanoseconds * 1e-9
+    if not is_markov(model):
+        nanoseconds += 3 + 4 * ordered + _NANOSECONDS.get(cluster.delay.law, 0.0)
+    if cluster.per_claim or (isinstance(cluster, Hawkes) and cluster.branching.law != "constant"):
+        nanoseconds += 5
+    if model.start == "stationary":
+        nanoseconds += 50
+    return nanoseconds * 1e-9
+
+
+def bytes_per_path(model: Model, horizon: float, *, ordered: bool) -> float:
+    """The working memory of a thread, apart from its results. It is bounded for any path."""
+    if is_markov(model):
+        return 2.0**20
+    return 2.0**24 + ordered * 64 * min(expected_events(model, horizon), 2.0**22)

@@ -1,0 +1,119 @@
+"""The one compilation policy, and a cache of machine code that many processes can share.
+
+Kernels release the GIL, divide as NumPy does and use no fast-math, so that their results do not
+depend on what the optimiser or the CPU can do.
+
+Numba's own cache writes into the package, takes no lock and misses a change in a callee's file.
+This one keeps each compiled kernel in a file of its own, named by a hash of the CPU, the compiler
+and the sources it can depend on, and written under a temporary name. It lies in
+``$HAWKES_SIM_CACHE``, or else in the user's cache folder. If that cannot be written, kernels are
+compiled anew in each process.
+"""
+
+import ast
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, on first use, and keep its machine code."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    if function.__module__.startswith(f"{_PACKAGE.name}.") and dispatcher is not function:
+        dispatcher._cache = _Cache(function)
+    return cast(F, dispatcher)
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call. It counts no references, so cannot allocate."""
+    return cast(F, register_jitable(error_model="numpy", _nrt=False)(function))
+
+
+def inlined(function: F) -> F:
+    """A ``helper`` that is always merged into its caller, so that a loop over it can vectorise."""
+    return cast(F, register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function))
+
+
+def cache_folder() -> Path:
+    """Where compiled kernels are kept. Deleting it is always safe."""
+    return Path(os.environ.get("HAWKES_SIM_CACHE") or platformdirs.user_cache_dir("hawkes-sim"))
+
+
+@functools.cache
+def _imports(file: Path) -> frozenset[Path]:
+    """The modules of its own subpackage that a file imports at its top level."""
+    names = []
+    for node in ast.parse(file.read_bytes()).body:
+        if isinstance(node, ast.ImportFrom):
+            names += [str(node.module), *(f"{node.module}.{each.name}" for each in node.names)]
+    home = _PACKAGE / file.relative_to(_PACKAGE).parts[0]
+    files = (_PACKAGE.parent / f"{name.replace('.', '/')}.py" for name in names)
+    return frozenset(each for each in files if each.is_relative_to(home) and each.exists())
+
+
+@functools.cache
+def _source_digest(file: Path) -> str:
+    """A hash of this policy, a file, and all that it imports from its own subpackage.
+
+    A kernel must therefore take no function or constant from another subpackage.
+    """
+    found, waiting = {Path(__file__)}, {file}
+    while waiting:
+        found |= waiting
+        waiting = set().union(*map(_imports, waiting)) - found
+    return hashlib.sha256(b"\0".join(each.read_bytes() for each in sorted(found))).hexdigest()
+
+
+class _Cache(NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+        # Hashed now, so that a later edit of the files cannot give this code their name.
+        self._sources = _source_digest(Path(str(sys.modules[function.__module__].__file__)))
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        compiler = (numba.__version__, sys.version_info[:2], numba.config.BOUNDSCHECK)
+        key = repr((self._sources, compiler, codegen.magic_tuple(), str(signature)))
+        return cache_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            stored = self._path(tuple(sig), target_context.codegen()).read_bytes()
+        except OSError:
+            return None
+        checksum, payload = stored[:32], stored[32:]
+        if hashlib.sha256(payload).digest() != checksum:
+            return None
+        target_context.refresh()
+        return CompileResult._rebuild(target_context, *pickle.loads(payload))
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if cres.library.has_dynamic_globals:
+            return
+        path = self._path(tuple(sig), cres.codegen)
+        scratch = path.with_name(f".{uuid.uuid4().hex}")
+        payload = dumps(cres._reduce())
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                scratch.write_bytes(hashlib.sha256(payload).digest() + payload)
+                scratch.replace(path)
+            finally:
+                scratch.unlink(missing_ok=True)
