@@ -1,5 +1,6 @@
-"""Text and tables as people and spreadsheets save them."""
+"""Text and tables as people and spreadsheets save them: the one reader of users' files."""
 
+from hawkes_sim.tables.amounts import read_amounts
 from hawkes_sim.tables.text import decode_text
 
-__all__ = ["decode_text"]
+__all__ = ["decode_text", "read_amounts"]

@@ -15,7 +15,7 @@ _MARKS = {
 }
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 _SAMPLE_BYTES = 1 << 16
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
 def decode_text(data: bytes, name: str) -> str:
@@ -27,10 +27,12 @@ def decode_text(data: bytes, name: str) -> str:
         raise InputError(
             f"{name}: byte {error.start} is not valid {encoding}. Save the file again as UTF-8"
         ) from None
-    if _CONTROL.search(text):
+    # Exports leave the odd control character in a label; binary files are full of them.
+    if len(_CONTROL.findall(text[:_SAMPLE_BYTES].replace("\0", ""))) > 2:
         raise InputError(f"{name}: is not a text file. Save it again as UTF-8 text")
-    # DOS programs end a file with Ctrl-Z, and joined files keep their inner marks.
-    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    # DOS ends a file with Ctrl-Z, fixed-width exports pad with NUL, joined files keep their marks.
+    text = text.rstrip("\x1a").replace("\0", "").replace("\ufeff", "")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def detect_encoding(data: bytes) -> str:

@@ -1,0 +1,78 @@
+"""The values of an empirical law, from one column of a file."""
+
+import math
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hawkes_sim.errors import InputError
+from hawkes_sim.tables.column import count_rows
+from hawkes_sim.tables.numbers import read_numbers
+from hawkes_sim.tables.table import Table, fold, read_table
+
+_LABEL = re.compile(r"(^|[\W_])(id|no|nr|num|number|ref|index|code|zip|year|quarter|month)$|#")
+_AMOUNT = re.compile(
+    r"amount|loss|cost|paid|incurred|severity|size|payment|betrag|schaden(hohe|summe)|aufwand"
+    r"|montant|cout|import[eo]|bedrag|bel[oø][bp]|valor"
+)
+
+
+def amount_column(table: Table, candidates: list[int], remedy: str) -> int | None:
+    """The one candidate that is no counter or label; or else the one named like an amount."""
+    left = [index for index in candidates if not _is_label(table, index)]
+    if not left:
+        return None
+    named = [index for index in left if _AMOUNT.search(fold(table.names[index]))]
+    if len(named or left) > 1:
+        raise InputError(
+            f"{table.source}: any of the columns {table.listed(left)} can be the amounts. {remedy}"
+        )
+    return (named or left)[0]
+
+
+def _is_label(table: Table, index: int) -> bool:
+    name = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.names[index]))
+    cells = [row.cell(index) for row in table.records[:100]]
+    counts_up = any(cells == [str(first + n) for n in range(len(cells))] for first in (0, 1))
+    if counts_up and len(table.of_kind("number")) > 1 and not _AMOUNT.search(name):
+        return True
+    return bool(_LABEL.search(name)) and all(cell.isdigit() for cell in cells if cell)
+
+
+def read_amounts(path: str | Path, column: str | None = None) -> NDArray[np.float64]:
+    """The amounts in a CSV, TSV or xlsx file. A warning counts the rows that are left out."""
+    table = read_table(Path(path), None, "Save the one that you mean as a file of its own")
+    if column is None:
+        index = amount_column(table, table.of_kind("number"), "Name one with the key `column`")
+    else:
+        index = table.find(column)
+    if index is None:
+        raise InputError(f"{path}: none of the columns {table.listed()} holds amounts")
+    source = table.column(index)
+    values = read_numbers(source, None, "Write one of the amounts with two or four decimals")
+    omitted = {
+        "with no amount": np.isnan(values),
+        "with a negative amount": values < 0,
+        "that is the total of those above": _is_total(values),
+    }
+    kept = values[~np.logical_or.reduce(list(omitted.values()))]
+    if not kept.size:
+        raise InputError(f"{path}: column {source.name!r} has no amount of 0 or more")
+    lines = np.array(source.lines)
+    notes = [
+        f"Left out {count_rows(lines[rows])} {why}." for why, rows in omitted.items() if rows.any()
+    ]
+    for note in (*table.notes, *notes):
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+    return kept
+
+
+def _is_total(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Marks a last row that adds up the others, whatever its label."""
+    found = np.zeros(values.size, dtype=bool)
+    rest = float(np.nansum(values[:-1]))
+    found[-1] = np.count_nonzero(values[:-1]) > 3 and math.isclose(values[-1], rest, rel_tol=1e-6)
+    return found

@@ -1,0 +1,41 @@
+"""One column of a table, and messages that point into it."""
+
+import re
+import reprlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from hawkes_sim.errors import InputError
+
+Kind = Literal["date", "number", "text"]
+
+has_digit = re.compile(r"\d").search
+_LINES_SHOWN = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column's cells as text, with the line that each came from."""
+
+    source: str
+    name: str
+    kind: Kind
+    cells: list[str]
+    lines: list[int]
+    separator: str | None
+
+    def error(self, cell: str, fault: str) -> InputError:
+        """An error about the first cell that has this text."""
+        line = self.lines[self.cells.index(cell)]
+        return InputError(
+            f"{self.source}, line {line}, column {self.name!r}: {reprlib.repr(cell)} {fault}"
+        )
+
+
+def count_rows(lines: Sequence[int]) -> str:
+    """Such as "2 rows (lines 4, 9)"."""
+    if len(lines) == 1:
+        return f"1 row (line {lines[0]})"
+    more = ", ..." if len(lines) > _LINES_SHOWN else ""
+    return f"{len(lines):,} rows (lines {', '.join(map(str, lines[:_LINES_SHOWN]))}{more})"
