@@ -6,6 +6,7 @@ from hawkes_sim._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from hawkes_sim.limits.deviations import (
+        critical_point,
         cumulant,
         finite_horizon_exponent,
         lundberg_exponent,
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from hawkes_sim.limits.totals import normal, stable
 
 __all__ = [
+    "critical_point",
     "cumulant",
     "diffusion_ruin",
     "extreme",
@@ -32,6 +34,7 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
+        "critical_point": "deviations",
         "cumulant": "deviations",
         "diffusion_ruin": "diffusion",
         "extreme": "maxima",

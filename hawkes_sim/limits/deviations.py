@@ -1,0 +1,234 @@
+"""Large deviations of the total claim amount, and ruin with light tails (Karabash and Zhu)."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hawkes_sim.errors import InputError, NotApplicableError
+from hawkes_sim.limits.cluster_total import mean_total, require_clusters_that_end
+from hawkes_sim.limits.conditions import Condition
+from hawkes_sim.limits.deviations_tilt import (
+    Tilt,
+    balanced_tilt,
+    critical_tilt,
+    heavy_part,
+    positive_root,
+    tilt_at,
+)
+from hawkes_sim.model import Model
+from hawkes_sim.model.clusters import Followers, Hawkes
+from hawkes_sim.model.model import claims_drive_arrivals, mean_cluster_size, mean_offspring
+from hawkes_sim.model.schema import NonNegative, checked
+
+
+def elementwise(function: Callable[[float], float], name: str, given: ArrayLike) -> Any:
+    """Apply a function to the argument ``name``: a float for a number, an array for an array."""
+    values = np.asarray(given)
+    if values.dtype.kind not in "iuf" or np.isnan(values).any():
+        raise InputError(f"{name}: should be a number or an array of numbers, not {given!r}")
+    results = np.array([function(float(value)) for value in values.flat]).reshape(values.shape)
+    return results if results.ndim else float(results)
+
+
+@checked
+def cumulant(model: Model, theta: Any) -> Any:
+    """Γ(θ) = lim (1/t)·log E exp(θ·S(t)) = ν·(E exp(θD) − 1), for a number or an array.
+
+    For Hawkes clusters E exp(θD) is the smallest root of x = E exp(θX + (x − 1)k), with k an
+    event's mean number of children (Karabash and Zhu, 4.7). Γ is infinite beyond
+    ``critical_point(model)``.
+
+    Raises:
+        NotApplicableError: If the branching ratio is 1 or more, or if θ > 0 and a law of the
+            model has no exponential moment.
+    """
+    require_clusters_that_end(model)
+
+    def one(value: float) -> float:
+        if value > 0:
+            require_light_tails(model, "Γ(θ) is finite only for θ ≤ 0")
+        return tilt_at(model, value).cumulant
+
+    return elementwise(one, "theta", theta)
+
+
+@checked
+def critical_point(model: Model) -> float:
+    """θ_c, the supremum of the θ with Γ(θ) finite: 0 for a heavy tail, and possibly infinite.
+
+    For Hawkes clusters it is where the two roots of the fixed-point equation merge, and Γ(θ_c)
+    is finite (Karabash and Zhu, 4.6). Otherwise Γ grows without bound as θ nears θ_c.
+    """
+    require_clusters_that_end(model)
+    return critical_tilt(model).theta
+
+
+@checked
+def rate(model: Model, x: Any) -> Any:
+    """Λ(x) = sup (θx − Γ(θ)), the rate function of S(t)/t, for a number or an array.
+
+    P(S(t)/t > x) above the mean claim rate, and P(S(t)/t < x) below it, are exp(−t·Λ(x) + o(t))
+    (Karabash and Zhu, Theorem 1). Below the mean no exponential moment is needed.
+
+    Raises:
+        NotApplicableError: If the branching ratio is 1 or more, or if x is above the mean and a
+            law of the model has no exponential moment.
+    """
+    require_clusters_that_end(model)
+    return elementwise(lambda value: _rate(model, value), "x", x)
+
+
+def _rate(model: Model, x: float) -> float:
+    mean = claim_rate(model)
+    if x > mean:
+        require_light_tails(model, f"the rate function holds only for x ≤ {mean:.6g}, the mean")
+    if x < 0 or math.isinf(x):
+        return math.inf
+    if x in (0, mean):
+        return 0.0 if x else -tilt_at(model, -math.inf).cumulant
+    sign = 1 if x > mean else -1
+    size = positive_root(
+        lambda size: sign * (tilt_at(model, sign * size).slope / x - 1),
+        1 / (float(model.claims.isf(0.5)) or model.claims.expectation),
+    )
+    return max(sign * size * x - tilt_at(model, _inside(model, sign * size)).cumulant, 0.0)
+
+
+def _inside(model: Model, theta: float) -> float:
+    """θ, or the critical point if rounding has put θ just beyond it."""
+    return min(theta, critical_tilt(model).theta) if theta > 0 else theta
+
+
+@checked
+def lundberg_exponent(model: Model, premium: NonNegative) -> float:
+    """θ†, the positive root of Γ(θ) = premium·θ: (1/u)·log ψ(u) → −θ† as the capital u grows.
+
+    This is Karabash and Zhu's Theorem 10. After an empty start ψ(u) ≤ exp(−θ†u) at every u.
+
+    Raises:
+        NotApplicableError: If a law has no exponential moment, or the premium is not between
+            the mean claim rate and Γ(θ_c)/θ_c. The message gives that range.
+    """
+    return _lundberg_tilt(model, premium).theta
+
+
+@checked
+def finite_horizon_exponent(model: Model, premium: NonNegative, z: Any) -> Any:
+    """w(z) = −lim (1/u)·log ψ(u, z·u), for a number or an array.
+
+    It is z·Λ(1/z + premium) up to the kink z* = 1/(Γ′(θ†) − premium), and θ† from there on
+    (Karabash and Zhu, Theorem 11).
+
+    Raises:
+        NotApplicableError: As ``lundberg_exponent`` does.
+    """
+    theta, corner = lundberg_exponent(model, premium), kink(model, premium)
+
+    def one(value: float) -> float:
+        if value <= 0:
+            raise InputError(f"z: should be greater than 0, not {value:g}")
+        return theta if value >= corner else value * _rate(model, 1 / value + premium)
+
+    return elementwise(one, "z", z)
+
+
+def kink(model: Model, premium: float) -> float:
+    """z* = 1/(Γ′(θ†) − premium): given ruin from a large capital u, it comes near time z*·u."""
+    return 1 / (_lundberg_tilt(model, premium).slope - premium)
+
+
+def claim_rate(model: Model) -> float:
+    """ν·E D, the mean amount claimed per unit of time in the long run; possibly infinite."""
+    return model.baseline * mean_total(model) if mean_cluster_size(model) else 0.0
+
+
+def highest_premium(model: Model) -> float:
+    """Γ(θ_c)/θ_c, above which there is no Lundberg root, for light tails."""
+    critical = critical_tilt(model)
+    return critical.cumulant / critical.theta if math.isfinite(critical.cumulant) else math.inf
+
+
+def require_light_tails(model: Model, consequence: str) -> None:
+    if part := heavy_part(model):
+        raise NotApplicableError(f"{part} has no exponential moment, so {consequence}")
+
+
+def require_net_profit(model: Model, premium: float, valid: str = "") -> None:
+    """Refuse a premium at which ruin is certain; ``valid`` ends the stated range."""
+    mean = claim_rate(model)
+    if math.isinf(mean):
+        raise NotApplicableError(
+            "the mean claim rate is infinite, so no premium meets the net-profit condition"
+        )
+    if premium <= mean:
+        raise NotApplicableError(
+            f"a premium of {premium:g} fails the net-profit condition, so ruin is certain in the "
+            f"long run. It should be above the mean claim rate, {mean:.6g}{valid}"
+        )
+
+
+def _lundberg_tilt(model: Model, premium: float) -> Tilt:
+    require_clusters_that_end(model)
+    require_light_tails(model, "no premium has a Lundberg exponent. See `heavy_ruin`, `ruin_heavy`")
+    highest = highest_premium(model)
+    require_net_profit(model, premium, f", and below {highest:.6g}" if highest < math.inf else "")
+    if premium >= highest:
+        raise NotApplicableError(
+            f"a premium of {premium:g} is too high for Γ(θ) = premium·θ to have a root. It should "
+            f"be above the mean claim rate, {claim_rate(model):.6g}, and below {highest:.6g}"
+        )
+    return balanced_tilt(model, premium)
+
+
+def ending_condition(model: Model) -> Condition:
+    letter = "κ" if isinstance(model.cluster, Hawkes) else "E K"
+    finite = math.isfinite(mean_cluster_size(model))
+    return Condition(
+        "Clusters have a finite mean size", finite, f"{letter} = {mean_offspring(model):g}"
+    )
+
+
+def setting_condition(model: Model) -> Condition:
+    """Whether the model is one for which Karabash and Zhu prove their theorems."""
+    beyond = {
+        "only the immigrant has offspring": isinstance(model.cluster, Followers),
+        "claims drive arrivals": claims_drive_arrivals(model),
+        "immigrants are uncounted": model.cluster and not model.cluster.count_immigrants,
+        "the start is stationary": model.cluster and model.start == "stationary",
+    }
+    found = ", ".join(name for name, holds in beyond.items() if holds)
+    return Condition(
+        "The setting of the proof: Hawkes arrivals from an empty start, with independent claims",
+        not found,
+        found and f"{found}; the limit is the formula's extension to such clusters",
+    )
+
+
+def net_profit_condition(model: Model, premium: float) -> Condition:
+    mean = claim_rate(model)
+    statement = "Net profit: the premium exceeds the mean claim rate"
+    return Condition(statement, premium > mean, f"{premium:g} against {mean:.6g}")
+
+
+def ldp_conditions(model: Model) -> list[Condition]:
+    """The hypotheses of the large deviation principle."""
+    ending, part = ending_condition(model), heavy_part(model)
+    detail = f"{part} has none" if part else ""
+    if ending.met and not part:
+        detail = f"θ_c = {critical_tilt(model).theta:.6g}"
+    statement = "Claims and offspring have an exponential moment (needed above the mean only)"
+    return [ending, Condition(statement, not part, detail), setting_condition(model)]
+
+
+def light_ruin_conditions(model: Model, premium: float) -> list[Condition]:
+    """The hypotheses of the Lundberg and finite-horizon exponents."""
+    ending, light, setting = ldp_conditions(model)
+    light = light._replace(statement="Claims and offspring have an exponential moment")
+    root = Condition("The premium is below Γ(θ_c)/θ_c, so that there is a Lundberg root", None)
+    if ending.met and light.met:
+        highest = highest_premium(model)
+        root = root._replace(met=premium < highest, detail=f"{premium:g} against {highest:.6g}")
+    return [ending, light, net_profit_condition(model, premium), root, setting]

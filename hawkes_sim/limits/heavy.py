@@ -1,0 +1,170 @@
+"""Ruin with heavy tails, which comes by one big jump (Karabash and Zhu, Theorem 12)."""
+
+import math
+from typing import Any, NamedTuple
+
+from hawkes_sim.errors import InputError, NotApplicableError
+from hawkes_sim.limits.cluster_total import own_offspring, require_clusters_that_end
+from hawkes_sim.limits.conditions import Condition
+from hawkes_sim.limits.deviations import (
+    claim_rate,
+    elementwise,
+    ending_condition,
+    net_profit_condition,
+    require_net_profit,
+    setting_condition,
+)
+from hawkes_sim.limits.deviations_tilt import heavy_part
+from hawkes_sim.model import Model, laws
+from hawkes_sim.model.clusters import Hawkes, Renewal
+from hawkes_sim.model.law import Law
+from hawkes_sim.model.model import mean_offspring
+from hawkes_sim.model.schema import NonNegative, PositiveOrInfinite, checked
+
+
+class _Jump(NamedTuple):
+    """Draws Y of a law, at some rate. Each costs paid·Y at once and later·Y through offspring."""
+
+    law: Law
+    rate: float
+    paid: float
+    later: float = 0.0
+    speed: float = math.inf
+    """How fast that later cost accrues."""
+
+
+@checked
+def heavy_ruin(
+    model: Model, capital: Any, premium: NonNegative, horizon: PositiveOrInfinite = math.inf
+) -> Any:
+    """The asymptotic ruin probability with subexponential claims, for one capital u or an array.
+
+    With λ the rate of claims, B̄ their survival function and δ = premium − λ·E X,
+
+        ψ(u, T) ~ (λ/δ)·∫ from u to u + δT of B̄,   T = ∞ included.
+
+    This is Karabash and Zhu's Theorem 12, whose (4.15) is the case T = z·e(u)/premium, with e the
+    mean excess of a claim. It needs a large capital and a horizon that is long against a cluster,
+    and can exceed 1 at a small capital.
+
+    Beyond their setting the same one-big-jump rule is applied: a claim that drives its offspring
+    counts with the offspring's mean cost, and a heavy-tailed branching or offspring law adds a
+    term of its own.
+
+    Raises:
+        NotApplicableError: If no law is heavy-tailed, or the net-profit condition fails.
+    """
+    require_clusters_that_end(model)
+    if not heavy_part(model):
+        raise NotApplicableError(
+            "the heavy-tailed asymptotic needs subexponential claims (pareto, lomax, lognormal, or "
+            f"weibull with shape below 1), but these {model.claims.law} claims have an exponential "
+            "moment. See `lundberg_exponent`, `ruin_light`"
+        )
+    require_net_profit(model, premium)
+    margin = premium - claim_rate(model)
+    jumps = [jump for jump in _jumps(model, margin) if jump.law.mgf_radius == 0]
+
+    def one(u: float) -> float:
+        if not 0 <= u < math.inf:
+            raise InputError(f"capital: should be finite and at least 0, not {u:g}")
+        return sum(_ruin_by(jump, u, margin, horizon) for jump in jumps)
+
+    return elementwise(one, "capital", capital)
+
+
+def _jumps(model: Model, margin: float) -> list[_Jump]:
+    """Each kind of draw that can ruin by itself."""
+    claims, cluster, baseline = model.claims, model.cluster, model.baseline
+    if cluster is None:
+        return [_Jump(claims, baseline, 1)]
+    _require_prompt_offspring(model)
+    own, offspring, cost = own_offspring(model), mean_offspring(model), claims.expectation
+    hawkes, speed = isinstance(cluster, Hawkes), math.inf
+    parents = baseline / (1 - offspring) if hawkes else baseline
+    if hawkes:
+        cost /= 1 - offspring
+    elif isinstance(cluster, Renewal):
+        # Followers come one by one, and the margin is earned meanwhile.
+        speed = max(cost / cluster.delay.expectation - margin, 0.0)
+        cost = speed and speed * cluster.delay.expectation
+    driven = cluster.per_claim * cost
+    jumps = [
+        _Jump(claims, baseline, cluster.count_immigrants, driven, speed),
+        _Jump(claims, parents * offspring, 1, driven * hawkes),
+    ]
+    if isinstance(own, Law):
+        jumps.append(_Jump(own, parents, 0, cost))
+    elif math.isfinite(own.tail_index):
+        jumps.append(_Jump(laws.Pareto(alpha=own.tail_index, scale=1), parents, 0, cost, speed))
+    if not any(jump.law.mgf_radius == 0 and jump.paid + jump.later for jump in jumps):
+        raise NotApplicableError(
+            "the followers of one renewal cluster come too slowly to outrun this premium, so no "
+            "single heavy-tailed draw brings ruin, and the asymptotic does not apply"
+        )
+    return jumps
+
+
+def _require_prompt_offspring(model: Model) -> None:
+    cluster = model.cluster
+    if cluster is None or not cluster.delay_power:
+        return
+    own = own_offspring(model)
+    if isinstance(cluster, Renewal):
+        slow = bool(cluster.per_claim) or math.isfinite(own.tail_index)
+    else:
+        slow = bool(cluster.per_claim) and cluster.delay_power >= 1
+    if slow:
+        raise NotApplicableError(
+            "with this delay_power the time that a large cluster takes depends on its claim and "
+            "grows with the capital, which the heavy-tailed asymptotic does not cover"
+        )
+
+
+def _ruin_by(jump: _Jump, capital: float, margin: float, horizon: float) -> float:
+    """rate·∫ P(Y > the draw that ruins if it comes at t) dt, over the horizon."""
+    whole = jump.paid + jump.later
+    if not whole:
+        return 0.0
+    if not jump.later or math.isinf(jump.speed * horizon):
+        return jump.rate * _area(jump.law, capital / whole, margin / whole, horizon)
+    # After the time `last`, the horizon cuts the offspring short.
+    share = jump.later / whole
+    last = max((jump.speed * horizon - share * capital) / (jump.speed + share * margin), 0.0)
+    area = _area(jump.law, capital / whole, margin / whole, last)
+    if jump.paid:
+        needed = capital + margin * last - jump.speed * (horizon - last)
+        area += _area(jump.law, needed, margin + jump.speed, horizon - last)
+    return jump.rate * area
+
+
+def _area(law: Law, start: float, slope: float, length: float) -> float:
+    """∫ P(Y > start + slope·t) dt over (0, length)."""
+    beyond = law.stop_loss(start + slope * length) if math.isfinite(length) else 0.0
+    return float(law.stop_loss(start) - beyond) / slope
+
+
+def heavy_ruin_conditions(model: Model, premium: float) -> list[Condition]:
+    """The hypotheses of the heavy-tailed asymptotic."""
+    claims = model.claims
+    domain = "in the Gumbel domain"
+    if math.isfinite(claims.tail_index):
+        domain = f"regularly varying with index {claims.tail_index:g}"
+    heavy = claims.mgf_radius == 0
+    arrivals = model.model_copy(update={"claims": laws.Constant(value=0)})
+    part = heavy_part(arrivals)
+    return [
+        ending_condition(model),
+        Condition(
+            "Claims are subexponential, and regularly varying or in the Gumbel domain",
+            heavy,
+            f"{claims.law} claims " + (f"are {domain}" if heavy else "have an exponential moment"),
+        ),
+        Condition(
+            "The number of offspring has an exponential moment",
+            not part,
+            f"{part} has none" if part else "",
+        ),
+        net_profit_condition(model, premium),
+        setting_condition(model),
+    ]
