@@ -109,11 +109,12 @@ def last_step(readings: Sequence[Reading]) -> tuple[Reading, Reading] | None:
     return (earlier[-1], readings[-1]) if earlier else None
 
 
-def _stalled_slope(expected: float) -> float:
-    """A gap that falls more slowly than this has stalled."""
+def _thresholds(expected: float) -> tuple[float, float]:
+    """The slopes above which a gap has stalled, and below which it is closing."""
     if expected <= _SLOW_RATE:
-        return expected / 5
-    return (_SLOW_RATE / 2 if math.isnan(expected) else expected) / 20
+        return expected / 5, expected / 2
+    slow = (_SLOW_RATE / 2 if math.isnan(expected) else expected) / 20
+    return slow, slow
 
 
 def judge(trend: Trend) -> Judgement:
@@ -133,7 +134,7 @@ def _decide(trend: Trend) -> tuple[Verdict, str]:
     step = last_step(readings)
     if not step:
         return "inconclusive", _advice(trend)
-    flat = _stalled_slope(trend.expected_rate)
+    flat, closing = _thresholds(trend.expected_rate)
     first, last = max(readings[:-1], key=lambda each: each.value), step[1]
     slope, error = step_slope(*step)
     sunk = known[-1].size > last.size and ceiling(known[-1]) < last.value
@@ -146,8 +147,13 @@ def _decide(trend: Trend) -> tuple[Verdict, str]:
             f"{stalled} That is small, and a larger {trend.size_name} may end it.",
         )
     overall, overall_error = step_slope(first, last)
-    if (slope < flat or sunk) and overall + SIGMAS * overall_error < flat:
+    if (slope < closing or sunk) and overall + SIGMAS * overall_error < flat:
         return "supported", f"The {trend.measure} falls: {_course(trend, first, last)}."
+    if slope - SIGMAS * error > closing:
+        return "inconclusive", (
+            f"The {trend.measure} falls at under half the expected rate: {_course(trend, *step)}. "
+            f"A larger {trend.size_name} would show whether it levels off."
+        )
     more = (2 * SIGMAS * max(error, overall_error) / max(abs(slope - flat), abs(flat))) ** 2
     paths = max(gap.paths for gap in trend.gaps) * max(more, 4)
     return "inconclusive", (
