@@ -1,0 +1,147 @@
+"""Ruin of the Gaussian limit G of (S(t) − E S(t))/√ν, as the baseline ν grows (Cheng and Seol)."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+import scipy
+from pydantic import Field
+
+from hawkes_sim import exact
+from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.estimate import Estimate
+from hawkes_sim.exact.moments import intensity, variance_slope
+from hawkes_sim.limits.gaussian import gaussian_conditions, require_gaussian
+from hawkes_sim.limits.gaussian_grid import Grid, design
+from hawkes_sim.model import Model
+from hawkes_sim.model.law import Floats
+from hawkes_sim.model.model import replace
+from hawkes_sim.model.schema import Count, Natural, NonNegative, Positive, Real, checked
+
+__all__ = ["diffusion_ruin", "gaussian_conditions", "piterbarg_ruin", "require_gaussian"]
+
+_METHOD = "Gaussian paths with a bridge correction"
+_BLOCK = 2**15  # Numbers drawn at a time: few enough to stay in the cache.
+
+
+@checked
+def piterbarg_ruin(model: Model, capital: NonNegative, loading: Real, horizon: Positive) -> float:
+    """The asymptotic of ``diffusion_ruin`` for a large capital u.
+
+    It is (1 + 1/R)·Φ̄((u + cT)/σ(T)), with σ² = Var G and R = (σ²)′(T)/(m2·g(T)), where g is the
+    rate of claims at baseline 1. This is Cheng and Seol's 3.7 with the sign of R corrected.
+    It sets in once u is well above cT, so that ruin comes near the horizon.
+    """
+    require_gaussian(model)
+    unit = replace(model, baseline=1)
+    local = unit.claims.moment(2) * float(intensity(unit, horizon))
+    variance = float(exact.variance(unit, horizon))
+    if not (local > 0 and 0 < variance < math.inf):
+        raise NotApplicableError(
+            f"the asymptotic needs claims at the horizon {horizon:g}, and a finite variance there"
+        )
+    score = (capital + loading * horizon) / math.sqrt(variance)
+    return (1 + local / float(variance_slope(unit, horizon))) * float(scipy.special.ndtr(-score))
+
+
+@checked
+def diffusion_ruin(
+    model: Model,
+    capital: NonNegative,
+    loading: Real,
+    horizon: Positive,
+    *,
+    paths: Annotated[Count, Field(ge=100)],
+    seed: Natural,
+) -> Estimate:
+    """P(G(t) − ct > u for some t ≤ T): the limit of the ruin probability as the baseline grows.
+
+    G is the centred Gaussian process with the covariance of S at baseline 1, whatever the model's
+    own baseline is. It is the limit for a capital u·√ν and a cumulative premium E S(t) + c·t·√ν
+    (Cheng and Seol's Theorem 2).
+
+    G is drawn on a grid, and each path scores the probability that Brownian bridges between its
+    nodes cross the boundary. A shift of the mean keeps the relative error small at any capital.
+    The grid is refined until its bias is about a quarter of the standard error or less; where that
+    cannot be done, the standard error includes the bias and a note says so.
+
+    Args:
+        model: Any model whose total has a finite variance.
+        capital: u.
+        loading: c.
+        horizon: T.
+        paths: The number of Gaussian paths, at least 100.
+        seed: Equal seeds give equal results.
+    """
+    require_gaussian(model)
+    unit = replace(model, baseline=1)
+    if (
+        capital == 0
+        and unit.start == "empty"
+        and unit.cluster
+        and not unit.cluster.count_immigrants
+    ):
+        raise NotApplicableError("no claims come at time 0 here, so the capital should be above 0")
+    grid = design(unit, capital, loading, horizon, bias=0.25 / math.sqrt(paths))
+    sampler = _Sampler(unit, grid, capital, loading)
+    pairs, rng = -(-paths // 2), np.random.default_rng(seed)
+    block = max(_BLOCK // len(grid.times), 256)
+    sums = np.zeros(2)
+    for first in range(0, pairs, block):
+        scores = sampler.pairs(rng, min(block, pairs - first))
+        sums += scores.sum(), scores @ scores
+    mean, square = sums / pairs
+    error = math.sqrt(max(square / mean**2 - 1, 0) / (pairs - 1))
+    notes: tuple[str, ...] = ()
+    if grid.bias > max(error / 2, 0.25 / math.sqrt(paths)):
+        error = math.hypot(error, grid.bias)
+        notes = (f"the error includes a possible bias of {grid.bias:.2%} from the time grid",)
+    log_value = min(math.log(mean) + sampler.log_unit, 0)
+    return Estimate(
+        log_value=log_value, relative_error=error, method=_METHOD, paths=2 * pairs, notes=notes
+    )
+
+
+class _Sampler:
+    """Antithetic pairs of paths, whose mean is shifted to meet the boundary at a random node."""
+
+    def __init__(self, model: Model, grid: Grid, capital: float, loading: float) -> None:
+        covariance = exact.covariance(model, grid.times[:, None], grid.times)
+        deviation = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+        values, vectors = np.linalg.eigh(covariance / deviation / deviation[:, None])
+        self._root = deviation[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+        self._grid, self._capital = grid, capital
+        self._boundary = capital + loading * grid.times
+        score = self._boundary / deviation
+        self._shifted = score.min() > 1  # Otherwise ruin is common, and weights only add noise.
+        self.log_unit = -(score.min() ** 2) / 2 if self._shifted else 0.0
+        self._targets = np.flatnonzero(grid.ruin_shares > 1e-9)
+        self._shares = grid.ruin_shares[self._targets] / grid.ruin_shares[self._targets].sum()
+        self._tilt = (score / deviation)[self._targets, None]
+        self._offset = (np.log(self._shares) - score[self._targets] ** 2 / 2)[:, None]
+        self._shifts = covariance[:, self._targets] * self._tilt.T
+
+    def pairs(self, rng: np.random.Generator, size: int) -> Floats:
+        """Unbiased estimates of ψ, in units of exp(log_unit)."""
+        noise = self._root @ rng.standard_normal((len(self._root), size))
+        if not self._shifted:
+            return (self._crossing(noise) + self._crossing(-noise)) / 2
+        mean = self._shifts[:, rng.choice(len(self._shares), size, p=self._shares)]
+        first, second = mean + noise, mean - noise
+        return (
+            self._crossing(first) * self._weight(first)
+            + self._crossing(second) * self._weight(second)
+        ) / 2
+
+    def _crossing(self, path: Floats) -> Floats:
+        """A bridge of variance v between margins a and b crosses with probability exp(−2ab/v)."""
+        margin = np.maximum(self._boundary[:, None] - path, 0)
+        margin[1:] *= margin[:-1].copy()
+        margin[0] *= self._capital
+        margin *= -2 / self._grid.bridge_variances[:, None]
+        return 1 - (1 - np.exp(np.maximum(margin, -50))).prod(axis=0)
+
+    def _weight(self, path: Floats) -> Floats:
+        """The likelihood ratio against the whole mixture of shifts."""
+        exponents = self._tilt * path[self._targets] + (self._offset + self.log_unit)
+        return 1 / np.exp(np.clip(exponents, -300, 300)).sum(axis=0)

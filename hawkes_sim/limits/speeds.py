@@ -1,0 +1,56 @@
+"""The power of the horizon with which the Kolmogorov distance to each limit falls.
+
+Each is the slowest term of the expansion of the transform of S(t), or of P(M(t) ≤ x), and holds up
+to a logarithm where two terms tie. The papers prove no rates. None means that no power is known.
+"""
+
+import math
+
+from hawkes_sim.limits.cluster_total import law_tail, offspring_tail, own_offspring, total_tail
+from hawkes_sim.limits.lags import lag_index
+from hawkes_sim.model import Model, laws
+from hawkes_sim.model.clusters import Hawkes
+from hawkes_sim.model.model import mean_offspring
+
+
+def _slowest(*powers: float) -> float | None:
+    return max(powers) if max(powers) < 0 else None
+
+
+def _lag_term(model: Model, norming: float) -> float:
+    """The unfinished clusters' share of S(t), or after an empty start its shift over t^norming."""
+    share = -min(lag_index(model), 1)
+    return share if model.start == "stationary" else share + 1 - norming
+
+
+def normal_speed(model: Model) -> float | None:
+    """−1/2 from the skewness, unless the tail index is under 3 or the residue is unbounded."""
+    return _slowest(-0.5, 1 - total_tail(model).index / 2, _lag_term(model, 0.5))
+
+
+def stable_speed(model: Model) -> float | None:
+    """1 − γ/α, where s^γ follows s^α in the Laplace exponent of D; or the residue's term."""
+    if math.isinf(mean_offspring(model)):
+        return None
+    alpha, claim = total_tail(model).index, model.claims.tail_index
+    count = offspring_tail(model).index
+    if alpha < 1:
+        return _slowest(1 - 1 / alpha, 1 - count, _lag_term(model, 1))
+    own = law_tail(own_offspring(model)).index if model.cluster else math.inf
+    offspring = alpha if isinstance(model.cluster, Hawkes) else claim
+    following = min(2, count + offspring - 1, *(index for index in (claim, own) if index > alpha))
+    return _slowest(1 - following / alpha, _lag_term(model, 1 / alpha))
+
+
+def extreme_speed(model: Model) -> float | None:
+    """−1 for claims with an exact generalised Pareto tail, unless clusters are large or long.
+
+    The other laws approach Gumbel's only as a power of log t.
+    """
+    claims = model.claims
+    exponential = isinstance(claims, laws.Gamma | laws.Weibull) and claims.shape == 1
+    exact = isinstance(claims, laws.Exponential | laws.Pareto | laws.Lomax | laws.Uniform)
+    if not (exact or exponential) or not mean_offspring(model):
+        return None
+    driven = 1 / claims.tail_index - 1 if model.cluster and model.cluster.per_claim else -1
+    return _slowest(driven, 1 - offspring_tail(model).index, _lag_term(model, 1))
