@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hawkes_sim.errors import InputError
-from hawkes_sim.tables.column import count_rows
+from hawkes_sim.tables.column import count_rows, has_digit
 from hawkes_sim.tables.numbers import read_numbers
-from hawkes_sim.tables.table import Table, fold, read_table
+from hawkes_sim.tables.table import Table, read_table, words
 
-_LABEL = re.compile(r"(^|[\W_])(id|no|nr|num|number|ref|index|code|zip|year|quarter|month)$|#")
+_LABEL = re.compile(r"\b(id|no|nr|num|number|ref|index|code|zip|year|quarter|month|date|time)$")
 _AMOUNT = re.compile(
     r"amount|loss|cost|paid|incurred|severity|size|payment|betrag|schaden(hohe|summe)|aufwand"
     r"|montant|cout|import[eo]|bedrag|bel[oø][bp]|valor"
@@ -23,18 +23,31 @@ _AMOUNT = re.compile(
 def amount_column(table: Table, candidates: list[int], remedy: str) -> int | None:
     """The one candidate that is no counter or label; or else the one named like an amount."""
     left = [index for index in candidates if not _is_label(table, index)]
-    if not left:
+    named = [index for index in left if named_like_amount(table.names[index])]
+    # Amounts in a spelling that is not understood must be refused, not passed over.
+    named = named or [index for index in table.of_kind("text") if _holds_odd_amounts(table, index)]
+    if not (named or left):
         return None
-    named = [index for index in left if _AMOUNT.search(fold(table.names[index]))]
     if len(named or left) > 1:
         raise InputError(
-            f"{table.source}: any of the columns {table.listed(left)} can be the amounts. {remedy}"
+            f"{table.source}: any of the columns {table.listed(named or left)} can be the "
+            f"amounts. {remedy}"
         )
     return (named or left)[0]
 
 
+def named_like_amount(name: str) -> bool:
+    return bool(_AMOUNT.search(words(name))) and not _LABEL.search(words(name))
+
+
+def _holds_odd_amounts(table: Table, index: int) -> bool:
+    cells = [row.cell(index) for row in table.records[:100]]
+    short = sum(bool(has_digit(cell)) and len(cell.split()) <= 3 for cell in cells)
+    return named_like_amount(table.names[index]) and 2 * short > len(cells)
+
+
 def _is_label(table: Table, index: int) -> bool:
-    name = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.names[index]))
+    name = words(table.names[index])
     cells = [row.cell(index) for row in table.records[:100]]
     counts_up = any(cells == [str(first + n) for n in range(len(cells))] for first in (0, 1))
     if counts_up and len(table.of_kind("number")) > 1 and not _AMOUNT.search(name):

@@ -4,7 +4,9 @@ import re
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
+
+from numpy.typing import NDArray
 
 from hawkes_sim.errors import InputError
 
@@ -33,7 +35,7 @@ class Column:
         )
 
 
-def count_rows(lines: Sequence[int]) -> str:
+def count_rows(lines: Sequence[int] | NDArray[Any]) -> str:
     """Such as "2 rows (lines 4, 9)"."""
     if len(lines) == 1:
         return f"1 row (line {lines[0]})"

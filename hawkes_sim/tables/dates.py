@@ -80,6 +80,8 @@ def _month(word: str) -> int | None:
 def _fields(text: str) -> _Fields | None:
     if re.fullmatch(r"(18|19|20)\d{6}", text):
         return _Fields((text[:4], text[4:6], text[6:]), ("ymd",))
+    if re.fullmatch(r"(19|20)\d{4}", text):
+        return _Fields((text[:4], text[4:], "1"), ("ymd",))
     parts = [part for part in re.findall(r"\d+|[a-z]+", text) if not _FILLER.fullmatch(part)]
     words = [part for part in parts if part.isalpha()]
     month = _month(words[0]) if len(words) == 1 else None
@@ -135,7 +137,9 @@ def readings(cell: str, order: DateOrder | None) -> set[float]:
     return {day + moment.clock - moment.east for day in days if day}
 
 
-def read_dates(column: Column, order: DateOrder | None) -> tuple[NDArray[np.float64], str | None]:
+def read_dates(
+    column: Column, order: DateOrder | None
+) -> tuple[NDArray[np.float64], DateOrder | None]:
     """Gregorian ordinals, with the time of day as a fraction; and the order, if one was needed.
 
     A cell with no digit gives NaN. Times that state their offset are brought to UTC.

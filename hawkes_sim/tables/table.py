@@ -66,6 +66,12 @@ def fold(name: str) -> str:
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
 
 
+def words(name: str) -> str:
+    """A header as plain words: "LossDate" and "loss_date" give "loss date"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("#", " no"))
+    return " ".join(re.findall(r"[^\W_]+", fold(spaced)))
+
+
 def read_table(path: Path, sheet: str | None, remedy: str) -> Table:
     """The file's table. ``remedy`` says how the user can choose among several sheets."""
     sheets = read_sheets(path)
@@ -106,7 +112,7 @@ def _kinds(rows: list[Row]) -> list[Kind]:
 
 def _table(sheet: Sheet, source: str) -> Table | None:
     kinds = _kinds(sheet.rows)
-    typed = {index: kind for index, kind in enumerate(kinds) if kind != "text"}
+    typed: dict[int, Kind] = {index: kind for index, kind in enumerate(kinds) if kind != "text"}
     if not typed:
         return None
     start = _header(sheet.rows, typed)

@@ -1,0 +1,170 @@
+"""``hs.calibrate``: a model from claim times and amounts."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from hawkes_sim.calibration import remarks
+from hawkes_sim.calibration.arrivals import Interval, Scan, scan
+from hawkes_sim.calibration.diagnostics import Diagnostics, diagnose
+from hawkes_sim.calibration.likelihood import Likelihood, Slice
+from hawkes_sim.calibration.sample import Sample, Ties, prepare
+from hawkes_sim.calibration.severity import ClaimFit, ClaimLaw, rank_laws
+from hawkes_sim.errors import InputError
+from hawkes_sim.model import Model, laws
+from hawkes_sim.model.law import Law
+from hawkes_sim.model.schema import Natural, NonNegative, Positive, checked
+
+Arrivals = Literal["auto", "hawkes", "poisson"]
+
+_FEWEST_AMOUNTS = 10
+
+
+class Peak(NamedTuple):
+    """A local maximum of the Hawkes likelihood."""
+
+    baseline: float
+    branching: float
+    decay: float
+    log_likelihood: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    """A fitted model, how sure it is, and how well it fits."""
+
+    model: Model
+    """Stationary where the branching ratio is below 1; Poisson where no clustering shows."""
+    log_likelihood: float
+    """The maximum of the Hawkes likelihood of the times, with no claim before 0."""
+    intervals: dict[str, Interval]
+    """``baseline``, ``branching`` and ``decay`` there, with 95% profile-likelihood intervals."""
+    peaks: tuple[Peak, ...]
+    """The peaks of the likelihood in the decay, highest first."""
+    diagnostics: Diagnostics
+    claim_fits: tuple[ClaimFit, ...]
+    """The fitted claim laws, best first by AIC."""
+    threshold: float
+    """The reporting threshold, stated or found; 0 for none."""
+    notes: tuple[str, ...]
+    """What the reader must know before using the model."""
+    _sample: Sample = field(repr=False, compare=False)
+    _scan: Scan = field(repr=False, compare=False)
+
+    def plot(self, file: Any = None) -> Any:
+        """The diagnostics as a Matplotlib figure, which is saved to ``file`` if one is given."""
+        from hawkes_sim.calibration.figure import draw
+
+        return draw(self, file)
+
+    def __str__(self) -> str:
+        from hawkes_sim.calibration.summary import describe
+
+        return describe(self)
+
+
+@checked
+def calibrate(
+    times: Any,
+    *,
+    horizon: Positive,
+    claims: Any = None,
+    claim_law: ClaimLaw = "auto",
+    threshold: NonNegative | None = None,
+    arrivals: Arrivals = "auto",
+    min_memory: Positive | None = None,
+    max_memory: Positive | None = None,
+    resolution: Any = 0.0,
+    ties: Ties = "jitter",
+    seed: Natural = 0,
+    time_unit: str | None = None,
+) -> Calibration:
+    """Fit a Hawkes process with exponential delays, and a claim law, by maximum likelihood.
+
+    Args:
+        times: When the claims came, from 0 to ``horizon``, in any order. Equal times never excite
+            each other.
+        horizon: The end of the window that was watched, which is not the time of the last claim.
+        claims: One amount for each time, NaN where it is unknown. Without them every claim is 1.
+        claim_law: The law for the model. ``auto`` takes the best by AIC.
+        threshold: The amount below which claims are not listed. Smaller ones are left out. By
+            default the smallest amount is taken for one if the amounts start abruptly there.
+        arrivals: ``auto`` gives Poisson arrivals unless they are rejected at the 5% level.
+        min_memory: The least mean delay, 1/decay, to consider.
+        max_memory: The greatest mean delay to consider.
+        resolution: For times that were rounded down, as dates are: the length of their period,
+            as one number or one for each time. Each claim is moved to within its period.
+        ties: ``jitter`` moves it at random. ``even`` puts a period's k claims at (i + 0.5)/k.
+        seed: The seed of the jitter.
+        time_unit: The model's label for the unit of ``times``.
+    """
+    sample = prepare(times, horizon, claims, threshold, resolution, ties, seed)
+    fits, cut = _fit_amounts(sample, threshold)
+    law = _choose_law(sample, fits, claim_law, cut)
+    likelihood = Likelihood(sample.times, horizon)
+    found = scan(likelihood, min_memory, max_memory)
+    diagnostics = diagnose(likelihood, found)
+    clustered = diagnostics.clustered if arrivals == "auto" else arrivals == "hawkes"
+    keys = _hawkes(found.peaks[0]) if clustered else {"baseline": sample.rate}
+    model = Model.from_dict({**keys, "claims": law, "time_unit": time_unit})
+    peaks = [
+        Peak(p.baseline, p.branching, p.decay, likelihood.poisson + p.gain) for p in found.peaks
+    ]
+    return Calibration(
+        model=model,
+        log_likelihood=peaks[0].log_likelihood,
+        intervals=found.intervals,
+        peaks=tuple(peaks),
+        diagnostics=diagnostics,
+        claim_fits=tuple(fits),
+        threshold=cut,
+        notes=(
+            *sample.notes,
+            *remarks.on_arrivals(model, sample, found, diagnostics),
+            *remarks.on_claims(model, sample, fits, cut if threshold is None else 0),
+        ),
+        _sample=sample,
+        _scan=found,
+    )
+
+
+def _hawkes(best: Slice) -> dict[str, Any]:
+    """A portfolio carries on, with followers of past claims still due, so it starts stationary."""
+    delay = laws.Exponential(rate=best.decay)
+    return {
+        "baseline": best.baseline,
+        "cluster": {"kind": "hawkes", "branching": best.branching, "delay": delay},
+        "start": "stationary" if best.branching < 1 else "empty",
+    }
+
+
+def _fit_amounts(sample: Sample, threshold: float | None) -> tuple[list[ClaimFit], float]:
+    amounts = sample.amounts
+    if amounts.size < _FEWEST_AMOUNTS or amounts[0] == 0 or np.unique(amounts).size < 5:
+        return [], threshold or 0.0
+    return rank_laws(amounts, threshold)
+
+
+def _choose_law(sample: Sample, fits: list[ClaimFit], name: ClaimLaw, threshold: float) -> Law:
+    amounts = sample.amounts
+    if name == "auto" and fits:
+        return next(fit.law for fit in fits if fit.usable)
+    if name in ("auto", "empirical"):
+        if amounts.size and amounts[0] < amounts[-1]:
+            return laws.Empirical(values=tuple(amounts.tolist()))
+        return laws.Constant(value=amounts[0] if amounts.size else 1.0)
+    fit = next((fit for fit in fits if fit.law.law == name), None)
+    if fit is None:
+        raise InputError(
+            f"the {name} law cannot be fitted: that takes at least {_FEWEST_AMOUNTS} amounts, all "
+            "above 0 and 5 of them different. Choose auto or empirical"
+        )
+    if not fit.usable:
+        usable = ", ".join(fit.law.law for fit in fits if fit.usable)
+        raise InputError(
+            f"the fitted {name} law has {fit.below_threshold:.0%} of its claims under the "
+            f"threshold {threshold:g}, so it is not the law of the listed claims. Choose {usable} "
+            "or empirical, or state a threshold of 0"
+        )
+    return fit.law

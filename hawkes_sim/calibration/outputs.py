@@ -1,0 +1,112 @@
+"""The files that the command writes: the model, its figure and a study."""
+
+import io
+import itertools
+import math
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from hawkes_sim.calibration.fit import Calibration
+from hawkes_sim.calibration.proposal import propose
+from hawkes_sim.errors import InputError
+
+_STARTS = {
+    "stationary": "the portfolio carries on, so followers of past claims are still due",
+    "empty": "there is no stationary state; see the notes",
+}
+
+
+def beside(model_file: Path, ending: str) -> Path:
+    return model_file.with_name(model_file.stem + ending)
+
+
+def _flow(value: Any) -> str:
+    """One line of YAML, with numbers cut to ten digits."""
+
+    def cut(each: Any) -> Any:
+        if isinstance(each, dict):
+            return {key: cut(inner) for key, inner in each.items()}
+        return float(f"{each:.10g}") if isinstance(each, float) else each
+
+    style: Any = {"default_flow_style": True, "sort_keys": False, "width": math.inf}
+    return str(yaml.safe_dump([cut(value)], **style)).strip()[1:-1]
+
+
+def _commented(text: str) -> list[str]:
+    """Comment lines that no file name or header can break out of."""
+    lines = ("".join(c if c.isprintable() else "?" for c in line) for line in text.split("\n"))
+    return [f"# {line}".rstrip() for line in lines]
+
+
+def model_text(fit: Calibration, origin: str, amounts_file: str) -> str:
+    """The model's mapping, under its origin. An empirical law names ``amounts_file``."""
+    model = fit.model.to_dict()
+    claims = {key: value for key, value in model["claims"].items() if (key, value) != ("shift", 0)}
+    if claims["law"] == "empirical":
+        claims = {"law": "empirical", "file": amounts_file}
+    lines = [*_commented(origin), ""]
+    if "time_unit" in model:
+        lines.append(f"time_unit: {_flow(model['time_unit'])}")
+    lines += [f"baseline: {_flow(model['baseline'])}", f"claims: {_flow(claims)}"]
+    if cluster := model.get("cluster"):
+        lines += [
+            "cluster:",
+            "  kind: hawkes",
+            f"  branching: {_flow(cluster['branching']['value'])}",
+            f"  delay: {_flow(cluster['delay'])}",
+            f"start: {model['start']}  # {_STARTS[model['start']]}",
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def study_text(fit: Calibration, model_file: str) -> str:
+    """A whole config that holds one solvency study."""
+    keys, comments = propose(fit)
+    lines = ["seed: 1", "studies:", "  solvency:"]
+    for key, value in ({"kind": "solvency", "model": model_file} | keys).items():
+        lines.append(
+            f"    {key}: {_flow(value)}" + (f"  # {comments[key]}" if key in comments else "")
+        )
+    return "\n".join(lines) + "\n"
+
+
+def contents(fit: Calibration, origin: str, model_file: Path) -> dict[Path, bytes]:
+    """Every file to write, the model first."""
+    amounts_file, picture = beside(model_file, "-amounts.csv"), io.BytesIO()
+    fit.plot(picture)
+    files = {
+        model_file: model_text(fit, origin, amounts_file.name).encode(),
+        beside(model_file, ".png"): picture.getvalue(),
+        beside(model_file, "-solvency.yaml"): study_text(fit, model_file.name).encode(),
+    }
+    if fit.model.claims.law == "empirical":
+        # Largest first, so that the last row cannot look like a total.
+        amounts = map(repr, fit._sample.amounts[::-1].tolist())
+        files[amounts_file] = "\n".join(["amount", *amounts, ""]).encode()
+    return files
+
+
+def write(path: Path, content: bytes) -> Path | None:
+    """Write the file whole. Another that was there is kept under a new name, which is returned."""
+    scratch, backup = path.with_name(f".{uuid.uuid4().hex}.tmp"), None
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. Choose another name with -o")
+        if path.exists() and path.stat().st_size == len(content) and path.read_bytes() == content:
+            return None
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            scratch.write_bytes(content)
+            if os.path.lexists(path):
+                names = (path.with_name(f"{path.name}.~{n}~") for n in itertools.count(1))
+                backup = path.rename(next(name for name in names if not os.path.lexists(name)))
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    return backup

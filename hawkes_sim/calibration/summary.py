@@ -1,0 +1,98 @@
+"""A calibration in words and small tables."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from hawkes_sim.calibration.arrivals import Interval
+from hawkes_sim.calibration.severity import ClaimFit
+from hawkes_sim.calibration.units import duration, number, p_value, per
+
+if TYPE_CHECKING:
+    from hawkes_sim.calibration.fit import Calibration
+
+WIDTH = 98
+
+
+def describe(fit: "Calibration", notes: Iterable[str] = ()) -> str:
+    """The fit, and its notes after these."""
+    blocks = [_arrivals(fit), _claims(fit), _notes([*notes, *fit.notes])]
+    return "\n\n".join(filter(None, map("\n".join, blocks)))
+
+
+def _aligned(rows: list[list[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
+
+
+def _range(interval: Interval) -> str:
+    return f"{number(interval.low)} to {number(interval.high)}"
+
+
+def _arrivals(fit: "Calibration") -> Iterator[str]:
+    unit, tests = fit.model.time_unit, fit.diagnostics
+    baseline, branching, decay = fit.intervals.values()
+    yield f"Arrivals: {fit._sample.times.size:,} claims, {number(fit._sample.rate)} {per(unit)}"
+    if fit.model.cluster is None:
+        yield "  The model has Poisson arrivals at that rate. The best Hawkes fit, not used:"
+    memory = f"a follower comes after {duration(1 / decay.value, unit)} on average"
+    yield from _aligned(
+        [
+            ["", "estimate", "95% interval", ""],
+            ["baseline", number(baseline.value), _range(baseline), f"new clusters {per(unit)}"],
+            ["branching", number(branching.value), _range(branching), "followers of each claim"],
+            ["decay", number(decay.value), _range(decay), memory],
+        ]
+    )
+    yield (
+        f"  log-likelihood {fit.log_likelihood:.3f}; Poisson {tests.poisson_log_likelihood:.3f}; "
+        f"Poisson with a trend {tests.trend_log_likelihood:.3f}"
+    )
+    verdict = "clustered" if tests.clustered else "no clustering shows"
+    yield f"  against Poisson: {verdict} ({p_value(tests.clustering_p_value)})"
+    yield (
+        f"  time-rescaling test: {p_value(tests.rescaling_p_value)} for Hawkes, "
+        f"{p_value(tests.poisson_rescaling_p_value)} for Poisson (a small p rejects)"
+    )
+    for peak in fit.peaks[1:]:
+        yield (
+            f"  another peak, {fit.log_likelihood - peak.log_likelihood:.2f} lower: memory "
+            f"{duration(1 / peak.decay, unit)}, branching {number(peak.branching)}"
+        )
+
+
+def _claims(fit: "Calibration") -> Iterator[str]:
+    amounts = fit._sample.amounts
+    if not amounts.size:
+        return
+    above = f"; reporting threshold {number(fit.threshold)}" if fit.threshold else ""
+    mean, largest = number(amounts.mean()), number(amounts[-1])
+    yield f"Amounts: {amounts.size:,}, mean {mean}, largest {largest}{above}"
+    if fit.claim_fits:
+        header = ["law", "AIC above best", "KS test", "1 claim in 10,000", ""]
+        yield from _aligned([header, *(_law_row(fit, each) for each in fit.claim_fits)])
+    for each in fit.claim_fits:
+        for name, interval in each.intervals.items() if each.law == fit.model.claims else ():
+            value = number(interval.value)
+            yield f"  {each.law.law} {name}: {value}, 95% interval {_range(interval)}"
+
+
+def _law_row(fit: "Calibration", each: ClaimFit) -> list[str]:
+    remark = "" if each.usable else f"{each.below_threshold:.0%} of it is under the threshold"
+    return [
+        each.law.law,
+        f"{each.aic - fit.claim_fits[0].aic:.1f}",
+        p_value(each.p_value),
+        number(float(each.law.isf(1e-4 * each.law.sf(fit.threshold)))),
+        "in the model" if each.law == fit.model.claims else remark,
+    ]
+
+
+def _notes(notes: list[str]) -> Iterator[str]:
+    if notes:
+        yield "Notes"
+    for note in notes:
+        yield textwrap.fill(
+            note, WIDTH, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False
+        )

@@ -1,0 +1,144 @@
+"""``hawkes-sim calibrate``: from a claims file to a model, a figure and a solvency study."""
+
+import enum
+import shlex
+import sys
+import textwrap
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hawkes_sim._version import __version__
+from hawkes_sim.errors import InputError
+
+_FILE, _WINDOW, _FIT = "Reading the file", "Time", "Fitting"
+
+
+def _option(panel: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, case_sensitive=False)
+
+
+DateOrder = enum.StrEnum("DateOrder", "dmy mdy ymd")
+DecimalMark = enum.StrEnum("DecimalMark", "point comma")
+Ties = enum.StrEnum("Ties", "jitter even")
+Arrivals = enum.StrEnum("Arrivals", "auto hawkes poisson")
+
+
+def calibrate(
+    file: Annotated[
+        Path, typer.Argument(help="A CSV, TSV or xlsx file with a row for each claim.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The model file; the others go beside it.")
+    ] = Path("model.yaml"),
+    date: Annotated[
+        str | None, _option(_FILE, "The dates or times, by header or number.", "COLUMN")
+    ] = None,
+    amount: Annotated[str | None, _option(_FILE, "The amounts, likewise.", "COLUMN")] = None,
+    amounts: Annotated[bool, _option(_FILE, "Without amounts every claim is 1.")] = True,
+    sheet: Annotated[str | None, _option(_FILE, "The sheet of a workbook.", "NAME")] = None,
+    date_order: Annotated[DateOrder | None, _option(_FILE, "How to read 01/02/2024.")] = None,
+    decimal: Annotated[DecimalMark | None, _option(_FILE, "The decimal mark.")] = None,
+    start: Annotated[
+        str | None, _option(_WINDOW, "The first day that the list covers.", "DATE")
+    ] = None,
+    end: Annotated[str | None, _option(_WINDOW, "The last day that it covers.", "DATE")] = None,
+    time_unit: Annotated[
+        str | None,
+        _option(
+            _WINDOW,
+            "For dates years (the default), months, weeks, days or hours. "
+            "For plain times, their unit.",
+            "UNIT",
+        ),
+    ] = None,
+    ties: Annotated[
+        Ties, _option(_WINDOW, "Spread a day's claims at random, or evenly.")
+    ] = Ties.jitter,
+    seed: Annotated[int, _option(_WINDOW, "The seed of the jitter.")] = 0,
+    claim_law: Annotated[
+        str,
+        _option(
+            _FIT,
+            "auto (the best by AIC), exponential, gamma, weibull, lognormal, "
+            "pareto, lomax or empirical.",
+            "LAW",
+        ),
+    ] = "auto",
+    threshold: Annotated[
+        float | None,
+        _option(
+            _FIT,
+            "The reporting threshold; 0 for none. "
+            "By default the smallest amount, if the amounts start abruptly.",
+            "AMOUNT",
+        ),
+    ] = None,
+    arrivals: Annotated[
+        Arrivals, _option(_FIT, "auto is Poisson unless clustering shows.")
+    ] = Arrivals.auto,
+    min_memory: Annotated[
+        float | None, _option(_FIT, "The least 1/decay, in the time unit.", "TIME")
+    ] = None,
+    max_memory: Annotated[float | None, _option(_FIT, "The greatest 1/decay.", "TIME")] = None,
+) -> None:
+    """Fit a model to a list of claims, and write a solvency study for it.
+
+    Writes the model, a figure of diagnostics and the study.
+
+    A file that is already there is kept under a numbered name.
+    """
+    if output.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"-o: the model file should end in .yaml, not be {output}")
+    from hawkes_sim import calibration
+    from hawkes_sim.calibration import claims_file, outputs, summary, window
+
+    reading: Any = (date, amount, sheet, date_order and date_order.value, decimal and decimal.value)
+    claims = claims_file.read_claims(file, claims_file.Layout(not amounts, *reading))
+    found = window.place(claims, start, end, time_unit)
+    settings: dict[str, Any] = {
+        "claim_law": claim_law.lower(),
+        "threshold": threshold,
+        "arrivals": arrivals.value,
+        "min_memory": min_memory,
+        "max_memory": max_memory,
+        "ties": ties.value,
+        "seed": seed,
+    }
+    fit = calibration.calibrate(
+        found.times,
+        horizon=found.horizon,
+        claims=found.amounts,
+        resolution=found.resolution,
+        time_unit=found.time_unit,
+        **settings,
+    )
+    read = textwrap.fill(f"Read {file.name}: {claims.columns}; {found.span}.", summary.WIDTH)
+    report = f"{read}\n\n{summary.describe(fit, [*claims.notes, *found.notes])}"
+    stated = ", ".join(f"{key} {value}" for key, value in settings.items() if value is not None)
+    origin = f"Fitted by hawkes-sim {__version__} with {stated}.\n{report}"
+    written = _write_all(outputs.contents(fit, origin, output), file)
+    run = shlex.join(["hawkes-sim", "run", str(outputs.beside(output, "-solvency.yaml"))])
+    study = outputs.study_text(fit, output.as_posix())
+    _say(f"{report}\n\n{written}\n\nThe study, which `{run}` runs:\n\n{study}")
+
+
+def _write_all(files: dict[Path, bytes], source: Path) -> str:
+    """Write the files, and say what was done."""
+    from hawkes_sim.calibration.outputs import write
+
+    for path in files:
+        if path.exists() and path.samefile(source):
+            raise InputError(f"-o: that would replace the claims file, {path}. Choose another name")
+    kept = {path: write(path, content) for path, content in files.items()}
+    return "\n".join(
+        f"Wrote {path}" + (f"; the earlier one is now {backup}" if backup else "")
+        for path, backup in kept.items()
+    )
+
+
+def _say(text: str) -> None:
+    """Print, also where the terminal's encoding lacks a letter of a header or a file name."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), end="")
