@@ -1,0 +1,151 @@
+"""Moments of S(t) at baseline 1, as integrals of a cluster's profile on an adapted mesh."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from hawkes_sim.exact.chains import RenewalProfile
+from hawkes_sim.exact.grid import SAFETY, most_panels, twins
+from hawkes_sim.exact.mesh import Attempt, adapt, cluster_of, first_edges
+from hawkes_sim.exact.profiles import HawkesProfile, MixedBinomialProfile, Profile
+from hawkes_sim.exact.quadrature import gauss_on
+from hawkes_sim.model import Model
+from hawkes_sim.model.law import Floats
+
+Moment = Callable[[Profile, Floats, Floats], Floats]
+"""A moment at the pairs of times s ≤ t."""
+
+_PROFILES: dict[str, Callable[..., Profile]] = {
+    "hawkes": HawkesProfile,
+    "mixed_binomial": MixedBinomialProfile,
+    "renewal": RenewalProfile,
+}
+_ORDERS = (11, 9)
+_AIM = 1e-8
+_ROUNDING = 1e-13
+_FEW_TIMES = 6
+_POINTS_AT_ONCE = 1_000_000
+
+
+def _integrate(
+    integrand: Callable[..., Floats], knots: Floats, rows: int, *given: Floats
+) -> Floats:
+    """∫ integrand(v, *given) dv over each row of knots, between which it is a polynomial."""
+    knots = np.sort(knots, axis=1)
+    owner, piece = np.nonzero(np.diff(knots, axis=1))
+    total = np.zeros(len(knots))
+    step = max(1, _POINTS_AT_ONCE // (rows * _ORDERS[0]))
+    for start in range(0, len(owner), step):
+        row, at = owner[start : start + step], piece[start : start + step]
+        v, weights = gauss_on(knots[row, at], knots[row, at + 1], _ORDERS[0])
+        values = integrand(v, *(each[row, None] for each in given))
+        total += np.bincount(row, (values * weights).sum(axis=1), len(knots))
+    return total
+
+
+def _from_the_past(profile: Profile, t: Floats) -> Any:
+    """What clusters older than the window add to the variance."""
+    if not profile.stationary or profile.past is None:
+        return 0.0
+    weights, rows = profile.past
+    curve, edges = profile.grid.mesh.curve(rows), profile.grid.mesh.edges
+    times, back = np.unique(t, return_inverse=True)
+    knots = np.hstack([np.tile(edges, (len(times), 1)), edges - times[:, None]])
+    knots = np.clip(knots, 0, edges[-1] - times[:, None])
+
+    def integrand(v: Floats, window: Floats) -> Floats:
+        return (curve(v + window) - curve(v)) ** 2 @ weights
+
+    return _integrate(integrand, knots, len(rows), times)[back]
+
+
+def _with_increment(profile: Profile, s: Floats, t: Floats) -> Floats:
+    """Cov(S(s), S(t) − S(s)) after an empty start."""
+    mesh, rows = profile.grid.mesh, profile.pairs
+    parents, earlier, later = map(mesh.curve, rows)
+    (first, gap), back = np.unique([s, t - s], axis=1, return_inverse=True)
+    shifted = [
+        mesh.edges - 0 * gap[:, None],
+        mesh.edges - gap[:, None],
+        first[:, None] - mesh.edges,
+    ]
+
+    def integrand(v: Floats, end: Floats, lag: Floats) -> Floats:
+        return (parents(end - v) * earlier(v) * (later(v + lag) - later(v))).sum(axis=-1)
+
+    knots = np.clip(np.hstack(shifted), 0, first[:, None])
+    return _integrate(integrand, knots, len(rows[0]), first, gap)[back.ravel()]
+
+
+def count(profile: Profile, s: Floats, _: Floats) -> Floats:
+    return profile.grid.mesh.curve(profile.intensity).antiderivative()(s)
+
+
+def count_slope(profile: Profile, s: Floats, _: Floats) -> Floats:
+    return profile.grid.mesh.curve(profile.intensity)(s)
+
+
+def _variance(profile: Profile, t: Floats) -> Floats:
+    return profile.grid.mesh.curve(profile.slope).antiderivative()(t) + _from_the_past(profile, t)
+
+
+def variance_slope(profile: Profile, s: Floats, _: Floats) -> Floats:
+    step = 1e-4 * s
+    now, before, earlier = (_from_the_past(profile, s - k * step) for k in range(3))
+    past = (3 * now - 4 * before + earlier) / np.maximum(2 * step, 1e-300)
+    return profile.grid.mesh.curve(profile.slope)(s) + past
+
+
+def covariance(profile: Profile, s: Floats, t: Floats) -> Floats:
+    if np.array_equal(s, t):
+        return _variance(profile, s)
+    if profile.stationary:
+        return (_variance(profile, s) + _variance(profile, t) - _variance(profile, t - s)) / 2
+    return _variance(profile, s) + _with_increment(profile, s, t)
+
+
+def _blame(profile: Profile, moment: Moment, times: Floats) -> Floats:
+    """Each panel's roughness, relative to the integral up to the next time that is asked for."""
+    mesh = profile.grid.mesh
+    values = profile.intensity if moment in (count, count_slope) else profile.slope
+    totals = np.cumsum(mesh.by_panel(np.abs(values) * mesh.weights).sum(axis=1))
+    following = times[np.minimum(np.searchsorted(times, mesh.edges[1:]), len(times) - 1)]
+    scale = totals[np.searchsorted(mesh.edges[1:], following)] + 1e-9 * following * values.max()
+    lengths = np.minimum(np.diff(mesh.edges), times[-1])
+    if moment in (count_slope, variance_slope):
+        lengths = np.where(following <= mesh.edges[1:], following, lengths)
+    return mesh.roughness(values) * lengths / np.maximum(scale, 1e-300)
+
+
+@lru_cache(maxsize=256)
+def _solve(model: Model, moment: Moment, pairs: bytes) -> tuple[Floats, Floats]:
+    s, t = np.frombuffer(pairs).reshape(2, -1)
+    times = np.union1d(s, t)
+    kind = cluster_of(model).kind
+
+    def attempt(edges: Floats) -> Attempt[tuple[Floats, Floats]]:
+        profiles = [_PROFILES[kind](model, grid) for grid in twins(model, edges, _ORDERS)]
+        fine, crude = (moment(profile, s, t) for profile in profiles)
+        error = SAFETY * np.abs(fine - crude) + _ROUNDING * np.abs(fine)
+        worst = np.max(error / error_scale(fine, s))
+        return Attempt((fine, error), float(worst), _blame(profiles[0], moment, times))
+
+    past = model.start == "stationary" and kind != "renewal"
+    edges = first_edges(model, times if len(times) <= _FEW_TIMES else times[-1:], past=past)
+    with np.errstate(all="ignore"):
+        return adapt(edges, attempt, _AIM, most_panels(model)).result
+
+
+def error_scale(values: Floats, s: Floats) -> Floats:
+    """What an error is measured against: the value, or more where that has barely left 0."""
+    sizes = np.abs(values)
+    return np.maximum(sizes, 1e-3 * sizes.max() * np.maximum(s / s.max(), 1e-6) ** 2) + 1e-300
+
+
+def solve(model: Model, moment: Moment, s: Floats, t: Floats) -> tuple[Floats, Floats]:
+    """The moment of a cluster model at times s ≤ t, and its estimated absolute error."""
+    unit = model.model_copy(update={"baseline": 1.0})
+    values, errors = _solve(unit, moment, np.stack([s, t]).tobytes())
+    return model.baseline * values, model.baseline * errors
