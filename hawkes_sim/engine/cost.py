@@ -16,14 +16,33 @@ _NANOSECONDS = {"gamma": 3.0, "lognormal": 2.0, "weibull": 2.0, "pareto": 1.0, "
 
 
 def is_markov(model: Model) -> bool:
-    """Whether the number of unborn children is a Markov chain whose every step is a claim."""
+    """Whether paths come from the chain of unborn children, which is the quicker kernel."""
     cluster = model.cluster
-    return cluster is None or (
-        isinstance(cluster, Hawkes)
-        and isinstance(cluster.delay, laws.Exponential)
-        and cluster.count_immigrants
-        and not cluster.delay_power
-    )
+    if cluster is None:
+        return True
+    if not isinstance(cluster, Hawkes) or not isinstance(cluster.delay, laws.Exponential):
+        return False
+    if cluster.delay_power or not cluster.count_immigrants or mean_offspring(model) > 1e9:
+        return False
+    tabulated = isinstance(cluster.branching, laws.Constant) and cluster.branching.value <= 0.99
+    return model.start == "empty" or (tabulated and not cluster.per_claim)
+
+
+def expected_work(model: Model, horizon: float, *, overrun: bool = False) -> float:
+    """About how many events a path draws, with those that fall outside the window.
+
+    ``overrun`` says that clusters are followed beyond the horizon, to their end.
+    """
+    events, cluster = expected_events(model, horizon), model.cluster
+    if cluster is None or (is_markov(model) and not overrun):
+        return events
+    immigrants = model.baseline * horizon
+    if isinstance(cluster, Hawkes):
+        kappa = mean_offspring(model)
+        return immigrants / (1 - kappa) if overrun else immigrants + kappa * events
+    if isinstance(cluster, Renewal) and not overrun:
+        return events
+    return immigrants * (1 + _followers(model, cluster))
 
 
 def expected_events(model: Model, horizon: float) -> float:
@@ -54,7 +73,7 @@ def _delays(model: Model) -> np.ndarray:
     return np.outer(delays, claims**model.cluster.delay_power).ravel()
 
 
-def _followers_in_window(model: Model, cluster: Followers, horizon: float) -> float:
+def _followers(model: Model, cluster: Followers) -> float:
     followers = cluster.offspring.expectation
     if math.isinf(followers):
         followers = _cut_mean(cluster.offspring.tail_index)
@@ -63,6 +82,11 @@ def _followers_in_window(model: Model, cluster: Followers, horizon: float) -> fl
         if math.isinf(claim):
             claim = float(model.claims.isf(0.5)) * _cut_mean(model.claims.tail_index)
         followers += cluster.per_claim * claim
+    return followers
+
+
+def _followers_in_window(model: Model, cluster: Followers, horizon: float) -> float:
+    followers = _followers(model, cluster)
     waits = float(np.mean(np.minimum(_delays(model) / horizon, 1)))
     if isinstance(cluster, Renewal):
         return min(followers, 1 / max(waits, 1e-300))

@@ -56,6 +56,24 @@ def _float(typing: Any, bits: Any) -> Any:
 
 
 @inlined
+def larger(a: float, b: float) -> float:
+    """The greater of two numbers, in one instruction: ``max`` spends more on NaN."""
+    return a if a > b else b
+
+
+@inlined
+def smaller(a: float, b: float) -> float:
+    """The lesser of two numbers, in one instruction."""
+    return a if a < b else b
+
+
+@inlined
+def floor_count(x: float) -> np.int64:
+    """⌊x⌋ for x ≥ 0, saturating at 2⁵¹. Unlike ``int`` it vectorises without AVX-512."""
+    return np.int64(_bits(np.floor(smaller(x, 2.0**51)) + 2.0**52) & np.uint64(_MANTISSA))
+
+
+@inlined
 def _eight_terms(c: tuple[float, ...], x: float) -> float:
     """c[0] + c[1]·x + ... + c[7]·x⁷, in pairs, which shortens the chain of dependent steps."""
     square = x * x
@@ -83,8 +101,7 @@ def log1p(x: float) -> float:
 @inlined
 def _split_exp(x: float) -> tuple[float, float]:
     """(2ᵏ, p) with exp x = 2ᵏ·(1 + p)."""
-    x = x if x > -709.0 else -709.0
-    x = x if x < 709.0 else 709.0
+    x = smaller(larger(x, -709.0), 709.0)
     rounded = fma(x, 1 / _LN2, _ROUNDER)
     k = rounded - _ROUNDER
     r = fma(k, -_LN2_REST, fma(k, -_LN2, x))
