@@ -17,6 +17,7 @@ from hawkes_sim.tables.table import Table, read_table, words
 
 _DATE_NAME = re.compile(r"date|dat(um|o)|fecha|\bdata\b|timestamp|occurred|\bdol\b|дата")
 _TIME_NAME = re.compile(r"\b(times?|t|days?|years?|months?|weeks?|arrivals?|zeit|tag|temps|jour)\b")
+_CURRENCY_NAME = re.compile(r"currency( code)?|ccy|wahrung|devise|valuta|moneda")
 _DECIMAL_REMEDY = "Pass --decimal point or --decimal comma"
 # How dates are counted in numbers: the usual range, the day numbered 0, and units to a day.
 _COUNTS = {
@@ -69,6 +70,7 @@ def read_claims(path: Path, layout: Layout) -> Claims:
         amounts = read_numbers(table.column(index), layout.decimal, _DECIMAL_REMEDY)
         columns += f", amounts from {table.names[index]!r}"
         notes += _on_amounts(amounts[kept], lines[kept])
+        notes += _on_currencies(table)
         kept &= ~(amounts <= 0)
         amounts = amounts[kept]
     if not kept.any():
@@ -135,3 +137,13 @@ def _on_amounts(amounts: Floats, lines: Floats) -> list[str]:
         "Kept {} with no amount for the arrivals, but not for the claim law.": np.isnan(amounts),
     }
     return [text.format(count_rows(lines[rows])) for text, rows in sentences.items() if rows.any()]
+
+
+def _on_currencies(table: Table) -> list[str]:
+    named = [i for i, name in enumerate(table.names) if _CURRENCY_NAME.fullmatch(words(name))]
+    found = {row.cell(index).upper() for index in named[:1] for row in table.records} - {""}
+    if len(found) < 2:
+        return []
+    return [
+        f"The amounts are in {len(found)} currencies, and are taken as they stand. Convert them."
+    ]

@@ -49,7 +49,7 @@ def prepare(
         if small.all():
             raise InputError(f"threshold: {threshold:g} is above every claim")
         if small.any():
-            notes.append(f"Left out {small.sum():,} claims under the threshold, {threshold:g}.")
+            notes.append(f"Left out the claims under the threshold: {small.sum():,}.")
         times, periods = times[~small], periods[~small]
         amounts = np.sort(amounts[~small & ~np.isnan(amounts)])
     if not periods.any():

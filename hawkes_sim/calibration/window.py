@@ -52,7 +52,7 @@ def place(claims: Claims, start: str | None, end: str | None, time_unit: str | N
             "Set it with --start and --end"
         )
     if not inside.all():
-        notes.append(f"Left out {np.count_nonzero(~inside):,} claims outside the window.")
+        notes.append(f"Left out the claims outside the window: {np.count_nonzero(~inside):,}.")
     if unstated := [flag for flag, given in (("--start", start), ("--end", end)) if given is None]:
         notes.append(
             "The window is taken from the claims. If the list covers more, state "

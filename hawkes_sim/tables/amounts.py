@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hawkes_sim.errors import InputError
 from hawkes_sim.tables.column import count_rows, has_digit
-from hawkes_sim.tables.numbers import read_numbers
+from hawkes_sim.tables.numbers import is_number, read_numbers
 from hawkes_sim.tables.table import Table, read_table, words
 
 _LABEL = re.compile(r"\b(id|no|nr|num|number|ref|index|code|zip|year|quarter|month|date|time)$")
@@ -43,7 +43,9 @@ def named_like_amount(name: str) -> bool:
 def _holds_odd_amounts(table: Table, index: int) -> bool:
     cells = [row.cell(index) for row in table.records[:100]]
     short = sum(bool(has_digit(cell)) and len(cell.split()) <= 3 for cell in cells)
-    return named_like_amount(table.names[index]) and 2 * short > len(cells)
+    return named_like_amount(table.names[index]) and (
+        2 * short > len(cells) or any(map(is_number, cells))
+    )
 
 
 def _is_label(table: Table, index: int) -> bool:

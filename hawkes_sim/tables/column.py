@@ -12,7 +12,8 @@ from hawkes_sim.errors import InputError
 
 Kind = Literal["date", "number", "text"]
 
-has_digit = re.compile(r"\d").search
+# A cell with no digit holds no value; nor does the one spreadsheet error that has a digit.
+has_digit = re.compile(r"(?!#DIV)\D*\d").match
 _LINES_SHOWN = 5
 
 

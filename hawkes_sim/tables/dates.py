@@ -150,7 +150,7 @@ def read_dates(
         if moment is None or not _is_valid(moment.fields):
             raise column.error(cell, "is not a date. Correct it, or empty the cell")
         moments[cell] = moment
-    examples = {moment.fields: cell for cell, moment in reversed(moments.items())}
+    examples = {moment.fields: cell for cell, moment in moments.items()}
     undecided = {fields: cell for fields, cell in examples.items() if len(fields.orders) > 1}
     if undecided:
         _refuse_half_converted(column, examples, undecided)
@@ -174,7 +174,7 @@ def _refuse_half_converted(
     converted = [fields for fields in examples if fields.orders == ("ymd",)]
     if len(converted) >= 10 and all(int(fields.numbers[2]) <= 12 for fields in converted):
         raise column.error(
-            next(reversed(undecided.values())),
+            next(iter(undecided.values())),
             "is text, while the proper dates beside it all fall on days 1 to 12. A spreadsheet "
             "has probably swapped their day and month. Export the dates again",
         )

@@ -142,8 +142,9 @@ def _header(rows: list[Row], typed: dict[int, Kind]) -> int | None:
             break
         labels = sum(not _NOTHING.fullmatch(cell) for cell in row.cells)
         units = best is not None and most > 1 and all(map(_UNIT.fullmatch, row.cells))
-        over_values = any(row.cell(index) for index in typed)
-        if not matches and labels >= most and over_values and not units:
+        tops = [cell for index in typed if (cell := row.cell(index))]
+        spoilt_record = best is not None and labels == most and all(map(has_digit, tops))
+        if tops and labels >= most and not (matches or units or spoilt_record):
             best, most = position, labels
     return best
 

@@ -60,6 +60,8 @@ def _code_page(data: bytes) -> str:
     A file does not say which code page it is in. Digits and separators are the same in all of
     them, so a wrong choice can garble a label but not a number.
     """
+    if re.search(rb"\d[ \xa0]?(z\xb3|K\xe8)", data):  # amounts in zł or Kč
+        return "cp1250"
     whole_words = re.search(rb"[\x80-\xff]{4}", data)
     if not whole_words and _decodes(data, "cp1252"):
         return "cp1252"
