@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 from pydantic import Field
 
 from hawkes_sim import exact
@@ -21,7 +22,8 @@ from hawkes_sim.model.schema import Count, Natural, NonNegative, Positive, Real,
 __all__ = ["diffusion_ruin", "gaussian_conditions", "piterbarg_ruin", "require_gaussian"]
 
 _METHOD = "Gaussian paths with a bridge correction"
-_BLOCK = 2**15  # Numbers drawn at a time: few enough to stay in the cache.
+_BIAS = 0.35  # A path's relative deviation is about 1.4 where ruin is not common.
+_BLOCK = 2**16  # Numbers drawn at a time: few enough to stay in the cache.
 
 
 @checked
@@ -82,7 +84,8 @@ def diffusion_ruin(
         and not unit.cluster.count_immigrants
     ):
         raise NotApplicableError("no claims come at time 0 here, so the capital should be above 0")
-    grid = design(unit, capital, loading, horizon, bias=0.25 / math.sqrt(paths))
+    allowed = _BIAS / math.sqrt(paths)
+    grid = design(unit, capital, loading, horizon, bias=allowed)
     sampler = _Sampler(unit, grid, capital, loading)
     pairs, rng = -(-paths // 2), np.random.default_rng(seed)
     block = max(_BLOCK // len(grid.times), 256)
@@ -93,7 +96,7 @@ def diffusion_ruin(
     mean, square = sums / pairs
     error = math.sqrt(max(square / mean**2 - 1, 0) / (pairs - 1))
     notes: tuple[str, ...] = ()
-    if grid.bias > max(error / 2, 0.25 / math.sqrt(paths)):
+    if grid.bias > max(error / 3, allowed):
         error = math.hypot(error, grid.bias)
         notes = (f"the error includes a possible bias of {grid.bias:.2%} from the time grid",)
     log_value = min(math.log(mean) + sampler.log_unit, 0)
@@ -103,45 +106,52 @@ def diffusion_ruin(
 
 
 class _Sampler:
-    """Antithetic pairs of paths, whose mean is shifted to meet the boundary at a random node."""
+    """Antithetic pairs of paths, whose mean is shifted to meet the boundary at a random node.
+
+    G is in units of its deviation at each node, so that single precision, at twice the speed, is
+    far finer than the Monte Carlo error. Arrays have a row for each node.
+    """
 
     def __init__(self, model: Model, grid: Grid, capital: float, loading: float) -> None:
         covariance = exact.covariance(model, grid.times[:, None], grid.times)
-        deviation = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-        values, vectors = np.linalg.eigh(covariance / deviation / deviation[:, None])
-        self._root = deviation[:, None] * vectors * np.sqrt(np.maximum(values, 0))
-        self._grid, self._capital = grid, capital
-        self._boundary = capital + loading * grid.times
-        score = self._boundary / deviation
+        boundary = capital + loading * grid.times
+        # The floor is for nodes at which no claim can have come yet.
+        deviation = np.maximum(np.sqrt(np.diag(covariance)), 1e-4 * np.abs(boundary))
+        correlation = covariance / deviation / deviation[:, None]
+        values, vectors = np.linalg.eigh(correlation)
+        score = boundary / deviation
         self._shifted = score.min() > 1  # Otherwise ruin is common, and weights only add noise.
         self.log_unit = -(score.min() ** 2) / 2 if self._shifted else 0.0
-        self._targets = np.flatnonzero(grid.ruin_shares > 1e-9)
-        self._shares = grid.ruin_shares[self._targets] / grid.ruin_shares[self._targets].sum()
-        self._tilt = (score / deviation)[self._targets, None]
-        self._offset = (np.log(self._shares) - score[self._targets] ** 2 / 2)[:, None]
-        self._shifts = covariance[:, self._targets] * self._tilt.T
+        self._shares = grid.ruin_shares
+        self._root = _single(vectors * np.sqrt(np.maximum(values, 0)))
+        self._score = _single(score)
+        self._shifts = _single(correlation * score)
+        self._offset = _single(np.log(self._shares + 1e-300) - score**2 / 2 + self.log_unit)
+        before = np.append(capital, deviation[:-1])
+        self._bridge = _single(-2 * before * deviation / grid.bridge_variances)
 
     def pairs(self, rng: np.random.Generator, size: int) -> Floats:
         """Unbiased estimates of ψ, in units of exp(log_unit)."""
-        noise = self._root @ rng.standard_normal((len(self._root), size))
+        noise = self._root @ rng.standard_normal((len(self._root), size), dtype=np.float32)
         if not self._shifted:
             return (self._crossing(noise) + self._crossing(-noise)) / 2
-        mean = self._shifts[:, rng.choice(len(self._shares), size, p=self._shares)]
-        first, second = mean + noise, mean - noise
-        return (
-            self._crossing(first) * self._weight(first)
-            + self._crossing(second) * self._weight(second)
-        ) / 2
+        mean = self._shifts.take(rng.choice(len(self._shares), size, p=self._shares), axis=1)
+        return (self._weighted(mean + noise) + self._weighted(mean - noise)) / 2
 
-    def _crossing(self, path: Floats) -> Floats:
+    def _crossing(self, path: NDArray[np.float32]) -> Floats:
         """A bridge of variance v between margins a and b crosses with probability exp(−2ab/v)."""
-        margin = np.maximum(self._boundary[:, None] - path, 0)
-        margin[1:] *= margin[:-1].copy()
-        margin[0] *= self._capital
-        margin *= -2 / self._grid.bridge_variances[:, None]
-        return 1 - (1 - np.exp(np.maximum(margin, -50))).prod(axis=0)
+        margin = np.maximum(self._score - path, 0)
+        exponent = margin * self._bridge
+        exponent[1:] *= margin[:-1]
+        return 1 - (1 - np.exp(np.maximum(exponent, -60))).prod(axis=0).astype(float)
 
-    def _weight(self, path: Floats) -> Floats:
-        """The likelihood ratio against the whole mixture of shifts."""
-        exponents = self._tilt * path[self._targets] + (self._offset + self.log_unit)
-        return 1 / np.exp(np.clip(exponents, -300, 300)).sum(axis=0)
+    def _weighted(self, path: NDArray[np.float32]) -> Floats:
+        """The crossing probability times the likelihood ratio against the mixture of shifts."""
+        density = np.exp(np.clip(self._score * path + self._offset, -60, 60)).sum(axis=0)
+        return self._crossing(path) / density
+
+
+def _single(values: Floats) -> NDArray[np.float32]:
+    """One row for each node, cut where products would overflow or turn subnormal."""
+    values = np.where(np.abs(values) < 1e-15, 0, np.clip(values, -1e12, 1e12))
+    return values.reshape(len(values), -1).astype(np.float32)

@@ -60,7 +60,7 @@ class SkewedStable(stats.rv_continuous):
 
 
 class Frechet(type(stats.invweibull)):  # type: ignore[misc]
-    """SciPy's ``invweibull``, which reports finite values for moments that diverge, without that."""
+    """SciPy's ``invweibull``, with infinity for the moments that diverge."""
 
     def _munp(self, order: int, c: Floats) -> Floats:
         return np.where(order < c, super()._munp(order, c), np.inf)

@@ -8,13 +8,17 @@ import numpy as np
 import scipy
 
 from hawkes_sim import exact
-from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats
 from hawkes_sim.model.model import mean_cluster_size, mean_offspring, replace
 
 _MOST_STEPS = 512
-_LEFT_OVER = 0.1  # The share of a bridge's adjustment that is taken to remain as bias.
+_HIGHEST_SCORE = 100.0
+# The shares of a bridge's adjustment, and of its misfit in the middle, that remain as bias. They
+# are set a little above what far finer grids show.
+_LEFT_OVER = 0.15
+_SAG_SHARE = 1.2
 
 
 class Grid(NamedTuple):
@@ -27,57 +31,78 @@ class Grid(NamedTuple):
 
 
 def design(model: Model, capital: float, loading: float, horizon: float, bias: float) -> Grid:
-    """A grid that is fine where ruin is likely, with a relative bias under ``bias`` if it can be."""
+    """A grid that is fine where ruin is likely, with at most this relative bias if it can be."""
     times = np.append(horizon * scipy.special.expit(np.linspace(-25, 15, 801)), horizon)
-    variance = np.maximum.accumulate(exact.variance(model, times))
-    if not 0 < variance[-1] < math.inf:
-        raise NotApplicableError(
-            f"the Gaussian limit needs a finite, positive variance, but at the horizon "
-            f"{horizon:g} it is {variance[-1]:g}"
+    deviation = _deviation(model, times)
+    score = (capital + loading * times) / deviation
+    if score.min() > _HIGHEST_SCORE:
+        raise AccuracyError(
+            f"the capital is {score.min():.3g} standard deviations of G, and the simulation "
+            f"reaches {_HIGHEST_SCORE:g}. Ruin is less likely than 1e-2000"
         )
-    deviation = np.sqrt(np.maximum(variance, 1e-30 * variance[-1]))
-    score = np.abs(capital + loading * times) / deviation
+    score = np.abs(score)
     # G passes a level of z deviations for about 1/(1 + z²) of its variance, on each visit.
     visits = np.diff(np.log(deviation), prepend=np.log(deviation[0])) * (1 + score**2)
     log_odds = scipy.special.log_ndtr(-score) - scipy.special.log_ndtr(-score.min())
     length, ruin = (np.cumsum(visits * np.exp(log_odds * power)) for power in (0.4, 1))
-    steps = min(max(16, math.ceil(0.5 / math.sqrt(bias))), _MOST_STEPS)
+    steps = min(max(16, math.ceil(0.8 / math.sqrt(bias))), _MOST_STEPS)
     while True:
         nodes = np.interp(np.arange(1, steps + 1) * length[-1] / steps, length, times)
         nodes[-1] = horizon
         shares = np.diff(np.interp(nodes, times, ruin), prepend=0) / ruin[-1]
-        variances, adjustments = _bridges(model, nodes)
-        sensitivity = np.interp(nodes, times, (0.5 + score) / deviation)
-        left_over = _LEFT_OVER * float(shares @ (adjustments * sensitivity))
+        variances, doubts = _bridges(model, nodes)
+        left_over = float(shares @ (doubts * np.interp(nodes, times, (0.5 + score) / deviation)))
         if left_over <= bias or steps == _MOST_STEPS:
             return Grid(nodes, variances, shares, left_over)
         steps = min(steps * 3 // 2, _MOST_STEPS)
 
 
+def _deviation(model: Model, times: Floats) -> Floats:
+    variance = np.maximum.accumulate(exact.variance(model, times))
+    if not 0 < variance[-1] < math.inf:
+        raise NotApplicableError(
+            f"the Gaussian limit needs a finite, positive variance, but at the horizon "
+            f"{times[-1]:g} it is {variance[-1]:g}"
+        )
+    return np.sqrt(np.maximum(variance, 1e-30 * variance[-1]))
+
+
 def _bridges(model: Model, nodes: Floats) -> tuple[Floats, Floats]:
-    """The bridges' variances, and how far each one's deviation is from the nearer simple choice.
+    """The bridges' variances, and by how much each may misplace the maximum of G.
 
     G has the local variance m2·E N(dt). That is right for a step much shorter than the delays, and
     the variance of the step's increment is right for one much longer. Between the two, the
-    stationary version of the model gives the factor on the local variance.
+    stationary version of the model gives the factor on the local variance. Where there is no such
+    version, the steps must be short.
     """
     ratio = model.claims.moment(2) / model.claims.expectation
     local = np.maximum(ratio * np.diff(exact.mean(model, nodes), prepend=0), 1e-300)
-    if not mean_offspring(model) or math.isinf(mean_cluster_size(model)):
+    if not mean_offspring(model):
         return local, np.zeros_like(local)
-    steps = np.diff(nodes, prepend=0)
-    lags = np.geomspace(steps.min() * 1e-4, steps.max() * 4, 160)
-    slope = model.claims.moment(2) * mean_cluster_size(model)
-    excess = exact.variance(replace(model, start="stationary"), lags) / (slope * lags)
-    curve = scipy.interpolate.CubicSpline(np.log(lags), np.log(excess))
-
-    def variogram(x: Floats) -> Floats:
-        """The variance over x steps, in units of one step's local variance."""
-        return x * np.exp(curve(np.log(np.maximum(x * steps[:, None], lags[0]))))
-
+    if math.isinf(mean_cluster_size(model)):
+        return local, _SAG_SHARE * np.abs(_sag(model, nodes) - np.sqrt(local))
+    variogram = _stationary_variogram(model, np.diff(nodes, prepend=0))
     factor = _matching_factor(variogram)
     simple = np.sqrt([np.ones_like(factor), variogram(np.ones(1))[:, 0]])
-    return local * factor, np.sqrt(local) * np.abs(simple - np.sqrt(factor)).min(axis=0)
+    adjustment = np.sqrt(local) * np.abs(simple - np.sqrt(factor)).min(axis=0)
+    return local * factor, _LEFT_OVER * adjustment
+
+
+def _sag(model: Model, nodes: Floats) -> Floats:
+    """Twice the deviation of G from each chord at its middle: √v for a bridge of variance v."""
+    starts = np.append(0, nodes[:-1])
+    times, weights = np.array([starts, (starts + nodes) / 2, nodes]), np.array([1, -2, 1])
+    covariance = exact.covariance(model, times[:, None], times)
+    return np.sqrt(np.maximum(np.einsum("i,j,ijk", weights, weights, covariance), 0))
+
+
+def _stationary_variogram(model: Model, steps: Floats) -> Callable[[Floats], Floats]:
+    """The variance over x steps, in units of one step's local variance; a row for each step."""
+    lags = np.geomspace(steps.min() * 1e-4, steps.max() * 4, 160)
+    local = model.claims.moment(2) * mean_cluster_size(model) * lags
+    excess = exact.variance(replace(model, start="stationary"), lags) / local
+    curve = scipy.interpolate.CubicSpline(np.log(lags), np.log(excess))
+    return lambda x: x * np.exp(curve(np.log(np.maximum(x * steps[:, None], lags[0]))))
 
 
 def _matching_factor(variogram: Callable[[Floats], Floats]) -> Floats:

@@ -64,7 +64,7 @@ def require_extreme(model: Model, t: float) -> float:
     require_clusters_that_end(model)
     if model.claims.atoms is not None:
         raise NotApplicableError(
-            f"the largest of many {model.claims.law} claims is just their greatest value, so it has "
+            f"the largest of many {model.claims.law} claims is their greatest value, which has "
             "no extreme-value limit. Give the claims a continuous law; `clt` studies their total"
         )
     count = model.baseline * t * mean_cluster_size(model)
