@@ -5,11 +5,14 @@ from typing import Annotated, get_args
 from pydantic import Field
 
 from hawkes_sim.model.schema import tagged
+from hawkes_sim.studies.kinds.clt import Clt
 from hawkes_sim.studies.kinds.fclt import Fclt
+from hawkes_sim.studies.kinds.maxima import Maxima
 from hawkes_sim.studies.kinds.ruin_diffusion import RuinDiffusion
+from hawkes_sim.studies.kinds.stable import Stable
 from hawkes_sim.studies.study import Study
 
-_Studies = Fclt | RuinDiffusion
+_Studies = Fclt | RuinDiffusion | Clt | Stable | Maxima
 
 AnyStudy = Annotated[_Studies, Field(discriminator="kind"), tagged("kind", get_args(_Studies))]
 KINDS: dict[str, type[Study]] = {

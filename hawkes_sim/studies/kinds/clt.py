@@ -1,0 +1,153 @@
+"""The normal limit of the total claim amount at a long horizon."""
+
+import dataclasses
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any, ClassVar, Literal
+
+import scipy
+
+from hawkes_sim import exact, limits
+from hawkes_sim.limits.hypotheses import normal_conditions
+from hawkes_sim.limits.lags import lag_index
+from hawkes_sim.limits.speeds import normal_speed
+from hawkes_sim.limits.totals import normal_norming
+from hawkes_sim.model import Model
+from hawkes_sim.model.model import mean_offspring, replace
+from hawkes_sim.studies.analysis import Analysis, Row, attempt
+from hawkes_sim.studies.bins import Bins, lattice_span
+from hawkes_sim.studies.charts import Panel
+from hawkes_sim.studies.distance import Target
+from hawkes_sim.studies.experiment import Experiment
+from hawkes_sim.studies.kinds.long_horizon import LongHorizon, place
+from hawkes_sim.studies.moments import add_moments
+from hawkes_sim.studies.panels import row_series, size_label
+from hawkes_sim.studies.paths import PathsExperiment
+from hawkes_sim.studies.study import Sample
+
+_EXACT_TOLERANCE = 1e-6
+
+
+def _bins(model: Model, t: float) -> Bins:
+    return Bins.around(*normal_norming(model, t), lattice_span(model))
+
+
+class Clt(LongHorizon):
+    """The distance of the total claim amount from its normal limit, by horizon."""
+
+    kind: Literal["clt"] = "clt"
+
+    limit_name: ClassVar[str] = "normal"
+    heading: ClassVar[str] = "Normal limit at a long horizon"
+    question: ClassVar[str] = (
+        "Over a long time the total claim amount S(t) is nearly a sum of independent whole "
+        "clusters, so it should be normal, with a mean and a variance that grow in proportion to "
+        "t. How long must the horizon be, and do the claims still to come spoil it?"
+    )
+    source: ClassVar[str] = (
+        "Žugec (2019), chapter 3, and the total-claim paper, Proposition 3.1; for counts, "
+        "Karabash and Zhu (2012), Theorem 2"
+    )
+    quantities: ClassVar[dict[str, str]] = {
+        "distance": "Kolmogorov distance of S(t) from N(νt·E D, νt·E D²), D a cluster's total",
+        "centred_distance": "the same with the exact mean of S(t) in place of νt·E D",
+        "mean": "E S(t)/t; its limit ν·E D is the law of large numbers",
+        "variance": "Var S(t)/t; its limit is ν·E D²",
+        "residue": "mean of the claims after t of the clusters that began in (0, t]",
+    }
+
+    def limit(self, model: Model, t: float) -> Any:
+        return limits.normal(model, t)
+
+    def target(self, model: Model, t: float) -> Target:
+        from hawkes_sim.exact.distribution import total_law
+
+        return Target(_bins(model, t), self.limit(model, t).cdf, lambda: total_law(model, t))
+
+    def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
+        residue = mean_offspring(model) > 0
+        return {
+            t: PathsExperiment(model=model, times=(t,), totals=(_bins(model, t),), residue=residue)
+            for t in self.horizons
+        }
+
+    def figures(self, model: Model) -> dict[str, str]:
+        residue = (
+            "The mean residue, the claims still to come at the horizon, over the limit's standard "
+            "deviation. After an empty start the limit holds only if this falls to 0."
+        )
+        return super().figures(model) | ({"residue": residue} if mean_offspring(model) else {})
+
+    def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
+        analysis = self.distances(model, samples, normal_conditions(model), normal_speed(model))
+        if model.start == "empty" and lag_index(model) < 1:
+            attempt(lambda: self._add_centred_trend(analysis, model, samples))
+        mean, deviation = normal_norming(model, 1)
+        slopes = {"mean": mean, "variance": deviation**2}
+        for t, sample in samples.items():
+            rows = add_moments(analysis, sample, unit=t)
+            analysis.rows += [dataclasses.replace(row, limit=slopes[row.quantity]) for row in rows]
+        if mean_offspring(model):
+            residues = [_residue_row(analysis, t, sample) for t, sample in samples.items()]
+            analysis.rows += residues
+            analysis.findings.append(_residue_finding(model, residues[-1]))
+            analysis.panels["residue"] = _residue_panel(model, residues)
+        return analysis
+
+    def _add_centred_trend(
+        self, analysis: Analysis, model: Model, samples: Mapping[Any, Sample]
+    ) -> None:
+        """With an unbounded residue, show what centring by the exact mean gains."""
+
+        def target(t: float) -> Target:
+            centred = scipy.stats.norm(exact.mean(model, t), normal_norming(model, t).scale)
+            return self.target(model, t)._replace(limit_cdf=centred.cdf)
+
+        self.add_trend(
+            analysis,
+            samples,
+            target,
+            self.below,
+            speed=normal_speed(replace(model, start="stationary")),
+            quantity="centred_distance",
+            measure="distance after centring by the exact mean",
+        )
+
+
+def _residue_row(analysis: Analysis, t: float, sample: Sample) -> Row:
+    """The simulated residue against νt·E D − E S(t), with S started empty."""
+    model, paths = sample.experiment.model, sample.paths
+    whole = normal_norming(model, t).loc
+    arrived, why = attempt(lambda: float(exact.mean(replace(model, start="empty"), t)))
+    truth = math.nan if arrived is None else whole - arrived
+    mean = float(sample.summary["residue_sum"]) / paths
+    variance = float(sample.summary["residue_square_sum"]) / paths - mean**2
+    one_by_one = 0 if arrived is None else truth * model.claims.moment(2) / model.claims.expectation
+    stderr = math.sqrt(max(variance, one_by_one, 0) / (paths - 1))
+    # A skewed sample that falls short of its mean falls short of its deviation at least as much.
+    allowed = stderr * (truth / mean if truth > mean > 0 else 1)
+    allowed = math.hypot(allowed, _EXACT_TOLERANCE * whole)
+    analysis.compare(f"residue at horizon {t:g}", mean - truth, allowed)
+    row = place("residue", sample, t)
+    return dataclasses.replace(row, estimate=mean, stderr=stderr, exact=truth, note=why)
+
+
+def _residue_finding(model: Model, row: Row) -> str:
+    mean = row.estimate if math.isnan(row.exact) else row.exact
+    share = mean / normal_norming(model, row.horizon).scale
+    return (
+        f"At horizon {row.horizon:g} the claims still to come average {mean:.4g}, which is "
+        f"{share:.2g} standard deviations of the limit."
+    )
+
+
+def _residue_panel(model: Model, rows: list[Row]) -> Panel:
+    scaled = []
+    for row in rows:
+        unit = normal_norming(model, row.horizon).scale
+        values = {name: getattr(row, name) / unit for name in ("estimate", "stderr", "exact")}
+        scaled.append(dataclasses.replace(row, **values))
+    series = row_series(scaled, "horizon", "simulated", 0)[:2]
+    return Panel(
+        size_label("horizon"), "Mean residue, in standard deviations", series, "log", "log"
+    )

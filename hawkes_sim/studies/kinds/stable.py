@@ -1,0 +1,121 @@
+"""The stable limit of a heavy-tailed total claim amount at a long horizon."""
+
+import math
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+from hawkes_sim import limits
+from hawkes_sim.limits.hypotheses import stable_conditions
+from hawkes_sim.limits.speeds import stable_speed
+from hawkes_sim.limits.totals import require_stable, stable_norming
+from hawkes_sim.model import Model
+from hawkes_sim.studies.analysis import Analysis
+from hawkes_sim.studies.bins import Bins, lattice_span
+from hawkes_sim.studies.distance import Target, add_distance
+from hawkes_sim.studies.experiment import Experiment
+from hawkes_sim.studies.kinds.long_horizon import LongHorizon, place
+from hawkes_sim.studies.kinds.stable_path import (
+    PARTS,
+    IncrementsExperiment,
+    jump_target,
+    path_panel,
+)
+from hawkes_sim.studies.kinds.stable_tail import ClustersExperiment, add_cluster_tail
+from hawkes_sim.studies.moments import add_moments
+from hawkes_sim.studies.paths import PathsExperiment
+from hawkes_sim.studies.study import Sample
+
+
+def _bins(model: Model, t: float) -> Bins:
+    """Around the body of the law, which for α near 1 is many scales from the location."""
+    alpha, (loc, scale) = require_stable(model).index, stable_norming(model, t)
+    angle = math.pi * alpha / 2
+    if alpha < 1:
+        return Bins.geometric(scale / math.cos(angle) ** (1 / alpha), 1.5 / alpha)
+    return Bins.around(max(loc + scale * math.tan(angle), 0), scale, lattice_span(model))
+
+
+def _experiment(model: Model, t: float) -> Experiment:
+    if require_stable(model).index > 1:
+        return PathsExperiment(model=model, times=(t,), totals=(_bins(model, t),))
+    times = tuple(t * part / PARTS for part in range(1, PARTS + 1))
+    return IncrementsExperiment(
+        model=model, times=times, totals=tuple(_bins(model, each) for each in times)
+    )
+
+
+class Stable(LongHorizon):
+    """The distance of the total claim amount from its stable limit, by horizon."""
+
+    kind: Literal["stable"] = "stable"
+
+    limit_name: ClassVar[str] = "stable"
+    heading: ClassVar[str] = "Stable limit at a long horizon"
+    question: ClassVar[str] = (
+        "When the total D of a cluster has infinite variance, a few clusters make up much of the "
+        "total claim amount S(t), and it should tend to a skewed stable law whose index and scale "
+        "come from the tail of D. Is that tail as theory says, and how long must the horizon be?"
+    )
+    source: ClassVar[str] = (
+        "Žugec (2019), chapter 3, and the total-claim paper, Propositions 4.1 and 4.2 and "
+        "Theorem 4.1"
+    )
+    quantities: ClassVar[dict[str, str]] = {
+        "distance": "Kolmogorov distance of S(t) from its stable limit",
+        "earlier_distance": "for α < 1, the same for S(s) on the same paths; at = s",
+        "path_distance": "for α < 1, the same for the largest increase of S over a quarter of "
+        "the horizon, which the limit's independent, stationary increments decide",
+        "tail_index": "Hill's estimate of α from the cluster totals above a threshold; at = it",
+        "tail_constant": "x^α·P(D > x) at the threshold x = at; its limit is C",
+        "mean": "E S(t)/t",
+        "variance": "Var S(t)/t",
+    }
+
+    def limit(self, model: Model, t: float) -> Any:
+        return limits.stable(model, t)
+
+    def target(self, model: Model, t: float) -> Target:
+        from hawkes_sim.exact.distribution import total_law
+
+        return Target(_bins(model, t), self.limit(model, t).cdf, lambda: total_law(model, t))
+
+    def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
+        paths: dict[Hashable, Experiment] = {t: _experiment(model, t) for t in self.horizons}
+        return paths | {"clusters": ClustersExperiment.of(model)}
+
+    def figures(self, model: Model) -> dict[str, str]:
+        captions = super().figures(model)
+        captions["cluster_tail"] = "The tail of a cluster's total D, times x^α, against theory."
+        if require_stable(model).index < 1:
+            captions["path"] = "Quantiles of the longest paths against the stable subordinator's."
+        return captions
+
+    def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
+        analysis = self.distances(model, samples, stable_conditions(model), stable_speed(model))
+        if require_stable(model).index < 1:
+            self._add_path(analysis, model, samples)
+        for t in self.horizons:
+            rows = add_moments(analysis, samples[t], unit=t)
+            analysis.rows += [r for r in rows if r.horizon == t and r.quantity != "covariance"]
+        add_cluster_tail(analysis, samples["clusters"])
+        return analysis
+
+    def _add_path(self, analysis: Analysis, model: Model, samples: Mapping[Any, Sample]) -> None:
+        """Hold the path against the subordinator: its marginals, and the joint law of its steps."""
+        self.add_trend(
+            analysis,
+            samples,
+            lambda t: jump_target(self.target(model, t / PARTS)),
+            lambda sample: sample.summary["increment_below"],
+            speed=stable_speed(model),
+            quantity="path_distance",
+            measure="distance of the path from the subordinator",
+        )
+        t = self.horizons[-1]
+        longest = samples[t]
+        earlier = zip(longest.experiment.times[:-1], longest.summary["total_below"], strict=False)
+        for s, below in earlier:
+            row = place("earlier_distance", longest, t, at=s)
+            add_distance(analysis, row, s, self.target(model, s), below)
+        analysis.panels["path"] = path_panel(longest, partial(self.limit, model))
