@@ -1,5 +1,6 @@
 """Moments and laws at a finite baseline and horizon, with no Monte Carlo noise."""
 
+from hawkes_sim.exact.distribution import largest_cdf, total_cdf, total_quantile
 from hawkes_sim.exact.moments import covariance, mean, variance
 
-__all__ = ["covariance", "mean", "variance"]
+__all__ = ["covariance", "largest_cdf", "mean", "total_cdf", "total_quantile", "variance"]

@@ -44,10 +44,12 @@ def broadcast(**arguments: tuple[ArrayLike, str]) -> tuple[Floats, ...]:
         raise InputError(f"{' and '.join(arguments)}: shapes {shapes} do not broadcast") from None
 
 
-def require(error: float, tolerance: float, what: str, cause: str) -> None:
+def require(
+    error: float, tolerance: float, what: str, cause: str, *, adjustable: bool = True
+) -> None:
     """Refuse a result whose estimated error is past the tolerance, or unknown."""
-    if not math.isfinite(error):
-        raise AccuracyError(f"{what} could not be computed: {cause}")
+    if not math.isfinite(error) or (error > tolerance and not adjustable):
+        raise AccuracyError(f"{what} could not be computed accurately: {cause}")
     if error > tolerance:
         raise AccuracyError(
             f"{what} has an estimated error of {error:.1e}, above the tolerance of {tolerance:g}: "

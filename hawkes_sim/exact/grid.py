@@ -7,7 +7,8 @@ import numpy as np
 
 from hawkes_sim.exact.convolution import legendre_blocks, nodal_matrices
 from hawkes_sim.exact.marks import marks_of
-from hawkes_sim.exact.mesh import Mesh, cluster_of
+from hawkes_sim.exact.mesh import Mesh
+from hawkes_sim.exact.structure import cluster_of
 from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats, Law
 

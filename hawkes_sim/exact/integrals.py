@@ -8,9 +8,10 @@ import numpy as np
 
 from hawkes_sim.exact.chains import RenewalProfile
 from hawkes_sim.exact.grid import SAFETY, most_panels, twins
-from hawkes_sim.exact.mesh import Attempt, adapt, cluster_of, first_edges
+from hawkes_sim.exact.mesh import Attempt, adapt, first_edges
 from hawkes_sim.exact.profiles import HawkesProfile, MixedBinomialProfile, Profile
 from hawkes_sim.exact.quadrature import gauss_on
+from hawkes_sim.exact.structure import cluster_of
 from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats
 

@@ -52,7 +52,9 @@ class Marks:
         while edges[-1] != stop:
             above = float(self.law.sf(np.exp(edges[-1])))
             rarity = max(min(above, 1 - above), 1e-12) ** -0.13
-            width = rarity / max(abs(self.delay_power), 1) if self.delay_power else 1.0
+            width = rarity / max(abs(self.delay_power), 1)
+            if not self.delay_power:
+                width = min(2 * rarity, 6) if above > 0.6 else 1.25
             left = stop - edges[-1]
             edges.append(stop if abs(left) < 1.3 * width else edges[-1] + np.sign(left) * width)
         return edges

@@ -11,8 +11,9 @@ import numpy as np
 import scipy
 
 from hawkes_sim.exact.quadrature import Array, gauss, gauss_on, ladder, unresolved
+from hawkes_sim.exact.structure import cluster_of
 from hawkes_sim.model import Model
-from hawkes_sim.model.clusters import Cluster, MixedBinomial
+from hawkes_sim.model.clusters import MixedBinomial
 from hawkes_sim.model.law import Floats, Law
 from hawkes_sim.model.model import mean_offspring
 
@@ -77,12 +78,6 @@ def _jumps(delay: Law, generations: int, ratio: float, reach: float) -> list[flo
             for step, chance in steps if depth < generations else ():
                 heapq.heappush(queue, (weight * chance * ratio, age + step, depth + 1))
     return list(found.values())
-
-
-def cluster_of(model: Model) -> Cluster:
-    """The cluster of a model that is known to have one."""
-    assert model.cluster is not None
-    return model.cluster
 
 
 def _ages(model: Model, reach: float, ratio: float) -> Floats:

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from hawkes_sim.exact import integrals
 from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
 from hawkes_sim.exact.quadrature import Array
+from hawkes_sim.exact.structure import followers_by, own_offspring
 from hawkes_sim.model import Model
-from hawkes_sim.model.clusters import Hawkes, MixedBinomial
+from hawkes_sim.model.clusters import Renewal
 from hawkes_sim.model.law import Floats
 from hawkes_sim.model.model import mean_cluster_size, mean_offspring
 from hawkes_sim.model.schema import Positive, checked
@@ -18,26 +19,11 @@ from hawkes_sim.model.schema import Positive, checked
 _CAUSE = "the process grows too fast, or its delays are too irregular, for the mesh of ages"
 
 
-def followers_by(model: Model, t: Floats) -> Array:
-    """Whether a claim other than an immigrant's can fall in (0, t]."""
-    cluster = model.cluster
-    if cluster is None or mean_offspring(model) == 0:
-        return np.zeros(np.shape(t), dtype=bool)
-    if model.start == "stationary" or cluster.delay.support[0] == 0:
-        return t > 0
-    least = model.claims.support[cluster.delay_power < 0] ** cluster.delay_power
-    return t > cluster.delay.support[0] * least
-
-
 def _infinite(model: Model, t: Floats, power: int) -> Array:
     """Where E N(t)^power is infinite for a reason other than the claims' tail."""
-    cluster = model.cluster
-    if isinstance(cluster, Hawkes):
-        heavy = cluster.branching.tail_index <= power
-    elif isinstance(cluster, MixedBinomial):
-        heavy = cluster.offspring.tail_index <= power or math.isinf(mean_offspring(model))
-    else:
-        heavy = False
+    if model.cluster is None or isinstance(model.cluster, Renewal):
+        return np.zeros(np.shape(t), dtype=bool)
+    heavy = own_offspring(model.cluster).tail_index <= power or math.isinf(mean_offspring(model))
     return followers_by(model, t) & heavy
 
 

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from hawkes_sim.exact.grid import Grid, claim_moments
-from hawkes_sim.exact.mesh import cluster_of
+from hawkes_sim.exact.structure import cluster_of, own_offspring
 from hawkes_sim.model import Model
-from hawkes_sim.model.clusters import Followers, Hawkes
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.law import Floats, Law
 from hawkes_sim.model.model import mean_offspring
 
 
@@ -55,13 +54,10 @@ class _Siblings(Profile):
     @cached_property
     def _offspring(self) -> tuple[Floats, Floats, Floats]:
         """Each mark's share of E K, E[X·K] and E K(K − 1), for a claim X with K offspring."""
-        if isinstance(self.cluster, Hawkes):
-            mean, pairs = self.cluster.branching.expectation, self.cluster.branching.moment(2)
-        else:
-            assert isinstance(self.cluster, Followers)
-            mean, pairs = self.cluster.offspring.expectation, self.cluster.offspring.pairs
+        own = own_offspring(self.cluster)
+        pairs = own.moment(2) if isinstance(own, Law) else own.pairs
         one, x, xx = (finite(claim_moments(self.model, k, fine=self.grid.fine)) for k in range(3))
-        b, bb, c = finite(mean), finite(pairs), self.cluster.per_claim
+        b, bb, c = finite(own.expectation), finite(pairs), self.cluster.per_claim
         return b * one + c * x, b * x + c * xx, bb * one + 2 * b * c * x + c**2 * xx
 
 

@@ -2,11 +2,11 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from hawkes_sim.model.law import Floats
@@ -44,6 +44,10 @@ class CountLaw(Strict):
     def sf(self, k: ArrayLike) -> Floats:
         """P(K > k), for whole k ≥ 0."""
 
+    @abstractmethod
+    def transform(self, y: NDArray[Any]) -> NDArray[Any]:
+        """E (1 + y)^K − 1 for complex y within the radius, accurate near 0."""
+
 
 class Constant(CountLaw):
     """Always the same number."""
@@ -62,6 +66,12 @@ class Constant(CountLaw):
     def sf(self, k: ArrayLike) -> Floats:
         return np.asarray(np.asarray(k) < self.value, dtype=float)
 
+    def transform(self, y: NDArray[Any]) -> NDArray[Any]:
+        if self.value <= 1:
+            return self.value * y
+        powers = np.expm1(self.value * scipy.special.log1p(np.where(y == -1, 2e-16 + 0j, 0) + y))
+        return powers if np.iscomplexobj(y) else powers.real
+
 
 class Poisson(CountLaw):
     """Poisson with this mean."""
@@ -79,6 +89,9 @@ class Poisson(CountLaw):
 
     def sf(self, k: ArrayLike) -> Floats:
         return scipy.special.gammainc(np.asarray(k, dtype=float) + 1, self.mean)
+
+    def transform(self, y: NDArray[Any]) -> NDArray[Any]:
+        return np.expm1(self.mean * y)
 
 
 class GammaMixture(CountLaw):
@@ -105,6 +118,9 @@ class GammaMixture(CountLaw):
     def sf(self, k: ArrayLike) -> Floats:
         above = np.asarray(k, dtype=float) + 1
         return scipy.special.betainc(above, self.gamma_shape, 1 / self.pgf_radius)
+
+    def transform(self, y: NDArray[Any]) -> NDArray[Any]:
+        return np.expm1(-self.gamma_shape * scipy.special.log1p(-y * self.mean / self.gamma_shape))
 
 
 class Geometric(GammaMixture):
@@ -150,6 +166,17 @@ class DiscretePareto(CountLaw):
 
     def sf(self, k: ArrayLike) -> Floats:
         return (np.asarray(k, dtype=float) + 1) ** -self.alpha
+
+    def transform(self, y: NDArray[Any]) -> NDArray[Any]:
+        """y/Γ(α)·∫ τ^(α−1)/(e^τ − 1 − y) dτ, by the trapezoid rule in log τ."""
+        alpha = self.alpha
+        least = np.abs(y).min(initial=1, where=np.abs(y) > 1e-200)
+        start = max(math.log(least) - 37 / alpha, -37 / (alpha - 1) if alpha > 1 else -700, -700)
+        step = min(0.25, 0.5 / math.sqrt(alpha))
+        total = np.zeros_like(y)
+        for v in step * np.arange(math.floor(start / step), math.log(45 + 3 * alpha) / step):
+            total += math.exp(alpha * v - math.lgamma(alpha)) / (np.expm1(math.exp(v)) - y)
+        return np.where(y == 0, 0, step * y * total)
 
 
 _Counts = Poisson | Constant | Geometric | NegativeBinomial | DiscretePareto

@@ -65,6 +65,10 @@ class Law(Strict):
         """The log density inside the support, continued analytically to complex x."""
         raise NotImplementedError(f"the {self.law} law has no density")
 
+    def closed_transform(self, z: NDArray[Any]) -> NDArray[Any] | None:
+        """E exp(zX) − 1 for complex z, accurate near 0, or None if there is no closed form."""
+        return None
+
     def sf(self, x: ArrayLike) -> Floats:
         return np.exp(self.logsf(x))
 

@@ -121,6 +121,10 @@ class _GammaFamily(Law):
         shape, rate = self.shape_and_rate
         return shape * math.log(rate) - math.lgamma(shape) + (shape - 1) * np.log(x) - rate * x
 
+    def closed_transform(self, z: NDArray[Any]) -> NDArray[Any]:
+        shape, rate = self.shape_and_rate
+        return z / (rate - z) if shape == 1 else np.expm1(-shape * scipy.special.log1p(-z / rate))
+
     def log_tilted_moment(self, theta: float, power: int = 0) -> float:
         shape, rate = self.shape_and_rate
         if theta >= rate:
@@ -194,6 +198,9 @@ class Weibull(Law):
         y = x / self.scale
         return math.log(self.shape / self.scale) + (self.shape - 1) * np.log(y) - y**self.shape
 
+    def closed_transform(self, z: NDArray[Any]) -> NDArray[Any] | None:
+        return z / (1 / self.scale - z) if self.shape == 1 else None
+
 
 class Lognormal(Law):
     """exp(mu + sigma·Z), with Z standard normal."""
@@ -265,6 +272,13 @@ class Uniform(Law):
 
     def logpdf(self, x: NDArray[Any]) -> NDArray[Any]:
         return np.full_like(x, -math.log(self.high - self.low))
+
+    def closed_transform(self, z: NDArray[Any]) -> NDArray[Any]:
+        y = z * (self.high - self.low)
+        small = np.abs(y) < 0.25
+        series = np.polyval(1 / scipy.special.factorial(np.arange(14, 1, -1)), y * small) * y
+        unshifted = np.where(small, series, np.expm1(y) / np.where(small, 1, y) - 1)
+        return np.expm1(z * self.low) * (1 + unshifted) + unshifted
 
 
 class _PowerLaw(Law):

@@ -1,0 +1,64 @@
+"""log E ∏ h(X) at baseline 1 for renewal clusters, by Laplace inversion in the horizon.
+
+With u = E h(X), the n-th follower adds (u − 1)·u^(n−1)·W^{*n} to the mean product. In the Laplace
+domain W^{*n} is a power λ^n, so the sum over n is the generating function of K at uλ. After a
+stationary start, ∏ h − 1 = Σ (h − 1)·∏ (h of later claims), over the claims in the window.
+"""
+
+import numpy as np
+
+from hawkes_sim.exact.grid import delay_scales
+from hawkes_sim.exact.laplace import transform
+from hawkes_sim.exact.payoffs import Parent, Payoff, Tilt
+from hawkes_sim.exact.quadrature import Array
+from hawkes_sim.exact.structure import cluster_of
+from hawkes_sim.model import Model
+
+_PERIOD = 4.0
+"""In horizons. A longer period magnifies rounding less, and takes more terms."""
+_DAMPING = 33.0
+
+
+def _followers(model: Model, parent: Parent, s: Array, *, fine: bool) -> Array:
+    """The Laplace transform of the followers' part of the logarithm, as [batch, s]."""
+    cluster = cluster_of(model)
+    scales = delay_scales(model, fine=fine)[:, None, None]
+    waited = transform(cluster.delay, -scales * s, tabled=len(scales) > 1)
+    gain = parent.gain[:, None]
+    y = gain + waited + gain * waited
+    chain = parent.effect(y, paid=cluster.count_immigrants) / y
+    if model.start == "stationary":
+        unpaid = parent.effect(y, paid=False) / y
+        chain = chain - unpaid + gain * (unpaid - parent.offspring[:, None, None]) / y
+    return gain * ((1 + waited) * chain).sum(axis=0) / s**2
+
+
+def _growth(model: Model, t: float, payoff: Payoff, *, fine: bool) -> float:
+    """The saddle point of the inversion integral, where a tilt makes the logarithm grow in t."""
+    if not isinstance(payoff, Tilt) or payoff.z.real.max() <= 0:
+        return 0.0
+    parent = Parent(model, Tilt(payoff.z.real.max(keepdims=True)), fine=fine)
+    rates = np.geomspace(2, 2e8, 800) / t
+    sizes = np.log(np.abs(_followers(model, parent, rates, fine=fine)[0])) + rates * t
+    finite = np.flatnonzero(np.isfinite(sizes))
+    return float(rates[finite[np.argmin(sizes[finite])]] - rates[0]) if len(finite) else np.nan
+
+
+def _filter(frequency: Array, *, kinked: bool) -> Array:
+    """A smooth cut-off at |frequency| = 1; for kinks, extrapolated from three such cut-offs."""
+    whole, half, quarter = (np.exp(-36 * (k * frequency) ** 8) for k in (1, 2, 4))
+    return (8 * whole - 6 * half + quarter) / 3 if kinked else whole
+
+
+def exponent(model: Model, t: float, terms: int, payoff: Payoff, *, fine: bool) -> Array:
+    """The logarithm for each member of the batch, from 2·terms + 1 points of the contour."""
+    cluster, parent = cluster_of(model), Parent(model, payoff, fine=fine)
+    period = _PERIOD * t
+    offset = (_DAMPING - 2 * (not fine) + 2j * np.pi * np.arange(-terms, terms + 1)) / period
+    s = _growth(model, t, payoff, fine=fine) + offset
+    kinked = cluster.delay.atoms is not None and terms >= 512
+    weights = np.exp(s * t) / period * _filter(offset / offset[-1].imag, kinked=kinked)
+    followers = _followers(model, parent, s, fine=fine) @ weights
+    singles = cluster.count_immigrants + (parent.offspring.sum() if model.start != "empty" else 0)
+    total = singles * t * parent.gain + followers
+    return total if np.iscomplexobj(parent.gain) else total.real

@@ -1,0 +1,149 @@
+"""The laws of the total claim amount S(t) and of the largest claim M(t)."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from hawkes_sim.errors import AccuracyError
+from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
+from hawkes_sim.exact.discrete import GridLaw, largest_total
+from hawkes_sim.exact.largest import LargestLaw
+from hawkes_sim.exact.spectrum import Spectrum
+from hawkes_sim.exact.structure import has_upper_tilt
+from hawkes_sim.exact.total import InvertedLaw, TotalLaw, fitted_solver
+from hawkes_sim.model import Model
+from hawkes_sim.model.law import Floats
+from hawkes_sim.model.model import claims_drive_arrivals
+from hawkes_sim.model.schema import Positive, checked
+
+_USELESS = 0.02
+_CAUSE = "the transform equation is not resolved, as the process grows too fast or is too irregular"
+
+
+def _cause(model: Model) -> str:
+    if model.claims.atoms is not None and len(model.claims.atoms[0]) > 1:
+        return (
+            "the total of a few discrete claims has many jumps, on no lattice that is coarse "
+            "enough. Rounding the claims to a common unit helps"
+        )
+    return _CAUSE
+
+
+def _best_law(spectrum: Spectrum) -> TotalLaw:
+    """The inversion integral, or a grid where discrete claims are too few for that."""
+    model, t = spectrum.solver.model, spectrum.solver.t
+    atoms = model.claims.atoms
+    simple = has_upper_tilt(model, t) and not claims_drive_arrivals(model)
+    if atoms is None or len(atoms[0]) == 1 or not simple:
+        return InvertedLaw(spectrum)
+    laws: list[TotalLaw] = [InvertedLaw(spectrum)] if spectrum.log_none < -15 else []
+    if laws and laws[0].error < 1e-6:
+        return laws[0]
+    if math.isfinite(top := largest_total(spectrum.solver)):
+        laws.append(GridLaw(spectrum, top))
+    return min(laws, key=lambda law: law.error) if laws else InvertedLaw(spectrum)
+
+
+@lru_cache(maxsize=32)
+def total_law(model: Model, t: float) -> TotalLaw:
+    """The law of S(t), with whatever error can be reached. Refused only if that is useless."""
+    law = _best_law(Spectrum(fitted_solver(model, float(t))))
+    require(law.error, _USELESS, f"the law of S({t:g})", _cause(model), adjustable=False)
+    return law
+
+
+@lru_cache(maxsize=32)
+def largest_law(model: Model, t: float) -> LargestLaw:
+    """The law of M(t), with whatever error can be reached. Refused only if that is useless."""
+    law = LargestLaw(model, float(t))
+    require(law.error, _USELESS, f"the law of M({t:g})", _CAUSE, adjustable=False)
+    return law
+
+
+def _by_time(
+    evaluate: Callable[[float, Floats], tuple[Any, Any]],
+    points: tuple[Floats, ...],
+    return_error: bool,
+) -> Any:
+    t, at = points
+    values, errors = np.empty(t.shape), np.empty(t.shape)
+    for time in np.unique(t):
+        values[t == time], errors[t == time] = evaluate(float(time), at[t == time])
+    return answer(values, errors, return_error)
+
+
+@checked
+def total_cdf(
+    model: Model, t: Any, x: Any, *, tolerance: Positive = TOLERANCE, return_error: bool = False
+) -> Any:
+    """P(S(t) ≤ x), by inverting E exp(zS(t)) = exp(ν·∫₀ᵗ (E exp(zD_r) − 1) dr).
+
+    D_r is the total of a cluster by age r. The cost does not grow with the baseline ν, and a law
+    is kept for the next call.
+
+    Args:
+        model: Any model, heavy tails included.
+        t: A time, or an array of times.
+        x: An amount, or an array that broadcasts against ``t``.
+        tolerance: The estimated absolute error past which ``AccuracyError`` is raised. The
+            computation aims at 1e-7 whatever its value.
+        return_error: Also return the estimated absolute error.
+
+    Returns:
+        A float or an array; or that and its error.
+    """
+
+    def evaluate(time: float, amounts: Floats) -> tuple[Floats, float]:
+        law = total_law(model, time)
+        require(law.error, tolerance, f"the law of S({time:g})", _cause(model))
+        return law.cdf(amounts), law.error
+
+    return _by_time(evaluate, broadcast(t=(t, "time"), x=(x, "amount")), return_error)
+
+
+@checked
+def total_quantile(
+    model: Model, t: Any, p: Any, *, tolerance: Positive = TOLERANCE, return_error: bool = False
+) -> Any:
+    """The least x ≥ 0 with P(S(t) ≤ x) ≥ p: the value at risk at level p.
+
+    ``tolerance`` bounds the error of the distribution function, as in ``total_cdf``. The error
+    that is returned is how far the quantile moves when p moves by as much. A level within ten
+    such errors of 0 or 1 is refused.
+    """
+
+    def evaluate(time: float, levels: Floats) -> tuple[Floats, Floats]:
+        law = total_law(model, time)
+        require(law.error, tolerance, f"the law of S({time:g})", _cause(model))
+        inner = (levels > law.cdf(0.0)) & (levels < 1)
+        if (extreme := inner & (np.minimum(levels, 1 - levels) < 10 * law.error)).any():
+            raise AccuracyError(
+                f"p = {levels[extreme][0]:.15g} is too close to 0 or 1 for a law whose error is "
+                f"{law.error:.1e}. Use a level between {10 * law.error:.1e} and 1 minus that"
+            )
+        low, value, high = law.quantile(levels + law.error * np.outer([-1, 0, 1], inner))
+        with np.errstate(invalid="ignore"):
+            return value, np.where(inner, np.maximum(high - value, value - low), 0.0)
+
+    return _by_time(evaluate, broadcast(t=(t, "time"), p=(p, "probability")), return_error)
+
+
+@checked
+def largest_cdf(
+    model: Model, t: Any, x: Any, *, tolerance: Positive = TOLERANCE, return_error: bool = False
+) -> Any:
+    """P(M(t) ≤ x) for the largest claim M(t) in (0, t], which is 0 if there is none.
+
+    It solves the equation of ``total_cdf`` with 1{X ≤ x} in place of exp(zX), and takes the same
+    arguments.
+    """
+
+    def evaluate(time: float, amounts: Floats) -> tuple[Floats, float]:
+        law = largest_law(model, time)
+        require(law.error, tolerance, f"the law of M({time:g})", _CAUSE)
+        return law.cdf(amounts), law.error
+
+    return _by_time(evaluate, broadcast(t=(t, "time"), x=(x, "amount")), return_error)

@@ -1,0 +1,126 @@
+"""E exp(zX) − 1 for any law and complex z, with a small relative error near z = 0."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from hawkes_sim.exact.quadrature import Array
+from hawkes_sim.model.law import Law
+
+_TERMS_AT_ONCE = 500_000
+_TAYLOR_TERMS = 20
+_TABLE_FROM = 40
+
+
+class _ExponentialSum:
+    """z ↦ Σ w_j·(exp(z·x_j) − 1), for x_j on a ray at this angle above the real axis.
+
+    For many z at a time it keeps Taylor expansions on cells: squares for real x_j, and squares in
+    log z on a ray, where the x_j are unbounded.
+    """
+
+    def __init__(self, points: Array, weights: Array, angle: float) -> None:
+        self._points, self._weights, self._angle = points, weights, angle
+        self._expansions: dict[complex, Array] = {}
+
+    def _chunks(self, z: Array) -> list[Array]:
+        return np.array_split(z, 1 + len(z) * len(self._points) // _TERMS_AT_ONCE)
+
+    def direct(self, z: Array) -> Array:
+        parts = [np.expm1(part[:, None] * self._points) @ self._weights for part in self._chunks(z)]
+        return np.concatenate(parts)
+
+    def _centres(self, z: Array) -> Array:
+        if not self._angle:
+            return np.round(z * (self._points[-1] / 2)) * (2 / self._points[-1])
+        side = math.sin(self._angle) / 4
+        return -np.exp(side * np.round(np.log(-np.where(z == 0, -1, z)) / side))
+
+    def _radius(self, centres: Array) -> Array:
+        return centres if self._angle else np.full_like(centres, 1 / self._points[-1])
+
+    def _expand(self, centres: Array) -> Array:
+        terms = np.expm1(centres[:, None] * self._points)
+        coefficients = [terms @ self._weights]
+        terms = np.exp(centres[:, None] * self._points)
+        factor = self._radius(centres)[:, None] * self._points
+        for k in range(1, _TAYLOR_TERMS):
+            terms *= factor
+            coefficients.append(terms @ self._weights / math.factorial(k))
+        return np.transpose(coefficients)
+
+    def tabled(self, z: Array) -> Array:
+        if len(self._points) < _TABLE_FROM:
+            return self.direct(z)
+        if len(self._expansions) > 200_000:
+            self._expansions = {}
+        known = self._expansions
+        centres, cell = np.unique(self._centres(z + 0j), return_inverse=True)
+        if missing := [centre for centre in centres.tolist() if centre not in known]:
+            for part in self._chunks(np.array(missing)):
+                known.update(zip(part.tolist(), self._expand(part), strict=True))
+        table = np.transpose([known[centre] for centre in centres.tolist()])
+        offset = (z - centres[cell]) / self._radius(centres)[cell]
+        total = np.zeros(len(z), dtype=complex)
+        for coefficients in table[::-1]:
+            total = total * offset + coefficients[cell]
+        return np.where(z == 0, 0, total)
+
+
+def _log_weights(law: Law, logs: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(law.logpdf(law.support[0] + np.exp(logs)) + logs, nan=-np.inf)
+
+
+@lru_cache(maxsize=64)
+def _as_sum(law: Law, tilt: float) -> _ExponentialSum:
+    """The atoms, or the trapezoid rule in log(X − low) along a ray on which exp(zX) decays.
+
+    The ray is as steep as it can be without the density, tilted by ``tilt``, growing much on
+    twice its angle. The rule then converges geometrically, uniformly in z.
+    """
+    if law.atoms is not None:
+        return _ExponentialSum(*law.atoms, angle=0)
+    middle = math.log(float(law.isf(0.5)) - law.support[0])
+    for angle in math.pi / 4 * 0.7 ** np.arange(40):
+        step = 2 * math.pi * angle / 38
+        logs = middle + step * np.arange(-4000, 4000)
+        logs = logs[np.abs(logs) < 600]
+        flat, ray, steep = (
+            (_log_weights(law, logs + 1j * a) + tilt * np.exp(logs + 1j * a)).real
+            for a in (0, angle, 2 * angle)
+        )
+        if steep.max() < flat.max() + 5:
+            break
+    plain = _log_weights(law, logs + 1j * angle)
+    kept = (plain.real > np.where(logs < middle, -38, -75)) | (ray > ray.max() - 38)
+    return _ExponentialSum(np.exp(logs[kept] + 1j * angle), step * np.exp(plain[kept]), angle)
+
+
+def _numerical(law: Law, z: Array, *, tabled: bool) -> Array:
+    size = float(law.isf(0.5))
+    reach = z.real.max(initial=0) * size if law.atoms is None else 0
+    tilt = 2 ** (math.ceil(4 * math.log2(min(reach, 1e6))) / 4) / size if reach > 0.01 else 0.0
+    terms = _as_sum(law, tilt)
+    evaluate = terms.tabled if (tabled or law.atoms is None) and not tilt else terms.direct
+    if law.atoms is not None:
+        return evaluate(z)
+    unshifted = evaluate(z.real + 1j * np.abs(z.imag))
+    unshifted = np.where(z.imag < 0, unshifted.conj(), unshifted)
+    return np.expm1(z * law.support[0]) * (1 + unshifted) + unshifted
+
+
+def transform(law: Law, z: Array, *, tabled: bool = False) -> Array:
+    """E exp(zX) − 1, or NaN where it diverges. For atoms, ``tabled`` pays if z are dense.
+
+    A heavy-tailed law is taken at real part 0 where rounding has pushed z beyond it.
+    """
+    if law.mgf_radius == 0:
+        z = z - np.maximum(z.real, 0)
+    valid = np.isfinite(z) & ((z.real < law.mgf_radius) | (z.real == 0))
+    z = np.where(valid, z, 0)
+    values = law.closed_transform(z)
+    if values is None:
+        values = _numerical(law, z.ravel(), tabled=tabled).reshape(z.shape)
+    return np.where(valid, values if np.iscomplexobj(z) else values.real, np.nan)

@@ -1,0 +1,96 @@
+"""The law of the largest claim M(t), which is 0 where there is no claim."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hawkes_sim.exact.mesh import Attempt, Mesh, adapt
+from hawkes_sim.exact.payoffs import Cap
+from hawkes_sim.exact.quadrature import Array
+from hawkes_sim.exact.structure import lattice_span
+from hawkes_sim.exact.transform import Solver, first_solver, refine
+from hawkes_sim.model import Model
+from hawkes_sim.model.law import Floats, Law
+from hawkes_sim.model.model import claims_drive_arrivals
+
+_AIM = 1e-8
+_ORDER = 12
+_NEGLIGIBLE = 1e-11
+
+
+def _caps(claims: Law, depth: Floats) -> Cap:
+    """The levels that a claim exceeds with chance exp(−depth)."""
+    with np.errstate(over="ignore"):
+        return Cap(claims.isf(np.exp(-depth)), np.exp(-depth), np.zeros_like(depth))
+
+
+def _probability(logs: Array) -> Floats:
+    return np.exp(np.minimum(logs, 0))
+
+
+def _deepest(solver: Solver) -> float:
+    """A depth at which the largest claim is almost surely below the level."""
+    depth = 5 * 1.25 ** np.arange(23)
+    rare = np.abs(solver(_caps(solver.model.claims, depth))) < _NEGLIGIBLE
+    return float(depth[np.argmax(rare)] if rare.any() else depth[-1])
+
+
+class LargestLaw:
+    """The law of M(t). log(−log P(M ≤ x)) is smooth in the depth −log P(X > x), and interpolated.
+
+    Where discrete claims drive the arrivals it is not, and each value is solved for.
+
+    Attributes:
+        error: The estimated absolute error of ``cdf``, at its worst over x.
+        span: The spacing of the lattice on which M(t) lives, or None.
+    """
+
+    def __init__(self, model: Model, t: float) -> None:
+        claims = self._claims = model.claims
+        self.span = lattice_span(claims)
+        solver = first_solver(model, t)
+        self._depth = _deepest(solver)
+        probes = _caps(claims, np.linspace(0, self._depth, 48))
+        self._table: Floats | None = None
+        if claims.atoms is not None and claims_drive_arrivals(model):
+            levels = np.append(0, claims.atoms[0])
+            caps = Cap(levels, claims.sf(levels), np.zeros_like(levels))
+            chosen = np.unique(len(levels) - np.geomspace(1, len(levels), 48).round().astype(int))
+            probes = Cap(levels[chosen], caps.chance[chosen], caps.leak[chosen])
+            solver = refine(solver, probes, _probability, _AIM)
+            self._table, self.error = _probability(solver(caps)), 0.0
+        else:
+            solver = refine(solver, probes, _probability, _AIM)
+            self._interpolate(solver)
+        logs = solver(probes)
+        error = self.error + np.max(solver.error(probes, logs) * _probability(logs))
+        self.error = math.inf if math.isnan(error) else float(error)
+
+    def _interpolate(self, solver: Solver) -> None:
+        def attempt(edges: Floats) -> Attempt[tuple[Mesh, Floats]]:
+            mesh = Mesh(edges, _ORDER)
+            rates = np.maximum(-solver(_caps(self._claims, mesh.nodes)), 1e-300)
+            errors = mesh.roughness(np.log(rates)) * mesh.by_panel(rates * np.exp(-rates)).max(
+                axis=1
+            )
+            return Attempt((mesh, np.log(rates)), float(errors.max()), errors)
+
+        edges = np.union1d(np.linspace(0, self._depth, int(self._depth / 3) + 2), [0.01, 0.1, 1])
+        best = adapt(edges, attempt, _AIM, len(edges) + 40)
+        mesh, values = best.result
+        self._curve = mesh.curve(values)
+        self.error = best.error + math.exp(min(values[-1], 0)) + 1e-14
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        """P(M(t) ≤ x)."""
+        x = np.asarray(x, dtype=float)
+        if self._table is not None and self._claims.atoms is not None:
+            values = self._table[np.searchsorted(self._claims.atoms[0], x, side="right")]
+        else:
+            depth = -self._claims.logsf(x)
+            log_rate = self._curve(np.minimum(depth, self._depth)) - np.maximum(
+                depth - self._depth, 0
+            )
+            values = np.exp(-np.exp(log_rate))
+        return np.where(x < 0, 0.0, values)

@@ -1,0 +1,150 @@
+"""The law of the total claim amount S(t), by Gil-Pelaez inversion of its transform."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from hawkes_sim.exact.inversion import invert
+from hawkes_sim.exact.moments import mean
+from hawkes_sim.exact.payoffs import Tilt
+from hawkes_sim.exact.quadrature import Array, gauss_on, ladder
+from hawkes_sim.exact.spectrum import Spectrum
+from hawkes_sim.exact.structure import lattice_span, typical_claim
+from hawkes_sim.exact.transform import Solver, first_solver, refine
+from hawkes_sim.model import Model
+from hawkes_sim.model.law import Floats
+
+AIM = 3e-8
+_LARGEST = 1e150
+
+
+def between_points(x: Floats, span: float | None) -> Floats:
+    """The middle of the gap of the lattice that starts at or below x."""
+    return (np.floor(x / span * (1 + 1e-15) + 1e-9) + 0.5) * span if span else x
+
+
+class TotalLaw(ABC):
+    """The law of S(t).
+
+    Attributes:
+        error: The estimated absolute error of ``cdf``, at its worst over x.
+        span: The spacing of the lattice on which S(t) lives, or None.
+    """
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        self._spectrum = spectrum
+        self._none = math.exp(spectrum.log_none)
+        self._one = 0.0 if spectrum.crowded else self._none * spectrum.odds_of_one
+        self.span = lattice_span(spectrum.claims)
+        self.error = math.inf
+
+    @abstractmethod
+    def _several(self, x: Floats) -> Floats:
+        """P(S ≤ x, with two claims or more), for x ≥ 0."""
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        """P(S(t) ≤ x)."""
+        given = np.asarray(x, dtype=float)
+        x = between_points(np.clip(given, 0, _LARGEST), self.span)
+        values = (
+            self._none - self._one * np.expm1(self._spectrum.log_claim_sf(x)) + self._several(x)
+        )
+        values = np.where(given > self._spectrum.claims.support[0] * (1 - 1e-9), values, self._none)
+        values = np.where(given == 0, self._none, np.clip(values, self._none, 1))
+        return np.where(given < 0, 0.0, np.where(given > _LARGEST, 1.0, values))
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        """The least x ≥ 0 with P(S(t) ≤ x) ≥ p, by bisection over the doubles in their order."""
+        p = np.asarray(p, dtype=float)
+        low = np.zeros(p.shape, dtype=np.int64)
+        high = low + np.float64(2 * _LARGEST).view(np.int64)
+        for _ in range(63):
+            middle = np.asarray(low + (high - low) // 2)
+            enough = self.cdf(middle.view(float)) >= p
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        x = high.view(float)
+        x = np.round(x / self.span) * self.span if self.span else x
+        return np.where(p <= self._none, 0.0, np.where((p >= 1) | (x > _LARGEST), math.inf, x))
+
+    def _area_below(self, low: float, high: float) -> float:
+        """The integral of the distribution function between two of its quantiles."""
+        if self.span and high - low < 4096 * self.span:
+            steps = np.arange(round((high - low) / self.span))
+            return self.span * float(self.cdf(low + self.span * steps).sum())
+        knots = np.union1d(np.linspace(0, 1, 257), np.geomspace(1e-9, 1, 160))
+        edges = low + (high - low) * knots
+        if self.span:
+            edges = np.unique(np.round(edges / self.span)) * self.span
+        x, weights = gauss_on(edges[:-1], edges[1:], 6)
+        if self.span:  # The steps are joined up, since Gauss nodes would sample them unevenly.
+            above = (x / self.span - 0.5) % 1
+            below, beyond = (self.cdf(x + side * self.span / 2) for side in (-1, 1))
+            singles = (np.diff(edges) < 1.5 * self.span)[:, None]
+            values = np.where(singles, self.cdf(x), below + above * (beyond - below))
+            return float((values * weights).sum())
+        return float((self.cdf(x) * weights).sum())
+
+    def expected_shortfall(self, p: ArrayLike) -> Floats:
+        """The mean of the quantiles above p: q + E(S − q)⁺/(1 − p). Infinite with the mean.
+
+        Its error is at most about ``error``·q/(1 − p).
+        """
+        p = np.asarray(p, dtype=float)
+        expectation = mean(self._spectrum.solver.model, self._spectrum.solver.t)
+        if math.isinf(expectation):
+            return np.full(p.shape, math.inf)
+        quantiles = self.quantile(np.append(p, min(self.error + 1e-12, p.min())))
+        areas = [self._area_below(quantiles[-1], q) if q < math.inf else q for q in quantiles[:-1]]
+        q = quantiles[:-1].reshape(p.shape)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            excess = np.maximum(expectation - q + np.reshape(areas, p.shape), 0) / (1 - p)
+        return np.where(q < math.inf, q + excess, q)
+
+
+def _frequencies(solver: Solver) -> tuple[float, float, float]:
+    """Where the transform is still a pure phase, how far from one it is there, and its bulk."""
+    top = bulk = 2 / typical_claim(solver.model.claims)
+    while True:
+        frequency = top * 4.0 ** -np.arange(24)
+        logs = solver(Tilt(1j * frequency))
+        bends = np.abs(logs[:-1] - 4 * logs[1:]) - logs[:-1].real
+        bends = np.nan_to_num(np.maximum(bends[:-1], bends[1:]), nan=np.inf)
+        flat = bends < AIM / 30 + 1e-12 * np.abs(logs[:-2])
+        flat &= frequency[:-2] < bulk / 2
+        if flat.any() or top < 1e-250:
+            first = int(np.argmax(flat))
+            return frequency[first], bends[first], bulk
+        top = frequency[-2]
+
+
+def _modulus(logs: Array) -> Floats:
+    return np.exp(np.minimum(logs.real, 0)) / 2
+
+
+def fitted_solver(model: Model, t: float) -> Solver:
+    """A solver that is accurate enough along the imaginary axis."""
+    solver = first_solver(model, t)
+    start, _, bulk = _frequencies(solver)
+    probes = ladder(start, 30 * bulk, max(3, (bulk / start) ** (1 / 40)))
+    return refine(solver, Tilt(1j * probes), _modulus, AIM)
+
+
+class InvertedLaw(TotalLaw):
+    """For any model. At the lowest frequencies the transform is a pure phase: a sine integral."""
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        super().__init__(spectrum)
+        self._start, bend, bulk = _frequencies(spectrum.solver)
+        frequency = np.array([self._start])
+        logs = spectrum.logs(frequency)
+        phase = logs.imag if spectrum.crowded else np.angle(spectrum.remainder(frequency, logs))
+        self._centre = float(phase[0]) / self._start
+        self._integral = invert(spectrum, self._start, bulk, AIM)
+        self.error = self._integral.error + 5 * float(bend) + 1e-14
+
+    def _several(self, x: Floats) -> Floats:
+        sine = scipy.special.sici(self._start * (x - self._centre))[0]
+        return (1 - self._none - self._one) * (0.5 + sine / np.pi) - self._integral(x)
