@@ -1,0 +1,84 @@
+"""Merging shards, as a tree within a job and, where they are many, as a tree of jobs."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import dask.bag
+
+from hawkes_sim.pipeline import samples
+from hawkes_sim.pipeline.files import DamagedError, read_seal
+from hawkes_sim.pipeline.frozen import Run, Span
+from hawkes_sim.pipeline.job import log
+from hawkes_sim.pipeline.layout import Shard, split
+from hawkes_sim.pipeline.simulate import check_key, load_point, make_shard
+from hawkes_sim.pipeline.store import Store, read_shard, write_shard
+from hawkes_sim.studies.design import Design
+from hawkes_sim.studies.experiment import Point, Summary
+
+_BRANCHES = 8
+
+
+def _fold(point: Point, count: int, read: Callable[[int], Summary]) -> Summary:
+    """Merge ``read(0)`` to ``read(count − 1)``, holding a few summaries for each tree level.
+
+    The scheduler is the serial one because HDF5 is not safe across threads.
+    """
+    leaves = dask.bag.from_sequence(range(count), partition_size=_BRANCHES).map(read)
+    return leaves.fold(point.experiment.merge, split_every=_BRANCHES).compute(scheduler="sync")
+
+
+def _sound_summary(store: Store, point: Point, shard: Shard) -> Summary:
+    """A shard's summary from the store, or made again if the store's cannot be trusted."""
+    path = store.path(shard.key, shard.stop)
+    try:
+        seal = store.seal(shard.key, shard.stop)
+        if seal["first"] == shard.first:
+            return read_shard(path, seal)
+    except (FileNotFoundError, DamagedError) as error:
+        fault = error if isinstance(error, DamagedError) else "is gone"
+        log.warning("%s %s, so it is made again", path, fault)
+        return make_shard(store, point, shard)
+    log.info("Another run has just cut %s differently, so these paths are simulated here", path)
+    return point.record(shard.first, shard.stop - shard.first)
+
+
+def merge_span(store: Store, point: Point, span: Span) -> Summary:
+    """The summary of all the paths of a span."""
+    shards = split([span])
+    return _fold(point, len(shards), lambda index: _sound_summary(store, point, shards[index]))
+
+
+def _part(run: Run, job: int, span: Span) -> Path:
+    return run.folder / "parts" / str(job) / f"{span.key}.nc"
+
+
+def _read_part(parts: Sequence[Path], index: int) -> Summary:
+    return read_shard(parts[index], read_seal(parts[index]))
+
+
+def merge_group(run: Run, job: int) -> None:
+    """The lower level of the tree: one file for each point in a group of shards."""
+    store = Store(Path(run.store))
+    for span in run.merges[job].spans:
+        point = load_point(run, span.key)
+        write_shard(_part(run, job, span), point, span.cuts[0], merge_span(store, point, span))
+
+
+def aggregate(run: Run, study: str, output: Path) -> None:
+    """The root of the tree: ``samples.nc``."""
+    work, store = run.studies[study], Store(Path(run.store))
+    design = Design.from_dict(json.loads(run.design_file(study).read_bytes()))
+    parts = defaultdict(list)
+    for job in work.merges:
+        for span in run.merges[job].spans:
+            parts[span.key].append(_part(run, job, span))
+    summaries = {}
+    for point, span in zip(design.points, work.task.spans, strict=True):
+        if files := parts[check_key(point, span.key).key]:
+            summaries[span.key] = _fold(point, len(files), partial(_read_part, files))
+        else:
+            summaries[span.key] = merge_span(store, point, span)
+    samples.write(output, design, summaries, content=work.content)

@@ -1,0 +1,143 @@
+"""The config: its schema, and the designs that it asks for."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, model_validator
+
+from hawkes_sim.errors import InputError
+from hawkes_sim.model import Model
+from hawkes_sim.model.schema import Count, Natural, Positive, Strict, fault, suggest
+from hawkes_sim.pipeline import SNAKEFILE
+from hawkes_sim.pipeline.yaml_files import read_mapping
+from hawkes_sim.studies.design import Design
+from hawkes_sim.studies.kinds import AnyStudy
+from hawkes_sim.studies.study import Study
+
+_FEWEST_PATHS, _MOST_PATHS = 100, 2**62
+_SAFE_NAME = re.compile(r"\w([\w.-]{0,58}\w)?")
+_TAKEN_NAMES = ("report.html", "summary.json")
+
+
+class Jobs(Strict):
+    """How the work is split. None of this changes a path."""
+
+    minutes: Annotated[Positive, Field(ge=1e-4, le=1e5)] = 15
+    """The longest that a simulation job should take. It saves a shard ten times or more."""
+    threads: Annotated[Count, Field(le=1024)] = 1
+    """Threads in each simulation job."""
+    fan_in: Annotated[Count, Field(ge=2)] = 1000
+    """A study with more shards than this has them merged in groups of this size first."""
+
+
+class Limits(Strict):
+    """A config past one of these is refused before any job starts. Raise them where you mean it."""
+
+    events: Positive = 1e15
+    """The most expected events, over all studies."""
+    jobs: Count = 100_000
+    """The most simulation jobs."""
+    memory_gb: Positive = 100
+    """The most memory that one job is expected to need."""
+
+
+class Config(Strict):
+    """The studies of one run."""
+
+    seed: Natural = 0
+    """With a point's own content, it decides every path."""
+    scale: Positive = 1
+    """Multiplies the ``paths`` of every study, down to no fewer than 100."""
+    store: Annotated[str, Field(min_length=1, pattern=r"^[^\x00]+$")] = "shards"
+    """The folder of the shards, relative to the working folder. Several runs may share one."""
+    models: dict[str, Model] = Field(default_factory=dict)
+    """Models by name."""
+    studies: dict[str, AnyStudy]
+    """Studies by name. A name becomes a folder: use letters, digits, ``-``, ``_`` and ``.``."""
+    jobs: Jobs = Field(default_factory=Jobs)
+    """How the work is split."""
+    limits: Limits = Field(default_factory=Limits)
+    """Guards against a run that would never end."""
+
+    @model_validator(mode="after")
+    def _names_are_folders(self) -> "Config":
+        if not self.studies:
+            raise fault("studies", "should hold at least one study")
+        taken = {name: name for name in _TAKEN_NAMES}
+        for name in self.studies:
+            if not _SAFE_NAME.fullmatch(name):
+                raise fault(
+                    "studies",
+                    f"{name[:70]!r} cannot name a folder. Use up to 60 letters, digits, '_', '-' "
+                    "and '.', with a letter or digit at each end",
+                )
+            if name.casefold() in taken:
+                other = taken[name.casefold()]
+                raise fault("studies", f"{name!r} would clash with results/{other}. Rename it")
+            taken[name.casefold()] = name
+        return self
+
+
+@dataclass(frozen=True)
+class Request:
+    """A valid config, with the design of each of its studies."""
+
+    source: Path
+    config: Config
+    designs: list[Design]
+
+
+def default_config() -> Path:
+    """The working folder's own config, or else the one that comes with the package."""
+    own = (path for path in map(Path, ("config/config.yaml", "config.yaml")) if path.exists())
+    return next(own, SNAKEFILE.parent / "config" / "config.yaml")
+
+
+def _overlay(base: Any, top: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(top, Mapping)):
+        return top
+    return {**base, **{key: _overlay(base.get(key), value) for key, value in top.items()}}
+
+
+def _find_model(
+    study: Study, place: str, models: Mapping[str, Any], folder: Path
+) -> tuple[Mapping[str, Any], Path]:
+    """The mapping of a study's model, and the folder to which its file names are relative."""
+    name = study.model
+    if not isinstance(name, str):
+        return name, folder
+    if name in models:
+        return models[name], folder
+    if not name.lower().endswith((".yaml", ".yml", ".json")):
+        advice = suggest(name, models) if models else "describe it under `models`"
+        raise InputError(f"{place}: unknown model {name!r}; {advice}, or name a .yaml file")
+    path = Path(name.replace("\\", "/")).expanduser()
+    path = path if path.exists() and not (folder / path).exists() else folder / path
+    try:
+        return read_mapping(path), path.parent
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _design(name: str, config: Config, models: Mapping[str, Any], folder: Path) -> Design:
+    study = config.studies[name]
+    if config.scale != 1:
+        paths = max(_FEWEST_PATHS, round(min(study.paths * config.scale, _MOST_PATHS)))
+        study = study.model_copy(update={"paths": paths})
+    model, folder = _find_model(study, f"studies.{name}.model", models, folder)
+    return Design.resolve(name, study, model, seed=config.seed, folder=folder)
+
+
+def load(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None) -> Request:
+    """Read and check a config. Later files, and then ``overrides``, replace single keys."""
+    files = files or [default_config()]
+    mapping: dict[str, Any] = {}
+    for layer in (*map(read_mapping, files), overrides or {}):
+        mapping = _overlay(mapping, layer)
+    folder = files[0].parent
+    config = Config._parse(mapping, folder=folder)
+    designs = [_design(name, config, mapping.get("models", {}), folder) for name in config.studies]
+    return Request(files[0], config, designs)

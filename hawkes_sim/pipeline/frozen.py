@@ -1,0 +1,114 @@
+"""The frozen description of one run, which is all that its jobs read.
+
+Jobs never see the config, so editing it does not reach a run that has started. Snakemake parses
+the workflow twice inside every cluster job, so this module imports nothing slow.
+"""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from hawkes_sim.pipeline.files import write_atomically
+
+STATE = Path(".hawkes-sim")
+RESULTS = Path("results")
+
+
+class Span(NamedTuple):
+    """Consecutive shards of one point: each holds the paths from one cut up to the next."""
+
+    key: str
+    cuts: list[int]
+
+    def shards(self) -> Iterator[tuple[int, int]]:
+        """The first path of each shard, and the first path after it."""
+        return pairwise(self.cuts)
+
+
+@dataclass(frozen=True)
+class Task:
+    """The shards that one job simulates or merges, and what it is expected to take."""
+
+    spans: list[Span]
+    seconds: float
+    megabytes: float
+    after: list[int]
+    """The simulation jobs that have to finish first."""
+
+    def mem_mb(self, attempt: int) -> int:
+        """The memory to ask for, which doubles on each retry."""
+        return math.ceil(self.megabytes) * 2 ** (attempt - 1)
+
+    def minutes(self, attempt: int) -> int:
+        """The time to ask for: room for compiling and for a slow node, doubled on each retry."""
+        return math.ceil(10 + 3 * self.seconds / 60) * 2 ** (attempt - 1)
+
+
+def _task(fields: dict[str, Any]) -> Task:
+    return Task([Span(*span) for span in fields.pop("spans")], **fields)
+
+
+@dataclass(frozen=True)
+class StudyWork:
+    """What is to be done for one study."""
+
+    task: Task
+    """Every shard of the study, by point."""
+    merges: list[int]
+    """The jobs that merge those shards in groups first, where they are many."""
+    content: str
+    """A hash of all that decides ``samples.nc``."""
+    stale: bool
+    """Whether ``samples.nc`` has to be made again."""
+    figures: dict[str, str]
+    """Captions by file name."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """Every job of a run. Its folder also holds the designs, the points and the jobs' receipts."""
+
+    name: str
+    store: str
+    threads: int
+    simulations: list[Task]
+    merges: list[Task]
+    studies: dict[str, StudyWork]
+
+    @property
+    def folder(self) -> Path:
+        """Unique to this run, so that the jobs of a killed driver cannot disturb it."""
+        return STATE / "runs" / self.name
+
+    @property
+    def file(self) -> Path:
+        """Where the description is saved."""
+        return self.folder / "run.json"
+
+    def design_file(self, study: str) -> Path:
+        """Where a study's design is saved."""
+        return self.folder / "designs" / f"{study}.json"
+
+    def point_file(self, key: str) -> Path:
+        """Where a point is saved."""
+        return self.folder / "points" / f"{key}.json"
+
+    def save(self) -> None:
+        """Write the description."""
+        write_atomically(self.file, json.dumps(asdict(self)).encode())
+
+    @classmethod
+    def load(cls, name: str) -> Self:
+        """Read the description of the run with this name."""
+        fields = json.loads((STATE / "runs" / name / "run.json").read_bytes())
+        for tasks in ("simulations", "merges"):
+            fields[tasks] = [_task(task) for task in fields[tasks]]
+        fields["studies"] = {
+            study: StudyWork(**work | {"task": _task(work["task"])})
+            for study, work in fields["studies"].items()
+        }
+        return cls(**fields)

@@ -1,0 +1,34 @@
+"""What every job shares: its log, and the way that it fails."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hawkes_sim.errors import HawkesError
+
+ERROR_MARK = " ERROR "
+
+log = logging.getLogger("hawkes_sim")
+
+
+@contextmanager
+def logged(path: str) -> Iterator[None]:
+    """Log to a file, with warnings on the terminal too. A known cause gets no traceback."""
+    terminal = logging.StreamHandler()
+    terminal.setLevel(logging.WARNING)
+    handlers: list[logging.Handler] = [terminal, logging.FileHandler(path, encoding="utf-8")]
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", handlers=handlers)
+    logging.raiseExceptions = False  # a log on a full disk must not bury the real error
+    logging.captureWarnings(True)
+    log.setLevel(logging.INFO)
+    log.info("Started")
+    try:
+        yield
+    except HawkesError as error:
+        log.error("%s", error)
+        sys.exit(1)
+    except Exception as error:
+        log.exception("%s: %s", type(error).__name__, error)
+        sys.exit(1)
+    log.info("Finished")

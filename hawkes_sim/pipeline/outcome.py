@@ -1,0 +1,86 @@
+"""The last words of a run: the verdicts, or why it failed."""
+
+import json
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hawkes_sim.pipeline.frozen import RESULTS, Run
+from hawkes_sim.pipeline.job import ERROR_MARK
+
+REPORT = RESULTS / "report.html"
+SUMMARY = RESULTS / "summary.json"
+
+_MOST_CAUSES = 5
+_NEARLY_FULL_BYTES = 1 << 20
+
+
+def _headlines() -> dict[str, dict[str, Any]]:
+    try:
+        return json.loads(SUMMARY.read_bytes())["studies"]
+    except (FileNotFoundError, ValueError):
+        return {}
+
+
+def failed_checks() -> list[str]:
+    """The studies in the last summary whose simulation disagrees with the exact values."""
+    return [name for name, study in _headlines().items() if study["check"] == "failed"]
+
+
+def is_complete(run: Run) -> bool:
+    """Whether the summary speaks for this run, which it may not if only some targets were made."""
+    sources = [RESULTS / study / name for study in run.studies for name in ("samples.nc", "fit.nc")]
+    try:
+        newest = max(path.stat().st_mtime for path in sources)
+        return list(_headlines()) == list(run.studies) and SUMMARY.stat().st_mtime >= newest
+    except FileNotFoundError:
+        return False
+
+
+def _rate(study: dict[str, Any]) -> str:
+    rate, low, high = (study[key] for key in ("rate", "rate_low", "rate_high"))
+    interval = "" if low is None or high is None else f" ({low:.3f} to {high:.3f})"
+    return "" if rate is None else f"{rate:.3f}{interval}"
+
+
+def verdicts() -> str:
+    """A line for each study, the path of the report, and last of all any failed check."""
+    from tabulate import tabulate
+
+    rows = []
+    for name, study in _headlines().items():
+        expected = "" if study["expected_rate"] is None else f"{study['expected_rate']:.3f}"
+        check = study["check"].replace("failed", "FAILED")
+        rows.append([name, study["kind"], check, study["verdict"], _rate(study), expected])
+    header = ["study", "kind", "check", "verdict", "rate", "expected"]
+    text = f"\n{tabulate(rows, header, disable_numparse=True)}\n\nReport: {REPORT.resolve()}"
+    if failed := failed_checks():
+        text += (
+            f"\n\nCHECK FAILED in {', '.join(failed)}: the simulation disagrees with the exact "
+            "values.\nDo not use these numbers. The report lists the comparisons that failed."
+        )
+    return text
+
+
+def _logged_errors(since: float) -> dict[str, Path]:
+    """The errors that ended a job, each with one log that has it."""
+    errors: dict[str, Path] = {}
+    for path in sorted(Path("logs").rglob("*.log")):
+        if path.stat().st_mtime >= since:
+            last_attempt = path.read_text("utf-8", errors="replace").rpartition(" Started\n")[2]
+            if ERROR_MARK in last_attempt:
+                errors.setdefault(last_attempt.partition(ERROR_MARK)[2].partition("\n")[0], path)
+    return errors
+
+
+def failure(run: Run) -> str:
+    """Why the run stopped. A full disk leaves no log, so the disks are looked at too."""
+    lines = ["\nThe run did not finish. Finished shards are kept, and the same command carries on."]
+    with suppress(OSError):
+        errors = list(_logged_errors(run.file.stat().st_mtime).items())
+        lines += [f"Error: {error} (see {path})" for error, path in errors[:_MOST_CAUSES]]
+    for folder in (Path(run.store), Path()):
+        if folder.exists() and shutil.disk_usage(folder).free < _NEARLY_FULL_BYTES:
+            lines.append(f"Error: the disk is full at {folder.resolve()}")
+    return "\n".join(lines)

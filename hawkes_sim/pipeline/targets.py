@@ -1,0 +1,102 @@
+"""What the rules ask of a run: its files, its resources, and when results are out of date."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from hawkes_sim.pipeline import outcome
+from hawkes_sim.pipeline.frozen import RESULTS, Run, Task
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_DRAWING = ("style.py", "studies/drawing.py")
+_SOURCES = {
+    "fit": ("estimate.py", "model", "exact", "limits", "studies", "engine/rare"),
+    "plot": _DRAWING,
+    "report": ("pipeline/report*",),
+}
+
+
+def code(stage: str) -> str:
+    """A hash of the code behind a stage, since Snakemake does not look inside a package."""
+    roots = [root for pattern in _SOURCES[stage] for root in _PACKAGE.glob(pattern)]
+    files = {path for root in roots for path in (root, *root.rglob("*")) if path.is_file()}
+    if stage == "fit":
+        files -= {_PACKAGE / name for name in _DRAWING}
+    sources = (path.read_bytes() for path in sorted(files) if "__pycache__" not in path.parts)
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+
+
+class Targets:
+    """The functions of wildcards that the rules use."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        # A shard is never a rule's output, since Snakemake deletes the outputs of a failed job.
+        self.simulated = f"{run.folder}/simulated/{{job}}"
+        self.merged = f"{run.folder}/merged/{{job}}"
+        self.studies = self._one_of(list(run.studies))
+        self.stale_studies = self._one_of([name for name, w in run.studies.items() if w.stale])
+        self.fits = [str(RESULTS / study / "fit.nc") for study in run.studies]
+        self.figures = [
+            str(RESULTS / study / f"{figure}.{suffix}")
+            for study, work in run.studies.items()
+            for figure in work.figures
+            for suffix in ("png", "pdf")
+        ]
+        # While a check stands failed the report is made every time, so no run ends in silence.
+        self.alarm = run.name if outcome.failed_checks() else ""
+
+    @staticmethod
+    def _one_of(names: list[str]) -> str:
+        return "|".join(map(re.escape, names)) or "(?!)"
+
+    def simulation(self, wildcards: Any) -> Task:
+        """The task of a ``simulate_shard`` job."""
+        return self.run.simulations[int(wildcards.job)]
+
+    def merge(self, wildcards: Any) -> Task:
+        """The task of a ``merge_shards`` job."""
+        return self.run.merges[int(wildcards.job)]
+
+    def study(self, wildcards: Any) -> Task:
+        """The task of a study's own jobs."""
+        return self.run.studies[wildcards.study].task
+
+    def merge_inputs(self, wildcards: Any) -> list[str]:
+        """The receipts that a ``merge_shards`` job waits for."""
+        return [self.simulated.format(job=job) for job in self.merge(wildcards).after]
+
+    def aggregate_inputs(self, wildcards: Any) -> list[str]:
+        """The receipts that an ``aggregate`` job waits for."""
+        work = self.run.studies[wildcards.study]
+        merged = [self.merged.format(job=job) for job in work.merges]
+        return merged or [self.simulated.format(job=job) for job in work.task.after]
+
+    def design(self, wildcards: Any) -> str:
+        """The frozen design of a study."""
+        return str(self.run.design_file(wildcards.study))
+
+    def caption(self, wildcards: Any) -> str:
+        """The caption of a figure."""
+        return self.run.studies[wildcards.study].figures[wildcards.figure]
+
+
+def environment(workflow: Any) -> Callable[[Any], str | None]:
+    """The conda environment that envs/environment.yaml makes, if the user has asked for conda.
+
+    Snakemake calls ``conda`` to export a named environment even where it does not use it.
+    """
+    methods = {method.name for method in workflow.deployment_settings.deployment_method}
+    return lambda wildcards: "hawkes-sim" if "CONDA" in methods else None
+
+
+def memory(task: Callable[[Any], Task]) -> Callable[[Any, int], int]:
+    """The ``mem_mb`` resource of a rule."""
+    return lambda wildcards, attempt: task(wildcards).mem_mb(attempt)
+
+
+def minutes(task: Callable[[Any], Task]) -> Callable[[Any, int], int]:
+    """The ``runtime`` resource of a rule."""
+    return lambda wildcards, attempt: task(wildcards).minutes(attempt)

@@ -1,0 +1,24 @@
+# snakemake --profile slurm, or hawkes-sim run --profile slurm. See docs/cluster.md.
+
+# ---- Your site: account, partition and limits ----
+jobs: 100 # the most jobs queued or running at once
+default-resources:
+  # slurm_account: my-project
+  # slurm_partition: compute
+  mem_mb: 1000 # every rule estimates its own memory and run time
+  runtime: 30
+# slurm-qos: normal
+local-cores: 2 # fits, figures and the report run where you start the workflow
+
+# ---- Faults ----
+executor: slurm
+retries: 3 # each attempt asks for twice the memory and time of the last
+slurm-no-requeue: true # a requeued job would run beside its retry
+keep-going: true
+rerun-incomplete: true
+latency-wait: 60
+
+# ---- Polling ----
+slurm-status-command: squeue # sacct hangs where accounting is off
+slurm-init-seconds-before-status-checks: 5
+scheduler: greedy

@@ -1,0 +1,24 @@
+rule fit_asymptotics:
+    """Set simulated, exact and limit side by side, fit the rates and give the verdict."""
+    input:
+        samples="results/{study}/samples.nc",
+    output:
+        fit="results/{study}/fit.nc",
+        table=report(
+            "results/{study}/table.csv",
+            caption="captions/table.rst",
+            category="{study}",
+            labels={"result": "table"},
+        ),
+    log:
+        "logs/fit_asymptotics/{study}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(TARGETS.study),
+        runtime=60,
+    params:
+        code=lambda wildcards: code("fit"),
+    script:
+        "../scripts/fit_asymptotics.py"
