@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.studies.charts import Panel
-from hawkes_sim.studies.verdict import Trend
+from hawkes_sim.studies.verdict import Gap, Trend
 
 T = TypeVar("T")
 
@@ -76,3 +76,17 @@ def attempt(compute: Callable[[], T]) -> tuple[T | None, str]:
         return compute(), ""
     except (AccuracyError, NotApplicableError) as error:
         return None, str(error)
+
+
+def relative_gap(row: Row, size: float, exact_error: float = 0.0) -> Gap:
+    """How far a row's values are from its limit, as a share of that limit."""
+    noise = row.stderr / row.limit
+    return Gap(
+        size=size,
+        paths=0 if math.isnan(row.paths) else int(row.paths),
+        estimate=abs(row.estimate / row.limit - 1),
+        stderr=noise,
+        noise=noise,
+        exact=abs(row.exact / row.limit - 1),
+        exact_error=exact_error / row.limit,
+    )

@@ -49,7 +49,7 @@ def _lines(
         x = float(variant.settings[key] if numeric else values.index(variant.settings[key]) + 1)
         rest = [literal(f"{other} = {show(variant.settings[other])}") for other in others]
         for row in analysis.rows:
-            if row.quantity == quantity and not row.baseline < largest:
+            if row.quantity.removeprefix("earlier_") == quantity and not row.baseline < largest:
                 place = [
                     f"{symbol} = {getattr(row, column):g}"
                     for column, symbol in _PLACES.items()

@@ -43,6 +43,12 @@ def least_tail_index(model: Model) -> float:
     return min(indices)
 
 
+def gaussian_rate(model: Model) -> float:
+    """Berry and Esseen's −1/2, or 1 − α/2 for a tail index α between 2 and 3."""
+    index = least_tail_index(model)
+    return max(-0.5, 1 - index / 2) if index > 2 else math.nan
+
+
 def add_moments(analysis: Analysis, sample: Sample, *, unit: float = 1.0) -> list[Row]:
     """Check the moments at every time, and return their rows, divided by ``unit``.
 
@@ -72,7 +78,7 @@ def add_moments(analysis: Analysis, sample: Sample, *, unit: float = 1.0) -> lis
         return Row(
             quantity=quantity,
             baseline=model.baseline,
-            horizon=times[j],
+            horizon=float(times[j]),
             at=at,
             paths=sample.paths,
             estimate=estimate,
@@ -93,7 +99,13 @@ def add_moments(analysis: Analysis, sample: Sample, *, unit: float = 1.0) -> lis
 def scaled_moments(analysis: Analysis, sample: Sample) -> list[Row]:
     """Moments divided by the baseline, which are the Gaussian limit's at every baseline."""
     rows = add_moments(analysis, sample, unit=sample.experiment.model.baseline)
-    return [dataclasses.replace(row, limit=row.exact) for row in rows]
+    horizon = sample.experiment.times[-1]
+    return [
+        dataclasses.replace(
+            row, quantity="earlier_" * (row.horizon < horizon) + row.quantity, limit=row.exact
+        )
+        for row in rows
+    ]
 
 
 def _least_stderr(model: Model, means: Floats, covariance: Floats, paths: int) -> Floats:

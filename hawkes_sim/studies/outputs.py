@@ -1,4 +1,4 @@
-"""What is read out of fit.nc: the table, the summary's entry and a line for the terminal."""
+"""What is read out of fit.nc: the table and the summary's entry."""
 
 import csv
 import json
@@ -57,11 +57,3 @@ def rate_text(rate: float, rate_low: float, rate_high: float) -> str:
         return ""
     digits = 2 if rate_high - rate_low > 0.02 else 3
     return f"{rate:.{digits}f} ({rate_low:.{digits}f} to {rate_high:.{digits}f})"
-
-
-def verdict_line(fit: xr.Dataset) -> str:
-    entry = fit.attrs
-    check = "FAILED" if entry["check"] == "failed" else entry["check"]
-    line = f"{entry['study']} ({entry['kind']}): check {check}, limit {entry['verdict']}"
-    rate = rate_text(entry["rate"], entry["rate_low"], entry["rate_high"])
-    return f"{line}, rate {rate}" if rate else line

@@ -1,13 +1,14 @@
 """Panels that several kinds of study share."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hawkes_sim.model.law import Floats
 from hawkes_sim.studies.analysis import Row
-from hawkes_sim.studies.charts import Panel, Series
+from hawkes_sim.studies.charts import Panel, Series, spread
 from hawkes_sim.studies.distance import quantiles
 from hawkes_sim.studies.verdict import Trend, read
 
@@ -38,6 +39,19 @@ def trend_panel(trend: Trend, ylabel: str = "") -> Panel:
         series.append(Series("reference", label, ends, line))
     ylabel = ylabel or trend.measure[0].upper() + trend.measure[1:]
     return Panel(size_label(trend.size_name), ylabel, series, "log", "log")
+
+
+def trends_panel(trends: Mapping[str, Trend], ylabel: str) -> Panel:
+    """Several trends over the same sizes, by their labels, with the first one's expected slope."""
+    if len(trends) == 1:
+        return trend_panel(*trends.values(), ylabel)
+    series: list[Series] = []
+    for group, (label, trend) in enumerate(spread(list(trends.items()), 6)):
+        panel = trend_panel(trend, ylabel)
+        simulated, exact, floor, *slope = panel.series
+        series += [replace(simulated, label=label, group=group), replace(exact, group=group)]
+        series += [] if group else [floor, *slope]
+    return replace(panel, series=series)
 
 
 def row_series(

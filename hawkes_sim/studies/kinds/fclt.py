@@ -1,6 +1,5 @@
 """The Gaussian limit of the whole claims process at a large baseline."""
 
-import dataclasses
 import math
 from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar, Literal, Self
@@ -17,7 +16,7 @@ from hawkes_sim.studies.analysis import Analysis, Row
 from hawkes_sim.studies.charts import Panel, Series, spread
 from hawkes_sim.studies.distance import Target, add_distance, probe
 from hawkes_sim.studies.experiment import Experiment
-from hawkes_sim.studies.moments import least_tail_index, scaled_moments
+from hawkes_sim.studies.moments import gaussian_rate, scaled_moments
 from hawkes_sim.studies.panels import qq_panel, row_series, trend_panel
 from hawkes_sim.studies.paths import PathsExperiment, normal_bins
 from hawkes_sim.studies.study import Positives, Sample, Study
@@ -61,11 +60,10 @@ class Fclt(Study):
     )
     source: ClassVar[str] = "Cheng and Seol (2019), Theorem 2"
     quantities: ClassVar[dict[str, str]] = {
-        "mean": "E S(t) divided by the baseline, with t in the horizon column",
-        "variance": "Var S(t) divided by the baseline",
-        "covariance": "Cov(S(s), S(t)) divided by the baseline; at = s",
+        "mean": "E S(horizon), divided by the baseline",
+        "variance": "Var S(horizon), divided by the baseline",
+        "covariance": "Cov(S(s), S(horizon)), divided by the baseline; at = s",
         "distance": "Kolmogorov distance of S(horizon) from its Gaussian limit",
-        "earlier_distance": "the same for S(t) at the earlier times",
     }
     swept: ClassVar[dict[str, str]] = {
         "variance": "Var $G(t)$",
@@ -81,7 +79,7 @@ class Fclt(Study):
         return self
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
-        from hawkes_sim.limits.diffusion import require_gaussian
+        from hawkes_sim.limits.gaussian import require_gaussian
 
         require_gaussian(model)
         times = sorted({*(self.times or (self.horizon * k / 4 for k in (1, 2, 3))), self.horizon})
@@ -101,7 +99,7 @@ class Fclt(Study):
         }
 
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
-        from hawkes_sim.limits.diffusion import gaussian_conditions
+        from hawkes_sim.limits.gaussian import gaussian_conditions
 
         analysis = Analysis(conditions=gaussian_conditions(model))
         gaps = []
@@ -125,7 +123,7 @@ class Fclt(Study):
             size_name="baseline",
             gaps=gaps,
             accuracy=self.accuracy,
-            expected_rate=_expected_rate(model),
+            expected_rate=gaussian_rate(model),
         )
         analysis.trends.append(trend)
         analysis.panels = {
@@ -147,19 +145,17 @@ class Fclt(Study):
         return qq_panel(curves, scipy.special.ndtri, self.paths, "normal")
 
 
-def _expected_rate(model: Model) -> float:
-    """Berry and Esseen's −1/2, or 1 − α/2 for a tail index α between 2 and 3."""
-    return max(-0.5, 1 - least_tail_index(model) / 2)
-
-
 def _covariance_panel(model: Model, rows: list[Row]) -> Panel:
-    times = [row.horizon for row in rows if row.quantity == "variance"]
-    series = []
-    for group, t in enumerate(spread(times, 4)):
-        mine = [row for row in rows if row.horizon == t and row.quantity != "mean"]
-        mine = [dataclasses.replace(row, at=float(np.fmin(row.at, t))) for row in mine]
-        s = np.linspace(0, t, 25)
-        curve = np.append(0, exact.covariance(replace(model, baseline=1), s[1:], t))
-        series.append(row_series(mine, "at", f"$t$ = {t:g}", group)[0])
-        series.append(Series("exact", "exact", s, curve, group=group))
-    return Panel("Time $s$", r"Cov$(S(s), S(t))\,/\,\nu$", series)
+    """A curve for each s, which starts at the variance."""
+    rows = [row for row in rows if row.quantity.endswith("variance")]
+    times = sorted({row.horizon for row in rows})
+    unit = replace(model, baseline=1)
+    grid = np.linspace(0, times[-1], 33)[1:]
+    series = [Series("reference", "exact variance", grid, exact.variance(unit, grid))]
+    for group, s in enumerate(spread(times, 4)):
+        mine = [row for row in rows if np.fmin(row.at, row.horizon) == s]
+        series.append(row_series(mine, "horizon", f"$s$ = {s:g}", group)[0])
+        if s < times[-1]:
+            t = np.linspace(s, times[-1], 17)
+            series.append(Series("exact", "exact", t, exact.covariance(unit, s, t), group=group))
+    return Panel("Time $t$", r"Cov$(S(s), S(t))\,/\,\nu$", series)

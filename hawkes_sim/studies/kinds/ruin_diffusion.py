@@ -15,13 +15,13 @@ from hawkes_sim.studies.analysis import Analysis, Row, attempt
 from hawkes_sim.studies.charts import Panel, Series, spread
 from hawkes_sim.studies.experiment import Experiment
 from hawkes_sim.studies.frequency import frequency_row
-from hawkes_sim.studies.moments import least_tail_index, scaled_moments
+from hawkes_sim.studies.moments import gaussian_rate, scaled_moments
 from hawkes_sim.studies.panels import row_series, trend_panel
 from hawkes_sim.studies.paths import PathsExperiment, normal_bins
 from hawkes_sim.studies.study import Positives, Sample, Study
 from hawkes_sim.studies.verdict import Gap, Trend
 
-_LIMIT_PATHS = (100_000, 2_000_000)
+_LIMIT_PATHS = (200_000, 5_000_000)
 
 
 class RuinDiffusion(Study):
@@ -50,8 +50,8 @@ class RuinDiffusion(Study):
     quantities: ClassVar[dict[str, str]] = {
         "ruin_probability": "ruin by the horizon; the limit is that of the Gaussian process",
         "gaussian_ruin": "ruin of the Gaussian process; the limit is Piterbarg's asymptotic",
-        "mean": "E S(t) divided by the baseline, with t in the horizon column",
-        "variance": "Var S(t) divided by the baseline; the limit is Var G(t)",
+        "mean": "E S(horizon), divided by the baseline",
+        "variance": "Var S(horizon), divided by the baseline; the limit is Var G(horizon)",
     }
     swept: ClassVar[dict[str, str]] = {
         "ruin_probability": "Ruin probability",
@@ -59,7 +59,7 @@ class RuinDiffusion(Study):
     }
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
-        from hawkes_sim.limits.diffusion import require_gaussian
+        from hawkes_sim.limits.gaussian import require_gaussian
 
         require_gaussian(model)
         return {each: self._experiment(replace(model, baseline=each)) for each in self.baselines}
@@ -83,7 +83,7 @@ class RuinDiffusion(Study):
         }
 
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
-        from hawkes_sim.limits.diffusion import gaussian_conditions
+        from hawkes_sim.limits.gaussian import gaussian_conditions
 
         analysis = Analysis(conditions=gaussian_conditions(model))
         gaussian = [self._gaussian_row(model, capital, seed) for capital in self.capitals]
@@ -91,7 +91,7 @@ class RuinDiffusion(Study):
         analysis.rows += [row for rows in table for row in rows] + gaussian
         for sample in samples.values():
             moments = scaled_moments(analysis, sample)
-            analysis.rows += [row for row in moments if row.quantity != "covariance"]
+            analysis.rows += [row for row in moments if math.isnan(row.at)]
         trend = self._trend(model, list(samples.values()), gaussian)
         analysis.trends.append(trend)
         analysis.findings += [_finding(row) for row in spread(gaussian, 5)]
@@ -100,7 +100,8 @@ class RuinDiffusion(Study):
 
     def _gaussian_row(self, model: Model, capital: float, seed: int) -> Row:
         setting = model, capital, self.loading, self.horizon
-        paths = int(np.clip(self.paths, *_LIMIT_PATHS))
+        # A Gaussian path carries several times the information of a plain one.
+        paths = int(np.clip(self.paths // 4, *_LIMIT_PATHS))
         limit: Estimate = limits.diffusion_ruin(*setting, paths=paths, seed=seed)
         asymptotic, why = attempt(lambda: limits.piterbarg_ruin(*setting))
         return Row(
@@ -146,7 +147,7 @@ class RuinDiffusion(Study):
             size_name="baseline",
             gaps=by_capital[best],
             accuracy=self.accuracy,
-            expected_rate=max(-0.5, 1 - least_tail_index(model) / 2),
+            expected_rate=gaussian_rate(model),
         )
 
 
