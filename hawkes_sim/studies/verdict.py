@@ -14,7 +14,10 @@ import numpy as np
 Verdict = Literal["supported", "inconclusive", "contradicted"]
 
 SIGMAS = 3.0
-MATERIAL_GAP = 0.05
+# On its way down a true limit's gap can pause while it is small, as two error terms cancel. That
+# is far less likely in exact values, read at larger sizes, of a limit that should set in fast.
+_MATERIAL_GAP = 0.05
+_MATERIAL_EXACT_GAP = 0.02
 _SLOW_RATE = -0.1
 _LEAST_STEP = 1.9
 _FIT_FLOOR = 0.02  # keeps one near-exact value from taking all the weight of the fit
@@ -140,7 +143,8 @@ def _decide(trend: Trend) -> tuple[Verdict, str]:
     sunk = known[-1].size > last.size and ceiling(known[-1]) < last.value
     if slope - SIGMAS * error > flat and not sunk:
         stalled = f"The {trend.measure} has stopped falling: {_course(trend, *step)}."
-        if last.value - SIGMAS * last.error > MATERIAL_GAP:
+        sharp = last.exact and trend.expected_rate <= _SLOW_RATE
+        if last.value - SIGMAS * last.error > (_MATERIAL_EXACT_GAP if sharp else _MATERIAL_GAP):
             return "contradicted", stalled
         return (
             "inconclusive",
