@@ -26,9 +26,10 @@ def _followers(model: Model, parent: Parent, s: Array, *, fine: bool) -> Array:
     waited = transform(cluster.delay, -scales * s, tabled=len(scales) > 1)
     gain = parent.gain[:, None]
     y = gain + waited + gain * waited
-    chain = parent.effect(y, paid=cluster.count_immigrants) / y
+    own = parent.own(y)
+    chain = parent.effect(y, paid=cluster.count_immigrants, own=own) / y
     if model.start == "stationary":
-        unpaid = parent.effect(y, paid=False) / y
+        unpaid = parent.effect(y, paid=False, own=own) / y
         chain = chain - unpaid + gain * (unpaid - parent.offspring[:, None, None]) / y
     return gain * ((1 + waited) * chain).sum(axis=0) / s**2
 
@@ -50,15 +51,23 @@ def _filter(frequency: Array, *, kinked: bool) -> Array:
     return (8 * whole - 6 * half + quarter) / 3 if kinked else whole
 
 
+def _contour(model: Model, t: float, terms: int, *, fine: bool) -> tuple[Array, Array]:
+    """Points of the Bromwich line before any shift, and the share of each in the integral."""
+    period = _PERIOD * t
+    s = (_DAMPING - 2 * (not fine) + 2j * np.pi * np.arange(-terms, terms + 1)) / period
+    kinked = cluster_of(model).delay.atoms is not None and terms >= 512
+    return s, _filter(s / s[-1].imag, kinked=kinked) / period
+
+
 def exponent(model: Model, t: float, terms: int, payoff: Payoff, *, fine: bool) -> Array:
     """The logarithm for each member of the batch, from 2·terms + 1 points of the contour."""
-    cluster, parent = cluster_of(model), Parent(model, payoff, fine=fine)
-    period = _PERIOD * t
-    offset = (_DAMPING - 2 * (not fine) + 2j * np.pi * np.arange(-terms, terms + 1)) / period
-    s = _growth(model, t, payoff, fine=fine) + offset
-    kinked = cluster.delay.atoms is not None and terms >= 512
-    weights = np.exp(s * t) / period * _filter(offset / offset[-1].imag, kinked=kinked)
-    followers = _followers(model, parent, s, fine=fine) @ weights
-    singles = cluster.count_immigrants + (parent.offspring.sum() if model.start != "empty" else 0)
-    total = singles * t * parent.gain + followers
-    return total if np.iscomplexobj(parent.gain) else total.real
+    parent = Parent(model, payoff, fine=fine)
+    s, weights = _contour(model, t, terms, fine=fine)
+    real = not np.iscomplexobj(parent.gain)
+    if real:  # The two halves of the line are conjugate.
+        s, weights = s[terms:], np.append(weights[terms], 2 * weights[terms + 1 :])
+    s = s + _growth(model, t, payoff, fine=fine)
+    followers = _followers(model, parent, s, fine=fine) @ (weights * np.exp(s * t))
+    steady = parent.offspring.sum() if model.start == "stationary" else 0
+    total = (cluster_of(model).count_immigrants + steady) * t * parent.gain + followers
+    return total.real if real else total

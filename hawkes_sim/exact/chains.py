@@ -16,7 +16,7 @@ from hawkes_sim.model.law import Floats
 from hawkes_sim.model.model import mean_offspring
 
 _MOST_TERMS = 2**23
-_MOST_TERMS_IN_COVARIANCE = 2**14
+_MOST_TERMS_IN_COVARIANCE = 2**15
 _NEGLIGIBLE = 1e-13
 
 
@@ -128,8 +128,8 @@ class RenewalProfile(Profile):
         for _, delay, (tail, _) in self._chains():
             if len(tail) > _MOST_TERMS_IN_COVARIANCE:
                 raise AccuracyError(
-                    f"a renewal cluster can bring more than {_MOST_TERMS_IN_COVARIANCE:,} followers "
-                    "by this time, which is too many for an exact covariance. Use a shorter horizon"
+                    f"a renewal cluster can bring over {_MOST_TERMS_IN_COVARIANCE:,} followers by "
+                    "this time, which is too many for an exact covariance. Use a shorter horizon"
                 )
             arrived = _powers(delay, len(tail))
             later = scipy.signal.fftconvolve(tail[:, None], arrived[::-1], axes=0)[len(tail) :]

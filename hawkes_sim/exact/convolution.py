@@ -40,7 +40,7 @@ def _rule(delay: Law, low: Floats, high: Floats, order: int) -> tuple[Array, Flo
 def _delay_weights(delay: Law, low: Floats, high: Floats, order: int) -> Floats:
     """Weights at 2·order Gauss nodes of each interval that integrate against the delay law."""
     owner, nodes, chances = _rule(delay, low, high, order)
-    place = 2 * (nodes - low[owner, None]) / (high - low)[owner, None] - 1
+    place = 2 * (nodes - low[owner, None]) / np.maximum(high - low, 1e-300)[owner, None] - 1
     moments = np.empty((len(low), 2 * order))
     before, term = 0 * chances, chances
     for k in range(2 * order):

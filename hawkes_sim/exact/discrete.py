@@ -1,4 +1,4 @@
-"""The law of a total of few discrete claims, by a fast Fourier transform on a fine grid.
+"""The law of a total of a few bounded claims, by a fast Fourier transform on a fine grid.
 
 The transform of discrete claims never decays, so the inversion integral converges slowly where
 they are few. If claims do not drive arrivals, log E exp(zS) is a power series in u = E exp(zX),
@@ -62,12 +62,12 @@ def _power_series(rates: Floats, u: Array) -> Array:
 
 
 class GridLaw(TotalLaw):
-    """Exact on the claims' own lattice if that fits; else each claim is split between two points."""
+    """Exact on the claims' lattice if that fits; else each claim is split between two points."""
 
     def __init__(self, spectrum: Spectrum, top: float) -> None:
         super().__init__(spectrum)
         top = max(top, 1.01 * spectrum.claims.support[1])
-        self._step = max(top / (_POINTS - 2), self.span or 0)
+        self._step = self.span if self.span and top < 4 * _POINTS * self.span else top / _POINTS
         size = scipy.fft.next_fast_len(int(top / self._step) + 2, real=True)
         rates, self.error = _cluster_rates(spectrum.solver)
         zero = 1 - float(spectrum.claims.sf(0.0))
@@ -83,8 +83,13 @@ class GridLaw(TotalLaw):
             self.error += float(2 * SAFETY * jumps + claims / 8 * blur)
 
     def _binned(self, size: int) -> Floats:
-        assert self._spectrum.claims.atoms is not None
-        values, chances = self._spectrum.claims.atoms
+        """The claim law on the grid, with the same mean."""
+        claims = self._spectrum.claims
+        if claims.atoms is None:
+            points = self._step * np.arange(int(claims.support[1] / self._step) + 3)
+            beyond = -np.diff(claims.stop_loss(points)) / self._step
+            return np.pad(-np.diff(beyond, prepend=1), (0, size - len(beyond)))
+        values, chances = claims.atoms
         places = values / self._step
         below, part = np.divmod(np.round(places) if self._step == self.span else places, 1)
         points = np.concatenate([below, below + 1]).astype(int)

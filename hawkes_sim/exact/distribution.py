@@ -35,14 +35,14 @@ def _cause(model: Model) -> str:
 def _best_law(spectrum: Spectrum) -> TotalLaw:
     """The inversion integral, or a grid where discrete claims are too few for that."""
     model, t = spectrum.solver.model, spectrum.solver.t
-    atoms = model.claims.atoms
-    simple = has_upper_tilt(model, t) and not claims_drive_arrivals(model)
-    if atoms is None or len(atoms[0]) == 1 or not simple:
+    low, high = model.claims.support
+    if high in (low, math.inf) or claims_drive_arrivals(model) or not has_upper_tilt(model, t):
         return InvertedLaw(spectrum)
-    laws: list[TotalLaw] = [InvertedLaw(spectrum)] if spectrum.log_none < -15 else []
+    few = model.claims.atoms is not None and spectrum.log_none > -15
+    laws: list[TotalLaw] = [] if few else [InvertedLaw(spectrum)]
     if laws and laws[0].error < 1e-6:
         return laws[0]
-    if math.isfinite(top := largest_total(spectrum.solver)):
+    if (top := largest_total(spectrum.solver)) < 1e4 * high:
         laws.append(GridLaw(spectrum, top))
     return min(laws, key=lambda law: law.error) if laws else InvertedLaw(spectrum)
 

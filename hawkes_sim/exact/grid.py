@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from hawkes_sim.exact.convolution import legendre_blocks, nodal_matrices
-from hawkes_sim.exact.marks import marks_of
+from hawkes_sim.exact.marks import FEW_ATOMS, marks_of
 from hawkes_sim.exact.mesh import Mesh
 from hawkes_sim.exact.structure import cluster_of
 from hawkes_sim.model import Model
@@ -38,9 +38,10 @@ def claim_moments(model: Model, power: int, *, fine: bool) -> Floats:
     return np.array([model.claims.moment(power)])
 
 
-def most_panels(model: Model) -> int:
-    """The number of panels at which refinement stops, which bounds time and memory."""
-    return max(24, int(140 / len(delay_scales(model, fine=True)) ** 0.45))
+def limits(model: Model, aim: float) -> tuple[float, int]:
+    """The error and the number of panels at which refinement stops. Each mark costs a matrix."""
+    marks = len(delay_scales(model, fine=True))
+    return aim * (1 if marks <= FEW_ATOMS else 50), max(24, int(140 / marks**0.45))
 
 
 @lru_cache(maxsize=4)

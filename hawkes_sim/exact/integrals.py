@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from hawkes_sim.exact.chains import RenewalProfile
-from hawkes_sim.exact.grid import SAFETY, most_panels, twins
+from hawkes_sim.exact.grid import SAFETY, limits, twins
 from hawkes_sim.exact.mesh import Attempt, adapt, first_edges
 from hawkes_sim.exact.profiles import HawkesProfile, MixedBinomialProfile, Profile
 from hawkes_sim.exact.quadrature import gauss_on
-from hawkes_sim.exact.structure import cluster_of
+from hawkes_sim.exact.structure import cluster_of, explodes
 from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats
 
@@ -117,6 +117,8 @@ def _blame(profile: Profile, moment: Moment, times: Floats) -> Floats:
     lengths = np.minimum(np.diff(mesh.edges), times[-1])
     if moment in (count_slope, variance_slope):
         lengths = np.where(following <= mesh.edges[1:], following, lengths)
+    if explodes(profile.model):
+        return mesh.roughness(values) / (np.abs(mesh.by_panel(values)).max(axis=1) + 1e-300)
     return mesh.roughness(values) * lengths / np.maximum(scale, 1e-300)
 
 
@@ -136,7 +138,7 @@ def _solve(model: Model, moment: Moment, pairs: bytes) -> tuple[Floats, Floats]:
     past = model.start == "stationary" and kind != "renewal"
     edges = first_edges(model, times if len(times) <= _FEW_TIMES else times[-1:], past=past)
     with np.errstate(all="ignore"):
-        return adapt(edges, attempt, _AIM, most_panels(model)).result
+        return adapt(edges, attempt, *limits(model, _AIM)).result
 
 
 def error_scale(values: Floats, s: Floats) -> Floats:

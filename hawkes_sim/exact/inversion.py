@@ -48,7 +48,7 @@ _PANEL = np.dtype(
 
 
 def _hidden(logs: Array) -> Floats:
-    """How large the transform may be between the nodes, where that is far above its size at them."""
+    """How large the transform may be between the nodes, where that is far more than at them."""
     ceiling = np.minimum((logs.real @ _FINE).max(axis=1) + 3 * unresolved(logs.real), 0)
     return np.where(ceiling > logs.real.max(axis=1) + 1, np.exp(ceiling), 0)
 

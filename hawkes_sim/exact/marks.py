@@ -17,7 +17,7 @@ from hawkes_sim.exact.quadrature import (
 )
 from hawkes_sim.model.law import Floats, Law
 
-_FEW_ATOMS = 24
+FEW_ATOMS = 24
 _RULE_ORDER = 16
 
 
@@ -44,7 +44,7 @@ class Marks:
 
     @property
     def _keeps_atoms(self) -> bool:
-        return self.law.atoms is not None and len(self.law.atoms[0]) <= _FEW_ATOMS
+        return self.law.atoms is not None and len(self.law.atoms[0]) <= FEW_ATOMS
 
     def _walk(self, stop: float) -> list[float]:
         """Edges from the median to ``stop``. Each scale costs a matrix, so rare ones get few."""

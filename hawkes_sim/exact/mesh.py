@@ -50,6 +50,12 @@ class Mesh:
         """How far the function is from being resolved, on each panel."""
         return unresolved(self.by_panel(values))
 
+    def growth(self, values: Array) -> Floats:
+        """The factor by which the function grows after each panel, and an error made there too."""
+        sizes = np.abs(self.by_panel(values)).max(axis=-1)
+        later = np.flip(np.fmax.accumulate(np.flip(sizes, -1), axis=-1), -1)
+        return np.where(sizes > 0, later / np.maximum(sizes, 1e-300), 1)
+
     def curve(self, values: Floats) -> Any:
         """The function as a SciPy ``PPoly``. Several functions give values along a last axis."""
         panels = self.by_panel(values)

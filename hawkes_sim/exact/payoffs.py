@@ -94,7 +94,7 @@ class Parent:
     def _by_scale(self, by_mark: Array) -> Array:
         return by_mark if self._cluster.delay_power else by_mark.sum(axis=0, keepdims=True)
 
-    def _own(self, y: Array) -> Array:
+    def own(self, y: Array) -> Array:
         """E (1 + y)^K − 1, for the offspring that the claim does not drive."""
         count = own_offspring(self._cluster)
         if isinstance(count, Law):
@@ -103,9 +103,9 @@ class Parent:
             return count.transform(y - np.maximum(y.real, 0))
         return np.where(1 + y.real < count.pgf_radius, count.transform(y), np.nan)
 
-    def effect(self, y: Array, *, paid: bool) -> Array:
+    def effect(self, y: Array, *, paid: bool, own: Array | None = None) -> Array:
         """Each scale's share of E[h(X)·((1 + y)^K − 1)], with 1 for h if the claim is not paid."""
-        own, per_claim = self._own(y), self._cluster.per_claim
+        own, per_claim = self.own(y) if own is None else own, self._cluster.per_claim
         if self._marks:
             driven = np.expm1(self._rates * y) if per_claim else 0.0
             weights = self._chances + paid * self._gains

@@ -27,6 +27,11 @@ def own_offspring(cluster: Cluster) -> Law | CountLaw:
     return cluster.offspring
 
 
+def explodes(model: Model) -> bool:
+    """Whether clusters grow exponentially with their age."""
+    return isinstance(model.cluster, Hawkes) and mean_offspring(model) > 1
+
+
 def followers_by(model: Model, t: Floats) -> Array:
     """Whether a claim other than an immigrant's can fall in (0, t]."""
     cluster = model.cluster

@@ -126,10 +126,15 @@ def _modulus(logs: Array) -> Floats:
 
 def fitted_solver(model: Model, t: float) -> Solver:
     """A solver that is accurate enough along the imaginary axis."""
-    solver = first_solver(model, t)
-    start, _, bulk = _frequencies(solver)
-    probes = ladder(start, 30 * bulk, max(3, (bulk / start) ** (1 / 40)))
-    return refine(solver, Tilt(1j * probes), _modulus, AIM)
+    solver, lowest = first_solver(model, t), math.inf
+    # A mesh that misses fast growth also misses how low the frequencies reach.
+    while (found := _frequencies(solver))[0] < lowest / 20:
+        lowest, _, bulk = found
+        probes = ladder(lowest, 30 * bulk, max(3, (bulk / lowest) ** (1 / 40)))
+        before, solver = solver, refine(solver, Tilt(1j * probes), _modulus, AIM)
+        if solver is before:
+            break
+    return solver
 
 
 class InvertedLaw(TotalLaw):

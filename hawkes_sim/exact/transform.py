@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from hawkes_sim.exact import branching, bromwich
 from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
-from hawkes_sim.exact.grid import SAFETY, Grid, most_panels, twins
+from hawkes_sim.exact.grid import SAFETY, Grid, limits, twins
 from hawkes_sim.exact.mesh import Attempt, adapt, first_edges
 from hawkes_sim.exact.payoffs import Payoff, Tilt, marks_for
 from hawkes_sim.exact.quadrature import Array
-from hawkes_sim.exact.structure import followers_by, has_upper_tilt
+from hawkes_sim.exact.structure import explodes, followers_by, has_upper_tilt
 from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats
 
@@ -26,6 +26,7 @@ ROUNDING = 2e-15
 
 _ORDERS = (8, 6)
 _VALUES_AT_ONCE = 1_000_000
+_TERMS_AT_ONCE = 20_000
 _FIRST_TERMS = 256
 _MOST_TERMS = 4096
 
@@ -58,7 +59,7 @@ class Solver:
 
     def __call__(self, payoff: Payoff, *, fine: bool = True) -> Array:
         """NaN where the expectation diverges, or this resolution cannot reach it."""
-        step = max(1, _VALUES_AT_ONCE // self.effort(payoff))
+        step = max(1, (_TERMS_AT_ONCE if self.terms else _VALUES_AT_ONCE) // self.effort(payoff))
         if self.terms and isinstance(payoff, Tilt) and len(set(payoff.z.real.clip(0))) > 1:
             step = 1  # Each tilt has its own contour.
         with np.errstate(all="ignore"):
@@ -90,10 +91,12 @@ def _weighted_error(solver: Solver, probes: Payoff, values: Array, weights: Floa
 def _refine_mesh(start: Solver, probes: Payoff, sensitivity: Sensitivity, aim: float) -> Solver:
     model, t = start.model, start.t
     assert start.grids
+    first = start.grids[0].mesh.edges
 
     def attempt(edges: Floats) -> Attempt[Solver]:
-        grids = twins(model, edges, _ORDERS)
-        solver = Solver(model, t, grids)
+        solver = start if edges is first else Solver(model, t, twins(model, edges, _ORDERS))
+        assert solver.grids
+        grids = solver.grids
         values, shapes = branching.exponent(model, t, grids[0], probes)
         weights = sensitivity(model.baseline * values)
         error = _weighted_error(solver, probes, model.baseline * values, weights)
@@ -101,14 +104,16 @@ def _refine_mesh(start: Solver, probes: Payoff, sensitivity: Sensitivity, aim: f
         if (failed := ~np.isfinite(roughness)).any():
             onset = np.diff(failed.astype(int), axis=1, prepend=0) > 0
             return Attempt(solver, error, (onset | np.roll(onset, -1, axis=1)).any(axis=0) * 1.0)
+        if explodes(model):
+            roughness *= grids[0].mesh.growth(shapes)
         blame = np.nan_to_num(weights) @ roughness * np.minimum(np.diff(edges), t)
         return Attempt(solver, error, blame)
 
-    return adapt(start.grids[0].mesh.edges, attempt, aim, most_panels(model)).result
+    return adapt(first, attempt, *limits(model, aim)).result
 
 
 def _refine_terms(solver: Solver, probes: Payoff, sensitivity: Sensitivity, aim: float) -> Solver:
-    best, least = solver, math.inf
+    best, least, aim = solver, math.inf, limits(solver.model, aim)[0]
     while solver.terms <= _MOST_TERMS and least > aim:
         values = solver(probes)
         error = _weighted_error(solver, probes, values, sensitivity(values))
