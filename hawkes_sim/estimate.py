@@ -16,6 +16,10 @@ class Estimate:
         method: The estimator that was used.
         paths: The number of paths behind the estimate.
         upper_bound: With no hit, a 95% upper confidence bound; otherwise None.
+        truncated_at: Where an infinite horizon was asked for and could not be reached, the finite
+            one to which the estimate refers; otherwise None.
+        remainder: The asymptotic probability of ruin after ``truncated_at``, where a formula
+            holds. ``value`` does not include it.
         notes: What the reader must know: dominant weights, a fallback, a truncated horizon.
     """
 
@@ -24,6 +28,8 @@ class Estimate:
     method: str
     paths: int
     upper_bound: float | None = None
+    truncated_at: float | None = None
+    remainder: float | None = None
     notes: tuple[str, ...] = ()
 
     @property

@@ -34,12 +34,24 @@ F = TypeVar("F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile a function that Python calls, on first use, and keep its machine code."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    policy = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    dispatcher = policy(function)
     if function.__module__.startswith(f"{_PACKAGE.name}.") and dispatcher is not function:
         dispatcher._cache = _Cache(function)
     return cast(F, dispatcher)
+
+
+def bare_kernel(function: F) -> F:
+    """A ``kernel`` that counts no references, so that what is ``pasted`` into it costs nothing."""
+    return kernel(function, _nrt=False)
+
+
+def pasted(function: F) -> F:
+    """Copy a function into its callers before compiling. Unlike a helper it is not also compiled
+    by itself, which takes seconds if it reaches the samplers."""
+    return cast(F, numba.njit(inline="always")(function))
 
 
 def helper(function: F) -> F:

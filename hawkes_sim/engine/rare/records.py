@@ -1,0 +1,149 @@
+"""Exponentially tilted laws, as the flat records that the kernels sample.
+
+A record is a code, the tilt s, log E exp(s·value), and then its code's parameters. A draw's log
+likelihood ratio is the second number less s times the value. Every sampler is exact.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hawkes_sim.engine.encoding import encode_count, encode_law
+from hawkes_sim.engine.rare.smooth import gamma_form
+from hawkes_sim.limits.deviations_tilt import positive_root, tilted_count, tilted_law
+from hawkes_sim.model import counts, laws
+from hawkes_sim.model.law import Floats, Law
+
+CODE, TILT, LOG_MGF, BODY = range(4)
+
+FIXED = 0  # the value
+EXPONENTIAL = 1  # the mean
+TABLE = 2  # guide entries g, values n, then the guide, n survival probabilities and n values
+DIRECT = 3  # an encoded law
+DAMPED = 4  # the least value, then an encoded law to be thinned by exp(s·(value − least))
+UNIFORM = 5  # the likelier end, and exp(−|s|·width) − 1
+WEIBULL = 6  # shape, scale, the point of the envelope's tangent, and the tangent's slope
+COUNT = 7  # an encoded count law
+MIXED_POISSON = 8  # exp(s), then the record of the mean
+TRUNCATED = 9  # an encoded law, bins n, n + 1 edges, n log envelopes, then a bin's record
+
+_LONGEST_COUNT_TABLE = 4096
+
+
+def record(code: int, tilt: float, log_mgf: float, *body: Floats | float) -> Floats:
+    return np.hstack([code, tilt, log_mgf, *body], dtype=float)
+
+
+def table_record(values: Floats, survival: Floats, tilt: float, log_mgf: float) -> Floats:
+    """Inversion with a guide table, from P(X > value) at each value."""
+    size = max(256, 2 * values.size)
+    guide = np.searchsorted(-survival, -np.arange(1, size + 1) / size, side="right")
+    return record(TABLE, tilt, log_mgf, size, values.size, guide, survival, values)
+
+
+def survival_of(weights: Floats) -> Floats:
+    """The share of the weights that lies after each one."""
+    sums = np.cumsum(weights[::-1])[::-1]
+    return np.append(sums[1:] / sums[0], 0.0)
+
+
+def law_record(law: Law, tilt: float) -> Floats:
+    """A law reweighted by exp(tilt·x)."""
+    low, high = law.support
+    if low == high:
+        return record(FIXED, 0, 0, low)
+    if form := gamma_form(law):
+        shape, rate = form[0], form[1] - tilt
+        log_mgf = -shape * math.log1p(-tilt / form[1])
+        if shape == 1:
+            return record(EXPONENTIAL, tilt, log_mgf, 1 / rate)
+        return record(DIRECT, tilt, log_mgf, encode_law(laws.Gamma(shape=shape, rate=rate)))
+    if not tilt:
+        return record(DIRECT, 0, 0, encode_law(law))
+    if isinstance(law, laws.Uniform):
+        end, spread = high if tilt > 0 else low, abs(tilt) * (high - low)
+        log_mgf = tilt * end + math.log(-math.expm1(-spread) / spread)
+        return record(UNIFORM, tilt, log_mgf, end, math.expm1(-spread))
+    log_mgf = law.log_tilted_moment(tilt)
+    if law.atoms is not None:
+        values, weights = law.atoms
+        survival = survival_of(weights * np.exp(tilt * values - log_mgf))
+        return table_record(values, survival, tilt, log_mgf)
+    if tilt < 0:
+        return record(DAMPED, tilt, log_mgf, low, encode_law(law))
+    if not isinstance(law, laws.Weibull):
+        raise NotImplementedError(f"the {law.law} law has no tilted sampler")
+    return record(WEIBULL, tilt, log_mgf, law.shape, law.scale, *_tangent(law, tilt))
+
+
+def _tangent(law: laws.Weibull, tilt: float) -> tuple[float, float]:
+    """Replacing y^shape by its tangent gives a gamma envelope; the best touches at its mean."""
+    shape, s = law.shape, tilt * law.scale
+    point = positive_root(lambda y: shape * y ** (shape - 1) - s - shape / y, 1.0)
+    return point, shape * point ** (shape - 1)
+
+
+def poisson_mixture(law: Law, scale: float = 1.0) -> counts.CountLaw | None:
+    """The law of Poisson(scale·X), where it has a name."""
+    low, high = law.support
+    if low == high or not scale:
+        return counts.Poisson(mean=scale * low)
+    if form := gamma_form(law):
+        return counts.NegativeBinomial(mean=scale * law.expectation, shape=form[0])
+    return None
+
+
+def tilt_count(law: counts.CountLaw, tilt: float) -> counts.CountLaw:
+    """A count law reweighted by exp(tilt·k). The discrete Pareto law takes only a tilt of 0."""
+    if not tilt or isinstance(law, counts.Constant):
+        return law
+    mean = float(tilted_count(law, math.exp(tilt))[1])
+    if isinstance(law, counts.GammaMixture):
+        return counts.NegativeBinomial(mean=mean, shape=law.gamma_shape)
+    return counts.Poisson(mean=mean)
+
+
+def count_record(law: counts.CountLaw | Law, tilt: float) -> Floats:
+    """A count reweighted by exp(tilt·k). A ``Law`` stands for a Poisson count with that mean."""
+    if isinstance(law, Law):
+        if named := poisson_mixture(law):
+            return count_record(named, tilt)
+        mean = law_record(law, math.expm1(tilt))
+        log_mgf = tilted_law(law, math.expm1(tilt))[0]
+        return record(MIXED_POISSON, tilt, log_mgf, math.exp(tilt), mean)
+    if isinstance(law, counts.Constant) or not law.expectation:
+        return record(FIXED, 0, 0, law.expectation)
+    tilted, log_mgf = tilt_count(law, tilt), float(tilted_count(law, math.exp(tilt))[0])
+    for size in (256, _LONGEST_COUNT_TABLE):
+        # A table is used only if it reaches the end of floating point, so that nothing is cut off.
+        if tilted.sf(size - 1) == 0:
+            values = np.arange(size, dtype=float)
+            return table_record(values, tilted.sf(values), tilt, log_mgf)
+    return record(COUNT, tilt, log_mgf, encode_count(tilted))
+
+
+class Shelf:
+    """Records laid end to end in one array."""
+
+    def __init__(self) -> None:
+        self._records: list[Floats] = []
+        self._size = 0
+
+    def add(self, entry: Floats) -> int:
+        """Store a record and return where it starts."""
+        self._records.append(entry)
+        self._size += entry.size
+        return self._size - entry.size
+
+    def add_levels(self, make: Callable[[float], Floats], tilts: Floats) -> tuple[Floats, Floats]:
+        """Round monotone tilts to a few levels; return their records' places and those levels."""
+        most = int(np.clip(2**21 // make(float(tilts[0])).size, 2, 24))
+        by_cell = tilts[np.linspace(0, tilts.size - 1, most).astype(int)]
+        levels = np.unique([*by_cell, *np.linspace(tilts.min(), tilts.max(), most)])
+        rounded = levels[np.abs(tilts[:, None] - levels).argmin(axis=1)]
+        places = {level: self.add(make(float(level))) for level in np.unique(rounded)}
+        return np.array([places[level] for level in rounded], dtype=float), rounded
+
+    def array(self) -> Floats:
+        return np.concatenate(self._records)

@@ -1,0 +1,31 @@
+"""What the public functions that simulate ask of their arguments. Nothing here imports Numba."""
+
+import math
+import os
+from typing import Annotated
+
+from pydantic import Field
+
+from hawkes_sim.errors import InputError
+from hawkes_sim.model import Model
+from hawkes_sim.model.clusters import Hawkes
+from hawkes_sim.model.model import mean_offspring
+from hawkes_sim.model.schema import Natural
+
+Seed = Annotated[Natural, Field(lt=2**128)]
+
+
+def refuse_if_huge(model: Model, horizon: float, events: float, limit: float) -> None:
+    if events <= limit and math.isfinite(events):
+        return
+    size = f"about {events:.2g}" if math.isfinite(events) else "more than 1e+300"
+    kappa = mean_offspring(model) if isinstance(model.cluster, Hawkes) else 0
+    cause = f" A branching ratio of {kappa:g} makes the process explode." if kappa > 1 else ""
+    raise InputError(
+        f"this would take {size} events up to the horizon {horizon:g}, past the limit of "
+        f"{limit:.2g}.{cause} Ask for less, or raise max_events"
+    )
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
