@@ -1,0 +1,139 @@
+"""Ruin probability, required capital, value at risk and expected shortfall of one portfolio."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
+
+from hawkes_sim.engine.rare import Ruin, choose
+from hawkes_sim.model import Model
+from hawkes_sim.model.schema import NonNegative, Positive
+from hawkes_sim.studies.analysis import Analysis, attempt
+from hawkes_sim.studies.experiment import Experiment
+from hawkes_sim.studies.kinds import solvency_panels, solvency_report
+from hawkes_sim.studies.kinds.solvency_approximations import (
+    RUIN,
+    TOTAL,
+    Setting,
+    approximate,
+    total_approximations,
+)
+from hawkes_sim.studies.kinds.solvency_points import (
+    SparseRareExperiment,
+    as_run,
+    path_experiment,
+    poisson_twin,
+    rough_ruin,
+)
+from hawkes_sim.studies.kinds.solvency_rows import Portfolio, measure
+from hawkes_sim.studies.study import NonNegatives, Probabilities, Sample, Study
+
+_FEWEST_HITS = 100
+_FEWEST_RARE_PATHS = 2000
+_MEASURES = {
+    "ruin_probability": "claims exceed capital and premiums at some time up to the horizon",
+    "required_capital": "the least capital that survives with probability at",
+    "value_at_risk": "the quantile of the total claims; at = level",
+    "expected_shortfall": "the mean of the quantiles of the total above the level at",
+}
+_FAMILIES = dict(zip(_MEASURES, (RUIN, RUIN, TOTAL, TOTAL), strict=True))
+
+
+class Solvency(Study):
+    """What a portfolio needs to survive a horizon, and what clustering adds to that."""
+
+    kind: Literal["solvency"] = "solvency"
+    horizon: Positive
+    """The period to survive, in the model's time unit."""
+    premium: NonNegative
+    """The premium per unit of time, net of expenses, earned evenly."""
+    capitals: NonNegatives
+    """Initial capitals, in the unit of the claims."""
+    levels: Probabilities = (0.995,)
+    """Confidence levels of the required capital, the value at risk and the expected shortfall."""
+
+    heading: ClassVar[str] = "Ruin probability and required capital"
+    question: ClassVar[str] = (
+        "An insurer starts with some capital, earns its premium evenly and pays claims as they "
+        "come. It is ruined if it runs out of money at any moment before the horizon. How likely "
+        "is that, how much capital makes it unlikely enough, and how large can the total of claims "
+        "be? The same questions are put to a Poisson model, which has as many claims of the same "
+        "sizes but no clustering: the difference is the price of clustering."
+    )
+    source: ClassVar[str] = "simulation, beside the approximations of all four sources"
+    quantities: ClassVar[dict[str, str]] = {
+        **{
+            name: f"{text}; the limit is the best-suited approximation"
+            for name, text in _MEASURES.items()
+        },
+        **{f"poisson_{name}": "the same with Poisson arrivals of equal mean" for name in _MEASURES},
+        **{
+            f"{name}_by_{key}": f"the limit is this approximation: {label}"
+            for name, family in _FAMILIES.items()
+            for key, (label, _) in family.items()
+        },
+        "mean": "the expected total of claims",
+    }
+    swept: ClassVar[dict[str, str]] = {
+        "required_capital": "Required capital",
+        "ruin_probability": "Ruin probability",
+    }
+
+    def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
+        found: dict[Hashable, Experiment] = {}
+        for name, each in (("model", model), ("poisson", poisson_twin(model, self.horizon))):
+            if each is not None:
+                terms = self.horizon, self.premium, self.capitals, self.levels[-1]
+                found[name] = path_experiment(each, *terms)
+                found |= {(name, u): rare for u in self.capitals if (rare := self._rare(each, u))}
+        return found
+
+    def _rare(self, model: Model, capital: float) -> Experiment | None:
+        """A rare-event estimator, where plain paths would see too few ruins."""
+        hits = rough_ruin(model, self.horizon, self.premium, capital) * self.paths
+        if hits >= _FEWEST_HITS or self.paths < _FEWEST_RARE_PATHS:
+            return None
+        event = Ruin(capital=capital, premium=self.premium, horizon=self.horizon)
+        scheme, _ = attempt(lambda: choose(model, event))
+        if scheme is None or scheme.method == "plain":
+            return None
+        return SparseRareExperiment(model=model, event=event)
+
+    def figures(self, model: Model) -> dict[str, str]:
+        return {
+            "ruin": f"The chance of ruin by time {self.horizon:g}, at a premium rate of "
+            f"{self.premium:g}. Dashed lines are approximations.",
+            "total": "The total of claims that is exceeded once in so many horizons: the value at "
+            "risk at 99.5% stands at 200. Dashed lines are approximations.",
+        }
+
+    def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
+        setting = Setting(model, self.horizon, self.premium, seed)
+        analysis = Analysis(conditions=solvency_report.conditions(setting))
+        own = self._measure(analysis, samples, "model")
+        twin = self._measure(analysis, samples, "poisson") if "poisson" in samples else None
+        totals = total_approximations(model, self.horizon)
+        values = approximate(setting, own.rows, totals)
+        for quantity, rows in own.rows.items():
+            columns = values.get(quantity, {})
+            best = next(iter(columns.values()), [row.limit for row in rows])
+            analysis.rows += [replace(row, limit=x) for row, x in zip(rows, best, strict=True)]
+        for quantity, rows in twin.rows.items() if twin else ():
+            if quantity in _MEASURES:
+                analysis.rows += [replace(row, quantity=f"poisson_{quantity}") for row in rows]
+        analysis.rows += [
+            replace(row, quantity=f"{quantity}_by_{key}", limit=x)
+            for quantity, columns in values.items()
+            for key, column in columns.items()
+            for row, x in zip(own.rows[quantity], column, strict=True)
+        ]
+        analysis.findings += solvency_report.findings(setting, own, twin)
+        analysis.exhibits += solvency_report.exhibits(own, twin, values)
+        analysis.panels = {
+            "ruin": solvency_panels.ruin_panel(own, twin, values),
+            "total": solvency_panels.total_panel(own, twin, totals),
+        }
+        return analysis
+
+    def _measure(self, analysis: Analysis, samples: Mapping[Any, Sample], name: str) -> Portfolio:
+        rare = {u: as_run(samples[name, u]) for u in self.capitals if (name, u) in samples}
+        return measure(analysis, name, samples[name], rare, self.levels)

@@ -1,0 +1,117 @@
+"""Quantiles and expected shortfall, with their errors, from counts below fixed edges."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hawkes_sim.model import Model
+from hawkes_sim.model.law import Floats
+from hawkes_sim.studies.bins import Bins
+from hawkes_sim.studies.distance import quantiles
+from hawkes_sim.studies.kinds.solvency_points import mean_count, mean_total
+from hawkes_sim.studies.moments import least_tail_index
+from hawkes_sim.studies.study import Sample
+
+FEWEST_BEYOND = 10
+
+
+class Figure(NamedTuple):
+    """A simulated value. NaN is no value, and ``note`` says why."""
+
+    estimate: float = math.nan
+    stderr: float = math.nan
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """The simulated law of the total or of the greatest loss."""
+
+    bins: Bins
+    below: np.ndarray
+    paths: int
+    lumpy: bool
+    """Whether the law may have atoms that the edges do not resolve."""
+
+    @classmethod
+    def of_total(cls, sample: Sample) -> Self:
+        lumpy = sample.experiment.model.claims.atoms is not None
+        return cls(
+            sample.experiment.totals[0], sample.summary["total_below"][0], sample.paths, lumpy
+        )
+
+    @classmethod
+    def of_loss(cls, sample: Sample) -> Self:
+        lumpy = sample.experiment.model.claims.atoms is not None and not sample.experiment.premium
+        return cls(sample.experiment.losses, sample.summary["loss_below"], sample.paths, lumpy)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        cdf, span = self.below / self.paths, self.bins.span
+        found = quantiles(self.bins.edges(), cdf, levels)
+        found = np.round(found / span) * span if span else found
+        return np.where(levels <= cdf[0], 0.0, found)
+
+    def quantile(self, level: float) -> Figure:
+        """The error comes from the order statistics that bound a 95% interval for any law."""
+        needed = FEWEST_BEYOND / min(level, 1 - level)
+        if self.paths < needed * (1 - 1e-9):
+            return Figure(note=f"Level {level:g} needs at least {needed:,.0f} paths.")
+        reach = 1.96 * math.sqrt(level * (1 - level) / self.paths)
+        low, value, high = self.quantiles(level + np.array([-reach, 0, reach]))
+        if math.isnan(high):
+            return Figure(note=f"Level {level:g} lies beyond the recorded range of amounts.")
+        return Figure(float(value), math.hypot((high - low) / 3.92, self._blur(value)))
+
+    def _blur(self, value: float) -> float:
+        """The error from not knowing where an atom lies in its bin."""
+        edges = self.bins.edges()
+        after = int(np.clip(np.searchsorted(edges, value), 1, len(edges) - 1))
+        width = edges[after] - edges[after - 1] - (self.bins.span or 0)
+        return max(width, 0) / math.sqrt(12) if self.lumpy and value > 0 else 0.0
+
+    def moments_beyond(self, value: float, side: int) -> tuple[float, float]:
+        """The mean and the mean square of (Y − value)⁺, or for side −1 of (value − Y)⁺."""
+        edges = self.bins.edges()
+        points = np.concatenate([[0], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
+        shares = np.diff(self.below, prepend=0, append=self.paths) / self.paths
+        excess = np.maximum(side * (points - value), 0)
+        return float(shares @ excess), float(shares @ excess**2)
+
+
+def expected_shortfall(totals: Histogram, model: Model, horizon: float, level: float) -> Figure:
+    """q + E(S − q)⁺/(1 − level), with q the value at risk. An error in q has no first-order effect.
+
+    The mean excess is estimated in two ways, and the surer is kept. The plain average lacks the
+    rare large totals of a heavy tail, and understates its own error by them. E S − q + E(q − S)⁺,
+    with the exact mean, averages a bounded quantity and so has an honest error for any tail.
+    """
+    mean = mean_total(model, horizon)
+    if math.isinf(mean) or (math.isnan(mean) and least_tail_index(model) <= 1):
+        return Figure(note="The mean total is infinite, and so is the expected shortfall.")
+    q, _, why = totals.quantile(level)
+    if math.isnan(q):
+        return Figure(note=why)
+    above, above_square = totals.moments_beyond(q, 1)
+    below, below_square = totals.moments_beyond(q, -1)
+    plain = max(above_square - above**2, _unseen_variance(model, horizon, q - mean))
+    bounded = below_square - below**2
+    excess, variance, note = above, plain, ""
+    if math.isfinite(mean) and 0 < bounded < plain:
+        excess, variance = max(mean - q + below, 0), bounded
+        note = "The largest totals are too rare to average, so this uses the exact mean."
+    if math.isinf(variance):
+        return Figure(note="The tail is too heavy for a sample average.")
+    return Figure(q + excess / (1 - level), math.sqrt(variance / totals.paths) / (1 - level), note)
+
+
+def _unseen_variance(model: Model, horizon: float, margin: float) -> float:
+    """E(S − q)⁺² by single claims that exceed the margin of q over the mean, seen or not."""
+    if least_tail_index(model) <= 3:
+        return math.inf
+    if model.claims.mgf_radius > 0 or math.isnan(margin):
+        return 0.0
+    chances = np.geomspace(1e-40, 1, 2000)
+    excess = np.maximum(model.claims.isf(chances) - max(margin, 0), 0)
+    return mean_count(model, horizon) * float(np.trapezoid(excess**2, chances))

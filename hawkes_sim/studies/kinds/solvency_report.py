@@ -1,0 +1,216 @@
+"""The solvency study in plain words and small tables."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from hawkes_sim.limits.conditions import Condition
+from hawkes_sim.studies.analysis import Exhibit, Row
+from hawkes_sim.studies.charts import spread
+from hawkes_sim.studies.kinds.solvency_approximations import RUIN, TOTAL, Approximations, Setting
+from hawkes_sim.studies.kinds.solvency_points import mean_total, total_deviation
+from hawkes_sim.studies.kinds.solvency_rows import Portfolio
+
+_NAMES = {
+    "required_capital": "Required capital",
+    "value_at_risk": "Value at risk",
+    "expected_shortfall": "Expected shortfall",
+}
+_MOST_LINES = 20
+_NONE = "–"
+
+
+def _amount(value: float) -> str:
+    if not math.isfinite(value):
+        return _NONE if math.isnan(value) else "infinite"
+    return f"{float(f'{value:.4g}'):,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def _percent(chance: float) -> str:
+    if math.isnan(chance):
+        return _NONE
+    return f"{100 * chance:.3g}%" if chance >= 1e-5 else f"{chance:.2e}" if chance else "0"
+
+
+def _level(row: Row) -> str:
+    return f"{100 * row.at:.10g}%"
+
+
+def _spell(row: Row, value: float) -> str:
+    return _percent(value) if row.quantity == "ruin_probability" else _amount(value)
+
+
+def _simulated(row: Row) -> str:
+    """The estimate with its standard error, or the reason why there is none."""
+    if math.isinf(row.exact):
+        return "infinite"
+    if math.isnan(row.estimate):
+        return row.note.split(". ")[0].rstrip(".")
+    return f"{_spell(row, row.estimate)} ± {_spell(row, float(f'{row.stderr:.2g}'))}"
+
+
+def _best(row: Row) -> tuple[float, float]:
+    """The exact value if there is one, else the simulated; and its error."""
+    return (row.estimate, row.stderr) if math.isnan(row.exact) else (row.exact, 0.0)
+
+
+def _change(ratio: float) -> str:
+    if ratio >= 3:
+        return f"× {_amount(float(f'{ratio:.2g}'))}"
+    if ratio <= 1 / 3:
+        return f"÷ {_amount(float(f'{1 / ratio:.2g}'))}"
+    return f"{ratio - 1:+.1%}".replace("-", "−")
+
+
+def _price(own: Row, twin: Row) -> str:
+    """How much larger the figure is than the Poisson model's, whose paths are independent."""
+    (a, a_error), (b, b_error) = _best(own), _best(twin)
+    if not (0 < a < math.inf and 0 < b < math.inf):
+        return _NONE
+    error = a / b * math.hypot(a_error / a, b_error / b)
+    return _change(a / b) + (f" ± {error:.1%}" if error and 1 / 3 < a / b < 3 else "")
+
+
+def conditions(setting: Setting) -> list[Condition]:
+    """What decides which approximations exist. The simulated and exact figures need none of it."""
+    model, horizon, premium, _ = setting
+    mean, deviation = mean_total(model, horizon), total_deviation(model, horizon)
+    light = model.claims.mgf_radius > 0
+    return [
+        Condition(
+            "The premium exceeds the expected claims",
+            None if math.isnan(mean) else premium * horizon > mean,
+            f"{_amount(premium * horizon)} against {_amount(mean)} over the horizon",
+        ),
+        Condition(
+            "The total has a finite variance",
+            None if math.isnan(deviation) else math.isfinite(deviation),
+            "only the normal and diffusion approximations need this",
+        ),
+        Condition(
+            f"The claims have a {'light' if light else 'heavy'} tail",
+            True,
+            "so that ruin comes from "
+            + ("many claims together" if light else "a few large claims, once it is rare"),
+        ),
+    ]
+
+
+def findings(setting: Setting, own: Portfolio, twin: Portfolio | None) -> Iterator[str]:
+    """The answers at the highest level, as sentences."""
+    capital, at_risk, shortfall = (own.rows[name][-1] for name in _NAMES)
+    unit, mean = setting.model.time_unit, mean_total(setting.model, setting.horizon)
+    period = f"until time {setting.horizon:g}"
+    if unit:
+        period = f"{setting.horizon:g} {unit.removesuffix('s') if setting.horizon == 1 else unit}"
+    if not math.isnan(capital.estimate):
+        yield (
+            f"To survive {period} with probability {_level(capital)}, the insurer needs a capital "
+            f"of {_simulated(capital)}."
+        )
+    if not math.isnan(quantile := _best(at_risk)[0]):
+        above = (
+            f", which is {_amount(quantile - mean)} above their mean" if math.isfinite(mean) else ""
+        )
+        yield (
+            f"With probability {_level(at_risk)} the claims total at most {_amount(quantile)} (the "
+            f"value at risk){above}."
+        )
+    if math.isinf(shortfall.exact):
+        yield "The expected shortfall is infinite, because the claims have no finite mean total."
+    elif not math.isnan(average := _best(shortfall)[0]):
+        yield f"In the worse cases they average {_amount(average)} (the expected shortfall)."
+    yield from _on_clustering(setting, own, twin)
+    yield (
+        "Each ± is one standard error of the simulation. It leaves out the uncertainty of the "
+        "model's parameters, which for a fitted model is usually far larger."
+    )
+
+
+def _on_clustering(setting: Setting, own: Portfolio, twin: Portfolio | None) -> Iterator[str]:
+    if twin is None:
+        poisson = setting.model.cluster is None
+        yield "The model has no clustering." if poisson else "No Poisson model has this mean."
+        return
+    for quantity in ("required_capital", "value_at_risk"):
+        mine, other = own.rows[quantity][-1], twin.rows[quantity][-1]
+        (a, a_error), (b, b_error) = _best(mine), _best(other)
+        name = _NAMES[quantity].lower()
+        if abs(a - b) > 2 * math.hypot(a_error, b_error):
+            price = f" ({_price(mine, other)})" if a and b else ""
+            yield (
+                f"Clustering {'adds' if a > b else 'saves'} {_amount(float(f'{abs(a - b):.3g}'))}{price} "
+                f"in {name}: Poisson arrivals would give {_amount(b)}."
+            )
+        elif not math.isnan(a - b):
+            yield f"What clustering adds to the {name} is within the error of the simulation."
+
+
+def exhibits(own: Portfolio, twin: Portfolio | None, values: Approximations) -> Iterator[Exhibit]:
+    """The figures beside the Poisson model's, then each family of approximations."""
+    yield _figures("The main figures.", "", [*_NAMES], own, twin)
+    yield _figures("The probability of ruin.", "Capital", ["ruin_probability"], own, twin)
+    lead = (
+        "Formulas that approximate {} without simulating claims. In brackets is how far each is "
+        "from the exact value, or else the simulated one; below it is on the unsafe side."
+    )
+    for subject, family, quantities in (
+        ("ruin", RUIN, ["required_capital", "ruin_probability"]),
+        ("the total", TOTAL, ["value_at_risk", "expected_shortfall"]),
+    ):
+        if values[quantities[0]]:
+            yield _approximations(lead.format(subject), family, quantities, own, values)
+
+
+def _title(row: Row) -> str:
+    if row.quantity == "ruin_probability":
+        return _amount(row.capital)
+    return f"{_NAMES[row.quantity]}, {_level(row)}"
+
+
+def _figures(
+    lead: str, corner: str, quantities: list[str], own: Portfolio, twin: Portfolio | None
+) -> Exhibit:
+    header = [
+        corner,
+        "Simulated",
+        "Exact",
+        "Poisson, simulated",
+        "Poisson, exact",
+        "Price of clustering",
+    ]
+    lines = []
+    for quantity in quantities:
+        for index, row in spread(list(enumerate(own.rows[quantity])), _MOST_LINES):
+            line = [_title(row), _simulated(row), _spell(row, row.exact)]
+            if twin:
+                other = twin.rows[quantity][index]
+                line += [_simulated(other), _spell(other, other.exact), _price(row, other)]
+            lines.append(line)
+    kept = [i for i in range(len(lines[0])) if any(line[i] != _NONE for line in lines)]
+    return Exhibit(lead, [header[i] for i in kept], [[line[i] for i in kept] for line in lines])
+
+
+def _approximations(
+    lead: str,
+    family: Mapping[str, tuple[str, str]],
+    quantities: list[str],
+    own: Portfolio,
+    values: Approximations,
+) -> Exhibit:
+    keys = list(values[quantities[0]])
+    lines = []
+    for quantity in quantities:
+        for index, row in spread(list(enumerate(own.rows[quantity])), _MOST_LINES):
+            title = (
+                f"Ruin, capital {_title(row)}" if quantity == "ruin_probability" else _title(row)
+            )
+            lines.append([title, *(_beside(row, values[quantity][key][index]) for key in keys)])
+    lines.append(["It assumes", *(family[key][1] for key in keys)])
+    return Exhibit(lead, ["", *(family[key][0] for key in keys)], lines)
+
+
+def _beside(row: Row, value: float) -> str:
+    reference = _best(row)[0]
+    if 0 < value < math.inf and 0 < reference < math.inf:
+        return f"{_spell(row, value)} ({_change(value / reference)})"
+    return _spell(row, value)
