@@ -5,6 +5,9 @@ WORKFLOW := Snakefile rules
 # One more than the cores, as the SLURM tests mostly wait.
 WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 1, 8))")
 
+# Every job starts Python afresh, which is slow with no cached bytecode.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-slow lint format reference pins
 
 run: $(READY)  ## Run the default studies, or CONFIG=file, and write results/report.html

@@ -16,6 +16,12 @@ from hawkes_sim.pipeline import SNAKEFILE
 
 
 include: SNAKEFILE
+
+
+rule default:
+    default_target: True
+    input:
+        rules.all.input,
 """
 
 

@@ -1,5 +1,6 @@
 """The config: its schema, and the designs that it asks for."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
-from hawkes_sim.errors import InputError
+from hawkes_sim.engine.cost import expected_events
+from hawkes_sim.errors import AccuracyError, InputError
 from hawkes_sim.model import Model
 from hawkes_sim.model.schema import Count, Natural, Positive, Strict, fault, suggest
 from hawkes_sim.pipeline import SNAKEFILE
@@ -16,6 +18,7 @@ from hawkes_sim.pipeline.yaml_files import read_mapping
 from hawkes_sim.studies.design import Design
 from hawkes_sim.studies.kinds import AnyStudy
 from hawkes_sim.studies.study import Study
+from hawkes_sim.studies.sweep import variants
 
 _FEWEST_PATHS, _MOST_PATHS = 100, 2**62
 _SAFE_NAME = re.compile(r"\w([\w.-]{0,58}\w)?")
@@ -122,13 +125,48 @@ def _find_model(
         raise InputError(f"{place}: {error}") from None
 
 
+def _figure(value: float) -> str:
+    return f"about {value:.2g}" if math.isfinite(value) else "more than 1e308"
+
+
+def past_limit(
+    name: str, need: float, limit: float, study: str, paths: int, events: float
+) -> InputError:
+    """The refusal of a config that needs more than ``limits.<name>``, most of it for ``study``."""
+    unit = name.replace("memory_gb", "GB in one job")
+    return InputError(
+        f"limits.{name}: this config needs {_figure(need)} {unit}, and the limit is {limit:g}. "
+        f"The most is in studies.{study}: {paths:,} paths of {_figure(events)} events each. (With "
+        "a branching ratio above 1, events grow exponentially with the horizon.) Ask for less, or "
+        f"raise limits.{name}"
+    )
+
+
+def _largest_path(study: Study, model: Model) -> float:
+    """The expected events of a path at the study's largest baseline and horizon."""
+    keys = dict(study)
+    horizon = max(keys.get("horizons") or [keys.get("horizon") or 1.0])
+    baseline = max(keys.get("baselines") or [model.baseline])
+    return expected_events(model, horizon) * baseline / model.baseline
+
+
 def _design(name: str, config: Config, models: Mapping[str, Any], folder: Path) -> Design:
     study = config.studies[name]
     if config.scale != 1:
         paths = max(_FEWEST_PATHS, round(min(study.paths * config.scale, _MOST_PATHS)))
         study = study.model_copy(update={"paths": paths})
     model, folder = _find_model(study, f"studies.{name}.model", models, folder)
-    return Design.resolve(name, study, model, seed=config.seed, folder=folder)
+    try:
+        return Design.resolve(name, study, model, seed=config.seed, folder=folder)
+    except (AccuracyError, InputError, ArithmeticError):
+        # An exploding model defeats the theory first, but its size is the cause to name.
+        found = variants(model, study.sweep, place=f"studies.{name}", folder=folder)
+        events = max(_largest_path(study, variant.model) for variant in found)
+        if (need := study.paths * events) > config.limits.events:
+            raise past_limit(
+                "events", need, config.limits.events, name, study.paths, events
+            ) from None
+        raise
 
 
 def load(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None) -> Request:

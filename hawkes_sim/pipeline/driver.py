@@ -5,7 +5,7 @@ import shutil
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -93,8 +93,10 @@ def attach(workflow: Any) -> Run:
 
     # Only `begin` insists on the lock, so that a dry run or a report works beside a live run.
     if not workflow.output_settings.dryrun:
-        with suppress(HawkesError):
+        try:
             lock.acquire()
+        except HawkesError as error:
+            say(f"Warning: {error}")
     with plain_errors():
         plan = survey(settings.configfiles, settings.config)
         run = prepare(plan, cores=resources.cores, queue=resources.nodes)

@@ -1,7 +1,9 @@
 """What every job shares: its log, and the way that it fails."""
 
+import gc
 import logging
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -22,6 +24,7 @@ def logged(path: str) -> Iterator[None]:
     logging.raiseExceptions = False  # a log on a full disk must not bury the real error
     logging.captureWarnings(True)
     log.setLevel(logging.INFO)
+    gc.set_threshold(100_000)  # at the default, collecting takes a sixth of the time to start
     log.info("Started")
     try:
         yield
@@ -31,4 +34,4 @@ def logged(path: str) -> Iterator[None]:
     except Exception as error:
         log.exception("%s: %s", type(error).__name__, error)
         sys.exit(1)
-    log.info("Finished")
+    log.info("Finished after %.3f s of CPU", time.process_time())

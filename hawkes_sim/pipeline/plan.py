@@ -6,9 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from hawkes_sim.errors import InputError
 from hawkes_sim.pipeline import layout
-from hawkes_sim.pipeline.config import Config, Request
+from hawkes_sim.pipeline.config import Config, Request, past_limit
 from hawkes_sim.pipeline.frozen import Span
 from hawkes_sim.pipeline.layout import Shard
 from hawkes_sim.pipeline.store import Store
@@ -42,10 +41,6 @@ class Plan:
         return sum((stop - first) * self.costs[key].events for key, first, stop in shards)
 
 
-def _figure(value: float) -> str:
-    return f"about {value:.2g}" if math.isfinite(value) else "more than 1e308"
-
-
 def _check_limits(request: Request, paths: dict[str, int], costs: dict[str, Cost]) -> None:
     """Refuse on the estimates alone, before a single shard is listed."""
     jobs, limits = request.config.jobs, request.config.limits
@@ -62,13 +57,7 @@ def _check_limits(request: Request, paths: dict[str, int], costs: dict[str, Cost
             continue
         key = max(by_point, key=lambda key: (math.isnan(by_point[key]), by_point[key]))
         study = next(d.name for d in request.designs if any(p.key == key for p in d.points))
-        raise InputError(
-            f"limits.{name}: this config needs {_figure(need)} "
-            f"{name.replace('memory_gb', 'GB in one job')}, and the limit is {limit:g}. The "
-            f"most is in studies.{study}: {paths[key]:,} paths of {_figure(costs[key].events)} "
-            "events each. (With a branching ratio above 1, events grow exponentially with the "
-            f"horizon.) Ask for less, or raise limits.{name}"
-        )
+        raise past_limit(name, need, limit, study, paths[key], costs[key].events)
 
 
 def _cut_point(

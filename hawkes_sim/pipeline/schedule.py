@@ -47,7 +47,7 @@ def simulations(plan: Plan, machine: Machine) -> list[Task]:
     seconds = [plan.seconds([shard]) / jobs.threads for shard in plan.missing]
     count = machine.jobs(sum(seconds), jobs.threads, 60 * jobs.minutes)
     tasks = []
-    for batch in layout.pack(seconds, count):
+    for batch in layout.pack(seconds, min(count, plan.request.config.limits.jobs)):
         shards = [plan.missing[index] for index in batch]
         length = sum(seconds[index] for index in batch)
         tasks.append(Task(layout.join(shards), length, _megabytes(plan, shards, jobs.threads), []))
