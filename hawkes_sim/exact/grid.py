@@ -58,4 +58,7 @@ def twins(model: Model, edges: Floats, orders: tuple[int, int]) -> tuple[Grid, G
         blocks = _blocks(cluster_of(model).delay, scales, tuple(edges), shared)
         return Grid(Mesh(edges, order), nodal_matrices(blocks, order), fine)
 
-    return grid(orders[0], fine=True), grid(orders[1], fine=False)
+    # With many small jumps the error falls only like 1/order, so the twins must differ more.
+    atoms = cluster_of(model).delay.atoms
+    cruder = orders[0] // 5 if atoms is not None and len(atoms[0]) > 1 else 0
+    return grid(orders[0], fine=True), grid(orders[1] - cruder, fine=False)

@@ -68,34 +68,39 @@ class _ExponentialSum:
         return np.where(z == 0, 0, total)
 
 
-def _log_weights(law: Law, logs: Array) -> Array:
+def _ray(law: Law, angle: float, turn: float) -> tuple[Array, Array]:
+    """Offsets from the least value, spaced for ``angle`` and turned, and their log weights."""
+    step = 2 * math.pi * angle / 38
+    middle = math.log(float(law.isf(0.5)) - law.support[0])
+    logs = middle + step * np.arange(-3000, 3000)
+    logs = logs[np.abs(logs) < 600] + 1j * turn
     with np.errstate(all="ignore"):
-        return np.nan_to_num(law.logpdf(law.support[0] + np.exp(logs)) + logs, nan=-np.inf)
+        weights = law.logpdf(law.support[0] + np.exp(logs)) + logs + math.log(step)
+    return np.exp(logs), np.where(np.isnan(weights), -np.inf, weights)
 
 
 @lru_cache(maxsize=64)
 def _as_sum(law: Law, tilt: float) -> _ExponentialSum:
     """The atoms, or the trapezoid rule in log(X − low) along a ray on which exp(zX) decays.
 
-    The ray is as steep as it can be without the density, tilted by ``tilt``, growing much on
+    The ray is as steep as it can be without the density, tilted by ``tilt``, growing much up to
     twice its angle. The rule then converges geometrically, uniformly in z.
     """
     if law.atoms is not None:
         return _ExponentialSum(*law.atoms, angle=0)
-    middle = math.log(float(law.isf(0.5)) - law.support[0])
-    for angle in math.pi / 4 * 0.7 ** np.arange(40):
-        step = 2 * math.pi * angle / 38
-        logs = middle + step * np.arange(-4000, 4000)
-        logs = logs[np.abs(logs) < 600]
-        flat, ray, steep = (
-            (_log_weights(law, logs + 1j * a) + tilt * np.exp(logs + 1j * a)).real
-            for a in (0, angle, 2 * angle)
-        )
-        if steep.max() < flat.max() + 5:
-            break
-    plain = _log_weights(law, logs + 1j * angle)
-    kept = (plain.real > np.where(logs < middle, -38, -75)) | (ray > ray.max() - 38)
-    return _ExponentialSum(np.exp(logs[kept] + 1j * angle), step * np.exp(plain[kept]), angle)
+
+    def peak(angle: float, turn: float) -> float:
+        offsets, weights = _ray(law, angle, turn)
+        return float((weights.real + tilt * offsets.real).max())
+
+    low, middle, high = law.isf([0.75, 0.5, 0.25]) - law.support[0]
+    angle = min((high - low) / middle / 8, math.pi / 32)
+    while angle < 0.78 and peak(angle, min(2.6 * angle, math.pi / 2)) < peak(angle, 0) + 5:
+        angle = min(1.3 * angle, math.pi / 4)
+    offsets, weights = _ray(law, angle, angle)
+    tilted = weights.real + tilt * offsets.real
+    kept = (weights.real > np.where(np.abs(offsets) < middle, -40, -77)) | (tilted > tilted.max() - 38)
+    return _ExponentialSum(offsets[kept], np.exp(weights[kept]), angle)
 
 
 def _numerical(law: Law, z: Array, *, tabled: bool) -> Array:

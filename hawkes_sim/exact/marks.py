@@ -110,7 +110,7 @@ class Marks:
         x, weights = self._rule
         moments = np.einsum("cn,cnj->j", x**power, weights)
         missing = self.law.moment(power) - moments.sum()
-        if self.law.tail_index < np.inf and np.isfinite(missing):
+        if power and self.law.tail_index < np.inf and np.isfinite(missing):
             moments += missing * self._basis(x[-1:, -1])[0]
         return moments
 

@@ -1,0 +1,85 @@
+"""The simulator shares no code with the exact methods, so their agreement checks both."""
+
+import numpy as np
+import pytest
+
+import hawkes_sim as hs
+from hawkes_sim.model.model import replace
+from tests.exact import models as m
+
+PATHS = 100_000
+MOST_Z = 4.5
+HORIZON = 2.5
+
+CLAIMS = [
+    m.constant(0.7),
+    m.gamma(0.4),
+    m.weibull(2.5),
+    m.lognormal(0.5),
+    m.uniform(0.5, 2),
+    m.pareto(1.4),
+    m.lomax(0.7, 1, 0.3),
+    m.empirical([0, 1, 1.5, 4]),
+]
+DELAYS = [
+    m.constant(0.4),
+    m.exponential(2),
+    m.gamma(0.3),
+    m.lognormal(1.5),
+    m.uniform(0.2, 1),
+    m.pareto(0.4, 0.3),
+    m.empirical([0.2, 0.5, 1.1]),
+]
+OFFSPRING = [m.constant(2), m.poisson(), m.geometric(), m.discrete_pareto(6)]
+BRANCHING = [0.5, m.uniform(0, 1), m.lognormal(0.5, -1), m.empirical([0, 0.9])]
+
+
+def spread(index):
+    """Models that take the kinds in turn, and the rest at random."""
+    generator = np.random.default_rng(index)
+
+    def pick(options):
+        return options[generator.integers(len(options))]
+
+    claims, delay = pick(CLAIMS), pick(DELAYS)
+    law = m.model(claims).claims
+    keys = {
+        "count_immigrants": pick([True, True, False]),
+        "per_claim": pick([0, 0.1]) if law.tail_index > 1 else 0,
+        "delay_power": pick([0, 0, 0, 0.7, -0.5]) if law.sf(0.0) == 1 else 0,
+    }
+    kind = (m.hawkes, m.mixed_binomial, m.renewal)[index % 3]
+    cluster = kind(delay, pick(OFFSPRING if index % 3 else BRANCHING), **keys)
+    return m.model(claims, cluster, 3, pick(["empty", "stationary"]))
+
+
+def scores(simulated, model, seed):
+    """Standard scores of a sample of one model against the exact values of another."""
+    times = np.array([HORIZON / 3, HORIZON])
+    run = hs.simulate(simulated, horizon=HORIZON, times=times, paths=PATHS, seed=seed, threads=1)
+    totals, found = run["total"].values.T, []
+    if model.claims.tail_index > 4:
+        centred = totals - hs.exact.mean(model, times)[:, None]
+        products = centred * centred[1] - hs.exact.covariance(model, times, HORIZON)[:, None]
+        found += [row.mean() / row.std() * PATHS**0.5 for row in (centred[1], *products)]
+    for cdf, sample in (
+        (hs.exact.total_cdf, totals[1]),
+        (hs.exact.largest_cdf, run["largest"].values),
+    ):
+        x = np.quantile(sample, [0.05, 0.5, 0.9, 0.995]) * (1 + 1e-9)
+        p = cdf(model, HORIZON, x, tolerance=1e-3)
+        found += [*(((sample[:, None] <= x).mean(axis=0) - p) / np.sqrt((p - p**2 + 1e-6) / PATHS))]
+    return np.abs(found)
+
+
+@pytest.mark.parametrize(
+    "index", [pytest.param(k, marks=[pytest.mark.slow] * (k >= 9)) for k in range(60)]
+)
+def test_moments_and_laws_agree_with_simulation(index):
+    model = spread(index)
+    assert scores(model, model, seed=index).max() < MOST_Z
+
+
+def test_a_baseline_that_is_two_percent_off_is_noticed():
+    model = spread(1)
+    assert scores(replace(model, baseline=3.06), model, seed=1).max() > MOST_Z
