@@ -138,7 +138,7 @@ def _residue(model: Model, power: float, norming: str) -> list[Condition]:
     order = "is bounded" if growth < 0 else f"grows like {f't^{growth:.3g}' if growth else 'log t'}"
     detail, met = f"its mean {order}", growth < power - 1e-12
     if not met and model.start == "stationary":
-        detail += ", but claims of clusters from before time 0 make up for it"
+        detail += ", but claims of clusters from before time 0 can make up for it"
     elif not met:
         detail += ", so only centring by the exact mean can work (the paper's Remark 3.1)"
     return [Condition(f"The residue, the claims still to come, is o({norming})", met, detail)]

@@ -1,6 +1,7 @@
 """How long claims lag behind their immigrant, which decides whether the residue is negligible."""
 
 import math
+from typing import NamedTuple
 
 from hawkes_sim.limits.cluster_total import offspring_tail, own_offspring
 from hawkes_sim.model import Model
@@ -34,17 +35,31 @@ def delay_index(model: Model, weight: float = 1.0) -> float:
     return min(cluster.delay.tail_index, round(high, 9))
 
 
-def lag_index(model: Model) -> float:
-    """ρ, where the mean number of a cluster's claims later than x falls like x^−ρ.
+class Lag(NamedTuple):
+    """One cause of late claims: their mean number after age x falls like x^−index.
 
-    The mean residue at time t so grows like t^(1−ρ) for ρ < 1, and is bounded for ρ > 1.
-    In a renewal cluster many short delays make a long lag too: K of them take K^(1/min(δ, 1)).
+    Where the cause is that large clusters last long, one of size k lasts k^stretch.
     """
-    index, cluster = delay_index(model), model.cluster
-    if not isinstance(cluster, Renewal):
-        return index
-    stretch = 1 / min(cluster.delay.tail_index, 1)
-    index = min(index, (offspring_tail(model).index - 1) / stretch)
-    if cluster.per_claim and cluster.delay_power > 0:
-        index = min(index, (model.claims.tail_index - 1) / (stretch + cluster.delay_power))
-    return index
+
+    index: float
+    stretch: float = math.inf
+
+
+def lags(model: Model) -> list[Lag]:
+    """Long delays, large claims that bring many slow offspring, and long renewal chains."""
+    cluster = model.cluster
+    if cluster is None or not mean_offspring(model):
+        return []
+    renewal = isinstance(cluster, Renewal)
+    chain = 1 / min(cluster.delay.tail_index, 1) if renewal else 0.0
+    found = [Lag((offspring_tail(model).index - 1) / chain, chain)] if renewal else []
+    if not (cluster.per_claim and cluster.delay_power > 0):
+        return [*found, Lag(delay_index(model))]
+    stretch = chain + cluster.delay_power
+    driven = Lag((model.claims.tail_index - 1) / stretch, stretch)
+    return [*found, driven, Lag(cluster.delay.tail_index)]
+
+
+def lag_index(model: Model) -> float:
+    """ρ: the mean residue at time t grows like t^(1−ρ) for ρ < 1, and is bounded for ρ > 1."""
+    return min((lag.index for lag in lags(model)), default=math.inf)

@@ -7,7 +7,7 @@ to a logarithm where two terms tie. The papers prove no rates. None means that n
 import math
 
 from hawkes_sim.limits.cluster_total import law_tail, offspring_tail, own_offspring, total_tail
-from hawkes_sim.limits.lags import lag_index
+from hawkes_sim.limits.lags import Lag, lag_index, lags
 from hawkes_sim.model import Model, laws
 from hawkes_sim.model.clusters import Hawkes
 from hawkes_sim.model.model import mean_offspring
@@ -17,15 +17,25 @@ def _slowest(*powers: float) -> float | None:
     return max(powers) if max(powers) < 0 else None
 
 
-def _lag_term(model: Model, norming: float) -> float:
-    """The unfinished clusters' share of S(t), or after an empty start its shift over t^norming."""
-    share = -min(lag_index(model), 1)
-    return share if model.start == "stationary" else share + 1 - norming
+def _share_term(model: Model) -> float:
+    """The share of the claims that belong to clusters which the window cuts."""
+    return -min(lag_index(model), 1)
+
+
+def _shift_term(model: Model, lag: Lag, norming: float) -> float:
+    """The residue over t^norming. A cluster larger than that counts as no more than that."""
+    reach = min(norming * lag.stretch, 1)
+    if model.start == "stationary" and reach == 1:
+        if math.isinf(lag.stretch) or norming <= 0.5:
+            return -min(lag.index, 1)
+        return 0.0  # The clusters that make the limit may outlast the window.
+    return max(1 - lag.index, 0) * reach - norming
 
 
 def normal_speed(model: Model) -> float | None:
     """−1/2 from the skewness, unless the tail index is under 3 or the residue is unbounded."""
-    return _slowest(-0.5, 1 - total_tail(model).index / 2, _lag_term(model, 0.5))
+    shifts = (_shift_term(model, lag, 0.5) for lag in lags(model))
+    return _slowest(-0.5, 1 - total_tail(model).index / 2, *shifts)
 
 
 def stable_speed(model: Model) -> float | None:
@@ -35,11 +45,12 @@ def stable_speed(model: Model) -> float | None:
     alpha, claim = total_tail(model).index, model.claims.tail_index
     count = offspring_tail(model).index
     if alpha < 1:
-        return _slowest(1 - 1 / alpha, 1 - count, _lag_term(model, 1))
+        return _slowest(1 - 1 / alpha, 1 - count, _share_term(model))
     own = law_tail(own_offspring(model)).index if model.cluster else math.inf
     offspring = alpha if isinstance(model.cluster, Hawkes) else claim
     following = min(2, count + offspring - 1, *(index for index in (claim, own) if index > alpha))
-    return _slowest(1 - following / alpha, _lag_term(model, 1 / alpha))
+    shifts = (_shift_term(model, lag, 1 / alpha) for lag in lags(model))
+    return _slowest(1 - following / alpha, *shifts)
 
 
 def extreme_speed(model: Model) -> float | None:
@@ -53,4 +64,4 @@ def extreme_speed(model: Model) -> float | None:
     if not (exact or exponential) or not mean_offspring(model):
         return None
     driven = 1 / claims.tail_index - 1 if model.cluster and model.cluster.per_claim else -1
-    return _slowest(driven, 1 - offspring_tail(model).index, _lag_term(model, 1))
+    return _slowest(driven, 1 - offspring_tail(model).index, _share_term(model))

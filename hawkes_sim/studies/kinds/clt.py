@@ -103,7 +103,7 @@ class Clt(LongHorizon):
             centred = scipy.stats.norm(exact.mean(model, t), normal_norming(model, t).scale)
             return self.target(model, t)._replace(limit_cdf=centred.cdf)
 
-        self.add_trend(
+        trend = self.trend(
             analysis,
             samples,
             target,
@@ -112,6 +112,7 @@ class Clt(LongHorizon):
             quantity="centred_distance",
             measure="distance after centring by the exact mean",
         )
+        analysis.trends.append(trend)
 
 
 def _residue_row(analysis: Analysis, t: float, sample: Sample) -> Row:

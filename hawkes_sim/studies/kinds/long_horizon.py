@@ -71,9 +71,10 @@ class LongHorizon(Study):
     ) -> Analysis:
         """The headline trend and the three figures that every such study has."""
         analysis = Analysis(conditions=conditions)
-        trend = self.add_trend(
+        trend = self.trend(
             analysis, samples, lambda t: self.target(model, t), self.below, speed=speed
         )
+        analysis.trends.append(trend)
         curves = [self._curve(model, t, samples[t]) for t in spread(self.horizons, 4)]
         limit = self.limit(model, self.horizons[-1])
         standard = limit.dist(*limit.args)
@@ -86,7 +87,7 @@ class LongHorizon(Study):
         }
         return analysis
 
-    def add_trend(
+    def trend(
         self,
         analysis: Analysis,
         samples: Mapping[Any, Sample],
@@ -97,20 +98,18 @@ class LongHorizon(Study):
         quantity: str = "distance",
         measure: str = "Kolmogorov distance",
     ) -> Trend:
-        """Add one distance at every horizon, exact ones further out, and their trend."""
+        """Add a row for one distance at every horizon; return them, with exact ones further out."""
         gaps = [
             add_distance(analysis, place(quantity, samples[t], t), t, target(t), below(samples[t]))
             for t in self.horizons
         ]
-        trend = Trend(
+        return Trend(
             measure=measure,
             size_name="horizon",
             gaps=gaps + probe(gaps, self.accuracy, target),
             accuracy=self.accuracy,
             expected_rate=math.nan if speed is None else speed,
         )
-        analysis.trends.append(trend)
-        return trend
 
     def _curve(self, model: Model, t: float, sample: Sample) -> Curve:
         norming = self.limit(model, t).kwds

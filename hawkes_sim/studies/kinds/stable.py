@@ -25,6 +25,7 @@ from hawkes_sim.studies.kinds.stable_tail import ClustersExperiment, add_cluster
 from hawkes_sim.studies.moments import add_moments
 from hawkes_sim.studies.paths import PathsExperiment
 from hawkes_sim.studies.study import Sample
+from hawkes_sim.studies.verdict import read
 
 
 def _bins(model: Model, t: float) -> Bins:
@@ -103,7 +104,7 @@ class Stable(LongHorizon):
 
     def _add_path(self, analysis: Analysis, model: Model, samples: Mapping[Any, Sample]) -> None:
         """Hold the path against the subordinator: its marginals, and the joint law of its steps."""
-        self.add_trend(
+        trend = self.trend(
             analysis,
             samples,
             lambda t: jump_target(self.target(model, t / PARTS)),
@@ -112,6 +113,14 @@ class Stable(LongHorizon):
             quantity="path_distance",
             measure="distance of the path from the subordinator",
         )
+        last = trend.gaps[-1]
+        analysis.findings.append(
+            f"At horizon {last.size:g} the largest increase of S over a quarter of the horizon is "
+            f"{last.estimate:.2g} from its law under the stable subordinator; the noise floor is "
+            f"{last.noise:.2g}."
+        )
+        if read(last):  # A distance that has sunk into the noise says nothing against the limit.
+            analysis.trends.append(trend)
         t = self.horizons[-1]
         longest = samples[t]
         earlier = zip(longest.experiment.times[:-1], longest.summary["total_below"], strict=False)
