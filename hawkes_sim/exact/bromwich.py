@@ -36,7 +36,7 @@ def _followers(model: Model, parent: Parent, s: Array, *, fine: bool) -> Array:
 
 def _growth(model: Model, t: float, payoff: Payoff, *, fine: bool) -> float:
     """The saddle point of the inversion integral, where a tilt makes the logarithm grow in t."""
-    if not isinstance(payoff, Tilt) or payoff.z.real.max() <= 0:
+    if not isinstance(payoff, Tilt) or not payoff.upwards:
         return 0.0
     parent = Parent(model, Tilt(payoff.z.real.max(keepdims=True)), fine=fine)
     rates = np.geomspace(2, 2e8, 800) / t

@@ -81,7 +81,7 @@ def legendre_blocks(delay: Law, scales: Floats, mesh: Mesh) -> Floats:
     edges, order = mesh.edges, mesh.order
     widths = np.diff(edges)
     blocks = np.zeros((len(widths), len(widths), len(scales), order * order))
-    pieces = _pieces(edges)
+    pieces: tuple[Array, ...] = _pieces(edges)
     for start in range(0, len(pieces[0]), _PIECES_AT_ONCE):
         target, source, low, high = (part[start : start + _PIECES_AT_ONCE] for part in pieces)
         offset = edges[target] - edges[source + 1]

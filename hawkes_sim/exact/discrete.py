@@ -82,7 +82,7 @@ class GridLaw(TotalLaw):
             jumps, blur = np.abs(self._table - smooth).max(), np.abs(np.diff(chances)).max()
             self.error += float(2 * SAFETY * jumps + claims / 8 * blur)
 
-    def _binned(self, size: int) -> Floats:
+    def _binned(self, size: int) -> Array:
         """The claim law on the grid, with the same mean."""
         claims = self._spectrum.claims
         if claims.atoms is None:

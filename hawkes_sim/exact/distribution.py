@@ -47,7 +47,7 @@ def _best_law(spectrum: Spectrum) -> TotalLaw:
     return min(laws, key=lambda law: law.error) if laws else InvertedLaw(spectrum)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=16)
 def total_law(model: Model, t: float) -> TotalLaw:
     """The law of S(t), with whatever error can be reached. Refused only if that is useless."""
     law = _best_law(Spectrum(fitted_solver(model, float(t))))
@@ -55,7 +55,7 @@ def total_law(model: Model, t: float) -> TotalLaw:
     return law
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=16)
 def largest_law(model: Model, t: float) -> LargestLaw:
     """The law of M(t), with whatever error can be reached. Refused only if that is useless."""
     law = LargestLaw(model, float(t))

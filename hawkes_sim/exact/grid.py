@@ -40,7 +40,7 @@ def claim_moments(model: Model, power: int, *, fine: bool) -> Floats:
 
 def limits(model: Model, aim: float) -> tuple[float, int]:
     """The error and the number of panels at which refinement stops. Each mark costs a matrix."""
-    marks = len(delay_scales(model, fine=True))
+    marks = len(delay_scales(model, fine=True)) if model.cluster else 1
     return aim * (1 if marks <= FEW_ATOMS else 50), max(24, int(140 / marks**0.45))
 
 
@@ -59,6 +59,8 @@ def twins(model: Model, edges: Floats, orders: tuple[int, int]) -> tuple[Grid, G
         return Grid(Mesh(edges, order), nodal_matrices(blocks, order), fine)
 
     # With many small jumps the error falls only like 1/order, so the twins must differ more.
-    atoms = cluster_of(model).delay.atoms
-    cruder = orders[0] // 5 if atoms is not None and len(atoms[0]) > 1 else 0
+    cluster = cluster_of(model)
+    atoms = cluster.delay.atoms
+    rough = atoms is not None and (len(atoms[0]) > 1 or bool(cluster.delay_power))
+    cruder = orders[0] // 5 * rough
     return grid(orders[0], fine=True), grid(orders[1] - cruder, fine=False)

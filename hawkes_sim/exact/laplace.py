@@ -53,7 +53,7 @@ class _ExponentialSum:
     def tabled(self, z: Array) -> Array:
         if len(self._points) < _TABLE_FROM:
             return self.direct(z)
-        if len(self._expansions) > 200_000:
+        if len(self._expansions) > 50_000:
             self._expansions = {}
         known = self._expansions
         centres, cell = np.unique(self._centres(z + 0j), return_inverse=True)
@@ -99,18 +99,19 @@ def _as_sum(law: Law, tilt: float) -> _ExponentialSum:
         angle = min(1.3 * angle, math.pi / 4)
     offsets, weights = _ray(law, angle, angle)
     tilted = weights.real + tilt * offsets.real
-    kept = (weights.real > np.where(np.abs(offsets) < middle, -40, -77)) | (tilted > tilted.max() - 38)
+    kept = (weights.real > np.where(np.abs(offsets) < middle, -40, -77)) | (
+        tilted > tilted.max() - 38
+    )
     return _ExponentialSum(offsets[kept], np.exp(weights[kept]), angle)
 
 
 def _numerical(law: Law, z: Array, *, tabled: bool) -> Array:
-    size = float(law.isf(0.5))
-    reach = z.real.max(initial=0) * size if law.atoms is None else 0
-    tilt = 2 ** (math.ceil(4 * math.log2(min(reach, 1e6))) / 4) / size if reach > 0.01 else 0.0
-    terms = _as_sum(law, tilt)
-    evaluate = terms.tabled if (tabled or law.atoms is None) and not tilt else terms.direct
     if law.atoms is not None:
-        return evaluate(z)
+        return _as_sum(law, 0.0).tabled(z) if tabled else _as_sum(law, 0.0).direct(z)
+    size = float(law.isf(0.5))
+    reach = min(z.real.max(initial=0) * size, 1e6)
+    tilt = 2 ** (math.ceil(4 * math.log2(reach)) / 4) / size if reach > 0.01 else 0.0
+    evaluate = _as_sum(law, tilt).direct if tilt else _as_sum(law, 0.0).tabled
     unshifted = evaluate(z.real + 1j * np.abs(z.imag))
     unshifted = np.where(z.imag < 0, unshifted.conj(), unshifted)
     return np.expm1(z * law.support[0]) * (1 + unshifted) + unshifted

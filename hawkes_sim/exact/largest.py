@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hawkes_sim.exact.grid import limits
 from hawkes_sim.exact.mesh import Attempt, Mesh, adapt
 from hawkes_sim.exact.payoffs import Cap
 from hawkes_sim.exact.quadrature import Array
@@ -16,6 +17,7 @@ from hawkes_sim.model.model import claims_drive_arrivals
 
 _AIM = 1e-8
 _ORDER = 12
+_PROBES = 48
 _NEGLIGIBLE = 1e-11
 
 
@@ -27,6 +29,10 @@ def _caps(claims: Law, depth: Floats) -> Cap:
 
 def _probability(logs: Array) -> Floats:
     return np.exp(np.minimum(logs, 0))
+
+
+def _worst_error(solver: Solver, caps: Cap, logs: Floats) -> float:
+    return float(np.max(solver.error(caps, logs) * _probability(logs)))
 
 
 def _deepest(solver: Solver) -> float:
@@ -47,46 +53,50 @@ class LargestLaw:
     """
 
     def __init__(self, model: Model, t: float) -> None:
-        claims = self._claims = model.claims
-        self.span = lattice_span(claims)
+        self._claims = model.claims
+        self.span = lattice_span(model.claims)
+        self._table: tuple[Floats, Floats] | None = None
         solver = first_solver(model, t)
-        self._depth = _deepest(solver)
-        probes = _caps(claims, np.linspace(0, self._depth, 48))
-        self._table: Floats | None = None
-        if claims.atoms is not None and claims_drive_arrivals(model):
-            levels = np.append(0, claims.atoms[0])
-            caps = Cap(levels, claims.sf(levels), np.zeros_like(levels))
-            chosen = np.unique(len(levels) - np.geomspace(1, len(levels), 48).round().astype(int))
-            probes = Cap(levels[chosen], caps.chance[chosen], caps.leak[chosen])
-            solver = refine(solver, probes, _probability, _AIM)
-            self._table, self.error = _probability(solver(caps)), 0.0
+        if model.claims.atoms is not None and claims_drive_arrivals(model):
+            error = self._tabulate(solver, np.append(0, model.claims.atoms[0]))
         else:
-            solver = refine(solver, probes, _probability, _AIM)
-            self._interpolate(solver)
-        logs = solver(probes)
-        error = self.error + np.max(solver.error(probes, logs) * _probability(logs))
-        self.error = math.inf if math.isnan(error) else float(error)
+            error = self._interpolate(solver)
+        self.error = math.inf if math.isnan(error) else error + _AIM / 10
 
-    def _interpolate(self, solver: Solver) -> None:
+    def _tabulate(self, solver: Solver, levels: Floats) -> float:
+        caps = Cap(levels, self._claims.sf(levels), np.zeros_like(levels))
+        chosen = np.unique(len(levels) - np.geomspace(1, len(levels), _PROBES).round().astype(int))
+        solver = refine(solver, caps[chosen], _probability, _AIM)
+        logs = solver(caps)
+        self._table = levels, _probability(logs)
+        return _worst_error(solver, caps[chosen], logs[chosen])
+
+    def _interpolate(self, solver: Solver) -> float:
+        self._depth = _deepest(solver)
+        probes = _caps(self._claims, np.linspace(0, self._depth, _PROBES))
+        solver = refine(solver, probes, _probability, _AIM)
+
         def attempt(edges: Floats) -> Attempt[tuple[Mesh, Floats]]:
             mesh = Mesh(edges, _ORDER)
             rates = np.maximum(-solver(_caps(self._claims, mesh.nodes)), 1e-300)
-            errors = mesh.roughness(np.log(rates)) * mesh.by_panel(rates * np.exp(-rates)).max(
-                axis=1
-            )
-            return Attempt((mesh, np.log(rates)), float(errors.max()), errors)
+            slopes = mesh.by_panel(rates * np.exp(-rates)).max(axis=1)
+            errors = mesh.roughness(np.log(rates)) * slopes
+            return Attempt((mesh, rates), float(errors.max()), errors)
 
         edges = np.union1d(np.linspace(0, self._depth, int(self._depth / 3) + 2), [0.01, 0.1, 1])
-        best = adapt(edges, attempt, _AIM, len(edges) + 40)
-        mesh, values = best.result
-        self._curve = mesh.curve(values)
-        self.error = best.error + math.exp(min(values[-1], 0)) + 1e-14
+        best = adapt(edges, attempt, limits(solver.model, _AIM)[0], len(edges) + 40)
+        mesh, rates = best.result
+        self._curve = mesh.curve(np.log(rates))
+        steepest = np.argsort(rates * np.exp(-rates))[-_PROBES:]
+        solved = _worst_error(solver, _caps(self._claims, mesh.nodes[steepest]), -rates[steepest])
+        return float(best.error + solved + min(rates[-1], 1))
 
     def cdf(self, x: ArrayLike) -> Floats:
         """P(M(t) ≤ x)."""
         x = np.asarray(x, dtype=float)
-        if self._table is not None and self._claims.atoms is not None:
-            values = self._table[np.searchsorted(self._claims.atoms[0], x, side="right")]
+        if self._table:
+            levels, chances = self._table
+            values = chances[np.searchsorted(levels, x, side="right") - 1]
         else:
             depth = -self._claims.logsf(x)
             log_rate = self._curve(np.minimum(depth, self._depth)) - np.maximum(

@@ -15,6 +15,7 @@ from hawkes_sim.exact.quadrature import (
     gauss_on,
     to_legendre,
 )
+from hawkes_sim.exact.structure import typical_claim
 from hawkes_sim.model.law import Floats, Law
 
 FEW_ATOMS = 24
@@ -48,7 +49,7 @@ class Marks:
 
     def _walk(self, stop: float) -> list[float]:
         """Edges from the median to ``stop``. Each scale costs a matrix, so rare ones get few."""
-        edges = [float(np.clip(np.log(max(self.law.isf(0.5), 1e-300)), *self._range))]
+        edges = [float(np.clip(np.log(typical_claim(self.law)), *self._range))]
         while edges[-1] != stop:
             above = float(self.law.sf(np.exp(edges[-1])))
             rarity = max(min(above, 1 - above), 1e-12) ** -0.13

@@ -25,7 +25,7 @@ _MOST_ROUNDS = 12
 
 @cache
 def _to_powers(order: int) -> Floats:
-    return np.linalg.inv(np.vander((gauss(order)[0] + 1) / 2, order))
+    return np.linalg.inv(np.vander((gauss(order)[0] + 1) / 2, order)).astype(float)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ h(x) = 1{x ≤ level} it is 1{M(t) ≤ level}. A payoff holds a batch of such fu
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -35,7 +36,15 @@ class Tilt:
 
     def gains(self, marks: Marks) -> Array:
         """Each mark's share of the gain."""
-        return marks.transform(self.z)
+        shares = marks.transform(self.z)
+        if self.upwards:  # A tilt can move mass beyond the last mark.
+            shares[-1] += self.gain(marks.law) - shares.sum(axis=0)
+        return shares
+
+    @property
+    def upwards(self) -> bool:
+        """Whether h can exceed 1 in modulus, so that an expectation can diverge."""
+        return bool(self.z.real.max() > 0)
 
 
 @dataclass(frozen=True)
@@ -45,11 +54,12 @@ class Cap:
     level: Floats
     chance: Floats
     leak: Array
+    upwards: ClassVar[bool] = False
 
     def __len__(self) -> int:
         return len(self.level)
 
-    def __getitem__(self, part: slice) -> "Cap":
+    def __getitem__(self, part: slice | Array) -> "Cap":
         return Cap(self.level[part], self.chance[part], self.leak[part])
 
     def gain(self, _: Law) -> Array:
@@ -99,7 +109,7 @@ class Parent:
         count = own_offspring(self._cluster)
         if isinstance(count, Law):
             return transform(count, y, tabled=True)
-        if count.pgf_radius == 1:
+        if count.pgf_radius == 1 and not self._payoff.upwards:
             return count.transform(y - np.maximum(y.real, 0))
         return np.where(1 + y.real < count.pgf_radius, count.transform(y), np.nan)
 

@@ -60,6 +60,14 @@ class _Siblings(Profile):
         b, bb, c = finite(own.expectation), finite(pairs), self.cluster.per_claim
         return b * one + c * x, b * x + c * xx, bb * one + 2 * b * c * x + c**2 * xx
 
+    def _sibling_pairs(self, f: Floats) -> Floats:
+        """E[K(K − 1)·(w*f)²]. A constant delay is a shift, so f is squared before it can jump."""
+        low, high = self.cluster.delay.support
+        delays = self.grid.delays
+        return (
+            self.m1**2 * self._offspring[2] @ (delays @ f**2 if low == high else (delays @ f) ** 2)
+        )
+
 
 class HawkesProfile(_Siblings):
     """With g = 1 + κ·w*g and a = m1·(w*g): E D² = E(X + k·a)² + κ·w*E D² at each age."""
@@ -91,9 +99,8 @@ class HawkesProfile(_Siblings):
 
     @cached_property
     def slope(self) -> Floats:
-        _, with_claim, pairs = self._offspring
-        own = self.m2 + 2 * with_claim @ self._child
-        source = own + pairs @ self._child**2
+        own = self.m2 + 2 * self._offspring[1] @ self._child
+        source = own + self._sibling_pairs(self._size)
         total = (
             source / (1 - mean_offspring(self.model)) if self.stationary else self._renew(source)
         )
@@ -130,8 +137,7 @@ class MixedBinomialProfile(_Siblings):
     def slope(self) -> Floats:
         steady = self.cluster.count_immigrants + mean_offspring(self.model)
         singles = self.m2 * (steady if self.stationary else self.intensity)
-        pairs = self.m1**2 * self._offspring[2] @ self._arrived**2
-        return singles + 2 * self._with_immigrant + pairs
+        return singles + 2 * self._with_immigrant + self._sibling_pairs(self.ones)
 
     @property
     def pairs(self) -> tuple[Floats, Floats, Floats]:

@@ -103,7 +103,8 @@ def _refine_mesh(start: Solver, probes: Payoff, sensitivity: Sensitivity, aim: f
         roughness = grids[0].mesh.roughness(shapes)
         if (failed := ~np.isfinite(roughness)).any():
             onset = np.diff(failed.astype(int), axis=1, prepend=0) > 0
-            return Attempt(solver, error, (onset | np.roll(onset, -1, axis=1)).any(axis=0) * 1.0)
+            suspects = onset | np.roll(onset, -1, axis=1)
+            return Attempt(solver, error, np.asarray(suspects.any(axis=0), dtype=float))
         if explodes(model):
             roughness *= grids[0].mesh.growth(shapes)
         blame = np.nan_to_num(weights) @ roughness * np.minimum(np.diff(edges), t)

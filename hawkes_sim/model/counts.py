@@ -168,15 +168,21 @@ class DiscretePareto(CountLaw):
         return (np.asarray(k, dtype=float) + 1) ** -self.alpha
 
     def transform(self, y: NDArray[Any]) -> NDArray[Any]:
+        parts = np.array_split(y.ravel(), 1 + y.size // 256)
+        return np.concatenate([self._integral(part) for part in parts]).reshape(y.shape)
+
+    def _integral(self, y: NDArray[Any]) -> NDArray[Any]:
         """y/Γ(α)·∫ τ^(α−1)/(e^τ − 1 − y) dτ, by the trapezoid rule in log τ."""
-        alpha = self.alpha
-        least = np.abs(y).min(initial=1, where=np.abs(y) > 1e-200)
-        start = max(math.log(least) - 37 / alpha, -37 / (alpha - 1) if alpha > 1 else -700, -700)
-        step = min(0.25, 0.5 / math.sqrt(alpha))
-        total = np.zeros_like(y)
-        for v in step * np.arange(math.floor(start / step), math.log(45 + 3 * alpha) / step):
-            total += math.exp(alpha * v - math.lgamma(alpha)) / (np.expm1(math.exp(v)) - y)
-        return np.where(y == 0, 0, step * y * total)
+        alpha, step = self.alpha, min(0.27, 0.5 / math.sqrt(self.alpha))
+        least = np.abs(y).min(initial=1, where=np.abs(y) > 1e-130)
+        start = max(math.log(least) - 36 / alpha, -36 / (alpha - 1) if alpha > 1 else -340, -340)
+        logs = step * np.arange(math.floor(start / step), math.log(45 + 3 * alpha) / step)
+        weights = step * np.exp(alpha * logs - math.lgamma(alpha))
+        poles = np.expm1(np.minimum(np.exp(logs), 300))
+        inverse = np.square(poles - y.real[:, None])
+        inverse += np.square(y.imag)[:, None]
+        np.reciprocal(inverse, out=inverse)
+        return y * (inverse @ (weights * poles) - y.conj() * (inverse @ weights))
 
 
 _Counts = Poisson | Constant | Geometric | NegativeBinomial | DiscretePareto

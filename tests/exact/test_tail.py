@@ -55,6 +55,15 @@ def test_counts_of_a_renewal_cluster(t, level, lower):
     assert log_tail(model, t, level, lower=lower) == pytest.approx(expected, abs=1e-3)
 
 
+def test_followers_in_a_queue_have_a_light_tail_however_many_they_are():
+    n = np.arange(1, 91)  # Exp(3) delays: by age r, min(K, Poisson(3r)) followers have come.
+    model = m.model(m.constant(), m.renewal(m.exponential(3), m.discrete_pareto(1.5)))
+    waited = 2 * special.gammainc(n, 6) - n / 3 * special.gammainc(n + 1, 6)
+    rates = -np.diff(np.append(2, waited * n**-1.5))
+    expected = special.logsumexp(log_compound_poisson(np.log(rates), 500)[301:])
+    assert log_tail(model, 2, 300) == pytest.approx(expected, abs=1e-5)
+
+
 def ordinary_log_mgf(theta, t):
     def slopes(_, state):
         f = np.exp(0.6 * state[0]) / (1 - theta) - 1
