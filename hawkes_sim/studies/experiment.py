@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -107,9 +108,11 @@ class Point:
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
-        import hawkes_sim.studies.kinds  # noqa: F401 (registers every experiment)
-
         name = content["experiment"]["name"]
+        # Experiments register on import. Most jobs need only the first, which loads sooner.
+        for module in ("paths", "kinds"):
+            if name not in _EXPERIMENTS:
+                import_module(f"hawkes_sim.studies.{module}")
         if name not in _EXPERIMENTS:
             raise InputError(f"the experiment {name!r} is from a later hawkes-sim: upgrade")
         return cls(_EXPERIMENTS[name]._parse(content["experiment"]), content["seed"])

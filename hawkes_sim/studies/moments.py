@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from hawkes_sim import exact
+from hawkes_sim.limits.cluster_total import offspring_tail
 from hawkes_sim.model import Model
-from hawkes_sim.model.clusters import Hawkes
 from hawkes_sim.model.law import Floats
 from hawkes_sim.studies.analysis import Analysis, Row, attempt
 from hawkes_sim.studies.study import Sample
@@ -36,11 +36,7 @@ def sample_covariance(sample: Sample) -> tuple[Floats, Floats]:
 
 def least_tail_index(model: Model) -> float:
     """The order from which the moments of a cluster's total are infinite."""
-    indices = [model.claims.tail_index]
-    if cluster := model.cluster:
-        own = cluster.branching if isinstance(cluster, Hawkes) else cluster.offspring
-        indices.append(own.tail_index)
-    return min(indices)
+    return min(model.claims.tail_index, offspring_tail(model).index)
 
 
 def gaussian_rate(model: Model) -> float:

@@ -18,6 +18,7 @@ SIGMAS = 3.0
 # is far less likely in exact values, read at larger sizes, of a limit that should set in fast.
 _MATERIAL_GAP = 0.05
 _MATERIAL_EXACT_GAP = 0.02
+_SATURATED_GAP = 0.5  # a distance cannot exceed 1, so near there it is flat whatever the limit
 _SLOW_RATE = -0.1
 _LEAST_STEP = 1.9
 _FIT_FLOOR = 0.02  # keeps one near-exact value from taking all the weight of the fit
@@ -143,6 +144,8 @@ def _decide(trend: Trend) -> tuple[Verdict, str]:
     sunk = known[-1].size > last.size and ceiling(known[-1]) < last.value
     if slope - SIGMAS * error > flat and not sunk:
         stalled = f"The {trend.measure} has stopped falling: {_course(trend, *step)}."
+        if trend.expected_rate > _SLOW_RATE and last.value > _SATURATED_GAP:
+            return "inconclusive", f"{stalled} So slow a limit has not begun to set in there."
         sharp = last.exact and trend.expected_rate <= _SLOW_RATE
         if last.value - SIGMAS * last.error > (_MATERIAL_EXACT_GAP if sharp else _MATERIAL_GAP):
             return "contradicted", stalled

@@ -48,6 +48,7 @@ def test_a_power_law_is_supported_with_its_own_rate(rate, first):
         (lambda size: 0.15 + size ** (-1 / 3), -1 / 3, "inconclusive"),
         (lambda size: 0.15 + 0.2 * size ** (-1 / 3), -1 / 3, "contradicted"),
         (lambda size: 1 - 1 / size, math.nan, "contradicted"),
+        (lambda size: 0.987, -0.01, "inconclusive"),
         (lambda size: 0.33, math.nan, "contradicted"),
         (lambda size: 0.01, -0.5, "inconclusive"),
         (lambda size: 0.3 / math.sqrt(math.log(size)), math.nan, "supported"),

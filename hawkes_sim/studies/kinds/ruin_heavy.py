@@ -1,0 +1,134 @@
+"""Ruin by one big claim."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
+
+from hawkes_sim import limits
+from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.model import Model
+from hawkes_sim.studies.analysis import Analysis, Row, relative_gap
+from hawkes_sim.studies.charts import Panel
+from hawkes_sim.studies.experiment import Experiment
+from hawkes_sim.studies.moments import least_tail_index
+from hawkes_sim.studies.panels import trends_panel
+from hawkes_sim.studies.rare import log_row, probability_row
+from hawkes_sim.studies.ruin_study import (
+    Line,
+    RuinStudy,
+    add_remainder,
+    lines_series,
+    probability_panel,
+)
+from hawkes_sim.studies.study import Sample
+from hawkes_sim.studies.verdict import Trend
+
+
+class RuinHeavy(RuinStudy):
+    """The ruin probability with subexponential claims, over its asymptotic."""
+
+    kind: Literal["ruin_heavy"] = "ruin_heavy"
+
+    heading: ClassVar[str] = "Ruin with heavy-tailed claims"
+    question: ClassVar[str] = (
+        "With heavy tails, ruin from a large capital should come by one big claim, which gives "
+        "its probability in closed form. From which capital is that formula right?"
+    )
+    source: ClassVar[str] = "Karabash and Zhu (2012), Theorem 12"
+    quantities: ClassVar[dict[str, str]] = {
+        "ruin_probability": "ruin by the horizon; at = z; the limit is the asymptotic there. No "
+        "exact value is known",
+        "log10_probability": "its logarithm to base 10",
+        "ratio": "the ruin probability over its asymptotic",
+        "exponent": "the power of the capital by which it falls, between the last two capitals",
+        "remainder": "the asymptotic probability of ruin after the horizon that was simulated",
+    }
+    swept: ClassVar[dict[str, str]] = {
+        "ruin_probability": "Ruin probability",
+        "ratio": "Ruin probability over its asymptotic",
+    }
+
+    def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
+        if not limits.heavy_ruin(model, self.capitals[-1], self.premium) > 1e-290:
+            raise NotApplicableError(
+                f"capitals: at {self.capitals[-1]:g} the asymptotic is below 1e-290. "
+                "Choose smaller capitals"
+            )
+        return self._experiments(model)
+
+    def figures(self, model: Model) -> dict[str, str]:
+        premium = f"Premium {self.premium:g}."
+        return {
+            "convergence": f"Relative error of the asymptotic, by capital. {premium}",
+            "ratio": f"The ruin probability over its asymptotic. {premium}",
+            "ruin": f"The ruin probability by capital. {premium}",
+        }
+
+    def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
+        from hawkes_sim.limits.heavy import heavy_ruin_conditions
+
+        conditions = [*heavy_ruin_conditions(model, self.premium), self._horizon_condition()]
+        analysis = Analysis(conditions=conditions)
+        trends, logs, ratios = {}, {}, {}
+        for label, line in self._lines(samples).items():
+            logs[label], ratios[label] = self._add_line(analysis, model, line)
+            analysis.rows.append(_exponent_row(logs[label]))
+            trends[label] = Trend(
+                measure=f"relative error of the asymptotic ({label})",
+                size_name="capital",
+                gaps=[relative_gap(row, row.capital) for row in ratios[label]],
+                accuracy=self.accuracy,
+                expected_rate=self._expected_rate(model),
+            )
+        if any(row.quantity == "remainder" for row in analysis.rows):
+            analysis.findings.append(
+                "No simulation reaches an infinite horizon with these claims. Each estimate is "
+                "for the horizon in its row and is compared with the asymptotic for that horizon; "
+                "the remainder rows give the asymptotic probability of a later ruin."
+            )
+        analysis.trends = sorted(trends.values(), key=lambda trend: -trend.gaps[-1].estimate)
+        ratio = lines_series(ratios, "limit")
+        analysis.panels = {
+            "convergence": trends_panel(trends, "Relative error of the asymptotic"),
+            "ratio": Panel("Capital $u$", self.swept["ratio"], ratio, "log"),
+            "ruin": probability_panel(logs, "asymptotic", log=True),
+        }
+        return analysis
+
+    def _expected_rate(self, model: Model) -> float:
+        """The next term is the spread of the other claims: 1/u, or u^(1−α) with no variance."""
+        index = least_tail_index(model)
+        return math.nan if self.horizon or math.isinf(index) else max(-1, 1 - index)
+
+    def _add_line(
+        self, analysis: Analysis, model: Model, line: Line
+    ) -> tuple[list[Row], list[Row]]:
+        """Add the rows of each capital; return those of the logarithm and the ratio."""
+        logs, ratios = [], []
+        for place, estimate in line:
+            limit = limits.heavy_ruin(model, place.capital, self.premium, place.horizon)
+            row = probability_row(estimate, replace(place, limit=limit))
+            logged = replace(place, quantity="log10_probability", limit=math.log10(limit))
+            logs.append(log_row(estimate, logged, math.log(10)))
+            ratio = replace(row, estimate=row.estimate / limit, stderr=row.stderr / limit)
+            ratios.append(replace(ratio, quantity="ratio", limit=1))
+            analysis.rows += [row, logs[-1], ratios[-1]]
+            add_remainder(analysis, place, estimate)
+        return logs, ratios
+
+
+def _exponent_row(logs: list[Row]) -> Row:
+    last = logs[-1]
+    row = Row(quantity="exponent", baseline=last.baseline, at=last.at, paths=last.paths)
+    if len(logs) < 2:
+        return replace(row, note="A slope needs two capitals.")
+    before = logs[-2]
+    run = math.log10(last.capital / before.capital)
+    return replace(
+        row,
+        estimate=(before.estimate - last.estimate) / run,
+        stderr=math.hypot(before.stderr, last.stderr) / run,
+        limit=(before.limit - last.limit) / run,
+        note=before.note or last.note,
+    )

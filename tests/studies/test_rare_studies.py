@@ -1,0 +1,103 @@
+import math
+
+import pytest
+
+import hawkes_sim as hs
+from hawkes_sim.studies.fitting import fit
+from tests import reference
+from tests.studies.helpers import design, rows, run, simulate
+
+LDP = {"kind": "ldp", "horizons": [20, 80], "rates": [0.5, 4], "paths": 4000}
+LIGHT = {"kind": "ruin_light", "premium": 1, "capitals": [16, 32, 64], "paths": 5000}
+HEAVY = {"kind": "ruin_heavy", "premium": 5, "capitals": [30, 100, 300], "z": 1, "paths": 4000}
+THETA = 0.4384471872
+
+
+def test_ldp_in_both_tails():
+    result = run(LDP, reference.mapping("random_branching_counts"))
+    assert (result.check, result.verdict) == ("ok", "supported")
+    limits = {row["at"]: row["limit"] for row in rows(result, "rate")}
+    assert limits == pytest.approx({0.5: 0.215162887, 4: 0.6588089041})
+    for row in rows(result, "tail_probability"):
+        assert abs(row["estimate"] - row["exact"]) < 4 * row["stderr"] < row["exact"]
+
+
+def test_ldp_notices_a_wrong_exact_value_and_a_wrong_rate_function(monkeypatch):
+    from hawkes_sim.exact.tail import log_tail
+
+    plan = design(LDP | {"rates": [4]}, reference.mapping("random_branching_counts"))
+    summaries, rate = simulate(plan), hs.limits.rate
+    with monkeypatch.context() as patch:
+        patch.setattr("hawkes_sim.exact.tail.log_tail", lambda *a, **k: log_tail(*a, **k) + 0.5)
+        assert fit(plan, summaries).check == "failed"
+    monkeypatch.setattr(hs.limits, "rate", lambda *a: 0.8 * rate(*a))
+    assert fit(plan, summaries).verdict == "contradicted"
+
+
+def test_a_probability_past_the_floats_keeps_its_logarithm():
+    study = LDP | {"horizons": [1500], "rates": [4], "paths": 500}
+    result = run(study, reference.mapping("random_branching_counts"))
+    (plain,), (logged,) = rows(result, "tail_probability"), rows(result, "log10_probability")
+    assert math.isnan(plain["estimate"])
+    assert "log10_probability" in plain["note"]
+    assert logged["estimate"] == pytest.approx(-1500 * 0.6588 / math.log(10), rel=0.01)
+
+
+def test_the_fitted_decay_is_lundbergs_exponent():
+    result = run(LIGHT, reference.mapping("random_branching"))
+    (row,) = rows(result, "exponent")
+    assert (result.check, result.verdict) == ("unavailable", "supported")
+    assert row["limit"] == pytest.approx(THETA)
+    assert abs(row["estimate"] - THETA) < 4 * row["stderr"] < 0.02 * THETA
+
+
+def test_the_decay_on_both_sides_of_the_kink():
+    study = LIGHT | {"z": [0.3, 6], "capitals": [50, 100, 200]}
+    result = run(study, reference.mapping("random_branching"))
+    early, late = rows(result, "exponent")
+    assert result.verdict == "supported"
+    assert (early["limit"], late["limit"]) == pytest.approx((0.5667577745, THETA))
+    # Before the kink a 1/u term is left, so the fit need only beat the crude exponent tenfold.
+    crude = rows(result, "crude_exponent")[2]
+    assert abs(early["estimate"] - early["limit"]) < (crude["estimate"] - crude["limit"]) / 10
+    assert abs(late["estimate"] - THETA) < 4 * late["stderr"]
+
+
+def test_the_classical_model_is_checked_against_its_closed_form():
+    result = run(LIGHT | {"premium": 2}, reference.mapping("poisson"))
+    assert result.check == "ok"
+    assert rows(result, "ruin_probability")[0]["exact"] == pytest.approx(math.exp(-8) / 2)
+
+
+def test_the_heavy_asymptotic_sets_in_and_a_wrong_one_does_not(monkeypatch):
+    plan = design(HEAVY, reference.mapping("lomax"))
+    summaries, asymptotic = simulate(plan), hs.limits.heavy_ruin
+    assert fit(plan, summaries).verdict == "supported"
+    monkeypatch.setattr(hs.limits, "heavy_ruin", lambda *a: 0.4 * asymptotic(*a))
+    assert fit(plan, summaries).verdict == "contradicted"
+
+
+def test_a_truncated_horizon_is_not_passed_off_as_infinite():
+    study = HEAVY | {"z": None, "capitals": [20], "paths": 200}
+    result = run(study, reference.mapping("lomax"))
+    (row,), (rest,) = rows(result, "ruin_probability"), rows(result, "remainder")
+    assert math.isfinite(row["horizon"])
+    whole = hs.limits.heavy_ruin(reference.model("lomax"), 20, 5, math.inf)
+    assert row["limit"] + rest["limit"] == pytest.approx(whole)
+
+
+@pytest.mark.parametrize(
+    ("study", "name", "message"),
+    [
+        (LIGHT, "lomax", "ruin_heavy"),
+        (HEAVY, "exponential", "ruin_light"),
+        (LIGHT | {"premium": 0.5}, "random_branching", "net-profit"),
+        (LIGHT | {"premium": 50}, "random_branching", "too high"),
+        (LIGHT | {"z": 1, "horizon": 1}, "random_branching", "either z or horizon"),
+        (LDP, "lomax", "no exponential moment"),
+        (LDP | {"rates": [2.5]}, "exponential", "mean claim rate"),
+    ],
+)
+def test_a_study_outside_its_theorem_is_refused(study, name, message):
+    with pytest.raises(hs.HawkesError, match=message):
+        design(study, reference.mapping(name))
