@@ -15,18 +15,21 @@ _MARKS = {
 }
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 _SAMPLE_BYTES = 1 << 16
+_STRAY = re.compile("[\udc80-\udcff]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
 def decode_text(data: bytes, name: str) -> str:
     """The text of the file ``name``, with no byte-order mark and with ``\\n`` as line end."""
-    encoding = detect_encoding(data)
+    encoding = _encoding(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError as error:
         raise InputError(
             f"{name}: byte {error.start} is not valid {encoding}. Save the file again as UTF-8"
         ) from None
+    # A letter pasted into a UTF-8 file by an older program is one byte of its code page.
+    text = _STRAY.sub(lambda stray: bytes([ord(stray[0]) & 255]).decode("cp1252", "replace"), text)
     # Exports leave the odd control character in a label; binary files are full of them.
     if len(_CONTROL.findall(text[:_SAMPLE_BYTES].replace("\0", ""))) > 2:
         raise InputError(f"{name}: is not a text file. Save it again as UTF-8 text")
@@ -35,15 +38,20 @@ def decode_text(data: bytes, name: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def detect_encoding(data: bytes) -> str:
-    """The encoding that the file marks; else UTF-16 or UTF-8 if valid; else a Windows code page."""
+def _encoding(data: bytes) -> str:
+    """The encoding that the file marks; else UTF-16 or UTF-8 if they fit; else a code page."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
     even, odd = (data[start:_SAMPLE_BYTES:2].count(0) for start in (0, 1))
     if abs(odd - even) > min(len(data), _SAMPLE_BYTES) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8" if _decodes(data, "utf-8") else _code_page(data)
+    valid = data.decode("utf-8", "ignore")
+    strays, letters = (
+        len(data) - len(valid.encode()),
+        len(valid) - len(valid.encode("ascii", "ignore")),
+    )
+    return "utf-8" if letters >= strays else _code_page(data)
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -25,6 +25,10 @@ def test_other_code_pages(text, encoding):
     assert decode_text(text.encode(encoding), "f") == text
 
 
+def test_a_stray_byte_does_not_garble_a_utf8_file():
+    assert decode_text("années: ".encode() + "Zürich".encode("cp1252"), "f") == "années: Zürich"
+
+
 @pytest.mark.parametrize("data", [bytes(range(256)) * 4, "abc".encode("utf-16")[:-1]])
 def test_binary_and_cut_off_files_are_refused_by_name(data):
     with pytest.raises(InputError, match=r"claims\.csv: .*UTF-8"):
