@@ -101,14 +101,15 @@ def _families(amounts: Floats, threshold: float) -> list[_Family]:
 def rank_laws(amounts: Floats, threshold: float | None) -> tuple[list[ClaimFit], float]:
     """Every law fitted to sorted positive amounts, best first by AIC; and the threshold.
 
-    Where none is stated, the smallest amount is taken for one if the amounts start abruptly there.
+    Where none is stated, the smallest amount is taken for one if the amounts start abruptly there:
+    if a law that a model can hold then fits far better than any law that starts at 0.
     """
     if threshold is not None:
         return _ranked(amounts, threshold, estimated=False), threshold
     least = float(amounts[0])
     whole, cut = _ranked(amounts, 0.0, estimated=False), _ranked(amounts, least, estimated=True)
     from_zero = max(fit.log_likelihood for fit in whole if fit.law.support[0] == 0)
-    abrupt = max(fit.log_likelihood for fit in cut) > from_zero + _THRESHOLD_GAIN
+    abrupt = max(fit.log_likelihood for fit in cut if fit.usable) > from_zero + _THRESHOLD_GAIN
     return (cut, least) if abrupt else (whole, 0.0)
 
 
