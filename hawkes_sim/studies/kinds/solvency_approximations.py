@@ -19,10 +19,10 @@ from hawkes_sim.studies.moments import least_tail_index
 
 # For each approximation: its name in the report, and what it assumes.
 RUIN = {
-    "diffusion": ("Diffusion", "so many claims that the surplus moves like a Gaussian process"),
+    "diffusion": ("Diffusion", "very many claims, and a premium that follows their expected flow"),
     "one_big_claim": ("One big claim", "ruin comes from a single huge claim"),
     "piterbarg": ("Piterbarg", "the diffusion, with a capital so large that ruin comes at the end"),
-    "finite_horizon": ("Finite-horizon exponent", "only the rate of decay in the capital counts"),
+    "finite_horizon": ("Finite horizon", "only the rate of decay in the capital counts"),
     "lundberg": ("Lundberg", "the same, with no end to the horizon"),
 }
 TOTAL = {
@@ -30,12 +30,13 @@ TOTAL = {
     "stable": ("Stable law", "many claims, of infinite variance"),
     "normal": ("Normal, long run", "a horizon that is long against a cluster"),
     "largest_claim": (
-        "Mean plus largest claim",
+        "Mean + largest claim",
         "a bad period is an average one and one huge claim",
     ),
     "large_deviation": ("Large deviations", "only the rate of decay of the tail counts"),
 }
 _GAUSSIAN_PATHS = 20_000
+_TOLERANCES = {"diffusion": 2e-3}  # it is itself simulated, with about this error in the capital
 
 Approximations = dict[str, dict[str, list[float]]]
 """By quantity and approximation, a value for each of the quantity's rows."""
@@ -143,7 +144,10 @@ def approximate(
     return {
         "ruin_probability": {key: [_value(f, u) for u in capitals] for key, f in ruins.items()},
         "required_capital": {
-            key: [_value(capital_for, f, 1 - p, u) for p, u in zip(levels, guesses, strict=True)]
+            key: [
+                _value(capital_for, f, 1 - p, u, _TOLERANCES.get(key, 1e-6))
+                for p, u in zip(levels, guesses, strict=True)
+            ]
             for key, f in ruins.items()
         },
         "value_at_risk": {key: f(1 - np.array(levels)).tolist() for key, f in totals.items()},

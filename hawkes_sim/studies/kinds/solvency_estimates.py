@@ -14,7 +14,7 @@ from hawkes_sim.studies.kinds.solvency_points import mean_count, mean_total
 from hawkes_sim.studies.moments import least_tail_index
 from hawkes_sim.studies.study import Sample
 
-FEWEST_BEYOND = 10
+_FEWEST_BEYOND = 10
 
 
 class Figure(NamedTuple):
@@ -55,7 +55,7 @@ class Histogram:
 
     def quantile(self, level: float) -> Figure:
         """The error comes from the order statistics that bound a 95% interval for any law."""
-        needed = FEWEST_BEYOND / min(level, 1 - level)
+        needed = _FEWEST_BEYOND / min(level, 1 - level)
         if self.paths < needed * (1 - 1e-9):
             return Figure(note=f"Level {level:g} needs at least {needed:,.0f} paths.")
         reach = 1.96 * math.sqrt(level * (1 - level) / self.paths)

@@ -59,7 +59,9 @@ def exact_ruin(model: Model, horizon: float, premium: float, capital: float) -> 
     return min(float(fine), 1.0)
 
 
-def capital_for(ruin: Callable[[float], float], chance: float, guess: float) -> float:
+def capital_for(
+    ruin: Callable[[float], float], chance: float, guess: float, rtol: float = 1e-6
+) -> float:
     """The least capital at which a falling ruin probability is down to this chance."""
 
     def excess(capital: float) -> float:
@@ -70,7 +72,7 @@ def capital_for(ruin: Callable[[float], float], chance: float, guess: float) -> 
     for step in 1.25 ** (1.3 ** np.arange(20)):
         low, high = (high, high * step) if rising else (low / step, low)
         if (excess(high if rising else low) > 0) != rising:
-            return float(scipy.optimize.brentq(excess, low, high, rtol=1e-6, xtol=1e-9 * high))
+            return float(scipy.optimize.brentq(excess, low, high, rtol=rtol, xtol=1e-9 * high))
     if rising:
         raise NotApplicableError("no capital brings the ruin probability down to the level")
     return 0.0

@@ -8,18 +8,20 @@ import numpy as np
 from hawkes_sim.model.law import Floats
 from hawkes_sim.studies.charts import Panel, Series
 from hawkes_sim.studies.kinds.solvency_approximations import RUIN, TOTAL, Approximations
-from hawkes_sim.studies.kinds.solvency_estimates import FEWEST_BEYOND
 from hawkes_sim.studies.kinds.solvency_rows import Portfolio
 from hawkes_sim.studies.panels import row_series
 
 _PERIODS = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1e3, 2e3, 5e3, 1e4])
 _FIRST_APPROXIMATION = 2
+_FEWEST_DRAWN = 40
+"""With fewer paths beyond a quantile, its error bar is too lopsided to draw."""
 
 
 def _named(own: Portfolio, twin: Portfolio | None) -> Iterator[tuple[int, str, Portfolio]]:
-    yield 0, "clustered" if twin else "simulated", own
+    """The model comes last, so that it is drawn on top."""
     if twin:
         yield 1, "Poisson", twin
+    yield 0, "clustered" if twin else "simulated", own
 
 
 def ruin_panel(own: Portfolio, twin: Portfolio | None, values: Approximations) -> Panel:
@@ -52,7 +54,7 @@ def total_panel(
     own: Portfolio, twin: Portfolio | None, totals: Mapping[str, Callable[[Floats], Floats]]
 ) -> Panel:
     """The value at risk by return period."""
-    periods = _PERIODS[own.totals.paths >= FEWEST_BEYOND * _PERIODS]
+    periods = _PERIODS[own.totals.paths >= _FEWEST_DRAWN * _PERIODS]
     fine = np.geomspace(periods[0], periods[-1], 40)
     series = []
     for group, label, each in _named(own, twin):
@@ -63,7 +65,7 @@ def total_panel(
             series.append(
                 Series("exact", "exact", known, each.law.quantile(1 - 1 / known), group=group)
             )
-    heights = [y for y in np.ravel(series[0].y) if y > 0] or [math.nan]
+    heights = [y for y in estimates if y > 0] or [math.nan]
     for group, (key, beyond) in enumerate(totals.items(), _FIRST_APPROXIMATION):
         series.append(Series("limit", TOTAL[key][0], fine, beyond(1 / fine), group=group))
     wide = max(heights) > 10 * min(heights)

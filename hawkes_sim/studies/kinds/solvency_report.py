@@ -28,7 +28,9 @@ def _amount(value: float) -> str:
 def _percent(chance: float) -> str:
     if math.isnan(chance):
         return _NONE
-    return f"{100 * chance:.3g}%" if chance >= 1e-5 else f"{chance:.2e}" if chance else "0"
+    return (
+        f"{100 * chance:.3g}%" if chance >= 1e-5 else f"{chance:.2e}" if chance else "under 1e-300"
+    )
 
 
 def _level(row: Row) -> str:
@@ -45,7 +47,8 @@ def _simulated(row: Row) -> str:
         return "infinite"
     if math.isnan(row.estimate):
         return row.note.split(". ")[0].rstrip(".")
-    return f"{_spell(row, row.estimate)} ± {_spell(row, float(f'{row.stderr:.2g}'))}"
+    error = f" ± {_spell(row, float(f'{row.stderr:.2g}'))}" if row.stderr else ""
+    return _spell(row, row.estimate) + error
 
 
 def _best(row: Row) -> tuple[float, float]:
@@ -96,8 +99,10 @@ def conditions(setting: Setting) -> list[Condition]:
 
 
 def findings(setting: Setting, own: Portfolio, twin: Portfolio | None) -> Iterator[str]:
-    """The answers at the highest level, as sentences."""
-    capital, at_risk, shortfall = (own.rows[name][-1] for name in _NAMES)
+    """The answers at the highest level that the paths reach, as sentences."""
+    reached = [i for i, row in enumerate(own.rows["required_capital"]) if row.estimate >= 0]
+    index = max(reached, default=0)
+    capital, at_risk, shortfall = (own.rows[name][index] for name in _NAMES)
     unit, mean = setting.model.time_unit, mean_total(setting.model, setting.horizon)
     period = f"until time {setting.horizon:g}"
     if unit:
@@ -119,27 +124,31 @@ def findings(setting: Setting, own: Portfolio, twin: Portfolio | None) -> Iterat
         yield "The expected shortfall is infinite, because the claims have no finite mean total."
     elif not math.isnan(average := _best(shortfall)[0]):
         yield f"In the worse cases they average {_amount(average)} (the expected shortfall)."
-    yield from _on_clustering(setting, own, twin)
+    yield from _on_clustering(setting, own, twin, index)
     yield (
         "Each ± is one standard error of the simulation. It leaves out the uncertainty of the "
         "model's parameters, which for a fitted model is usually far larger."
     )
+    yield "This study tests no limit theorem, so its verdict is always inconclusive."
 
 
-def _on_clustering(setting: Setting, own: Portfolio, twin: Portfolio | None) -> Iterator[str]:
+def _on_clustering(
+    setting: Setting, own: Portfolio, twin: Portfolio | None, index: int
+) -> Iterator[str]:
     if twin is None:
         poisson = setting.model.cluster is None
         yield "The model has no clustering." if poisson else "No Poisson model has this mean."
         return
     for quantity in ("required_capital", "value_at_risk"):
-        mine, other = own.rows[quantity][-1], twin.rows[quantity][-1]
+        mine, other = own.rows[quantity][index], twin.rows[quantity][index]
         (a, a_error), (b, b_error) = _best(mine), _best(other)
         name = _NAMES[quantity].lower()
         if abs(a - b) > 2 * math.hypot(a_error, b_error):
-            price = f" ({_price(mine, other)})" if a and b else ""
+            price = _amount(float(f"{abs(a - b):.3g}"))
+            price += f" ({_price(mine, other)})" if a and b else ""
             yield (
-                f"Clustering {'adds' if a > b else 'saves'} {_amount(float(f'{abs(a - b):.3g}'))}{price} "
-                f"in {name}: Poisson arrivals would give {_amount(b)}."
+                f"Clustering {'adds' if a > b else 'saves'} {price} in {name}: "
+                f"Poisson arrivals would give {_amount(b)}."
             )
         elif not math.isnan(a - b):
             yield f"What clustering adds to the {name} is within the error of the simulation."
@@ -151,7 +160,7 @@ def exhibits(own: Portfolio, twin: Portfolio | None, values: Approximations) -> 
     yield _figures("The probability of ruin.", "Capital", ["ruin_probability"], own, twin)
     lead = (
         "Formulas that approximate {} without simulating claims. In brackets is how far each is "
-        "from the exact value, or else the simulated one; below it is on the unsafe side."
+        "from the exact value, or else the simulated one; a figure below that is unsafe."
     )
     for subject, family, quantities in (
         ("ruin", RUIN, ["required_capital", "ruin_probability"]),

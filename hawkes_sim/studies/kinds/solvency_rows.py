@@ -54,7 +54,9 @@ class _Measurer:
             estimate=figure.estimate,
             stderr=figure.stderr,
             exact=math.nan if exact is None else float(exact),
-            note=" ".join(filter(None, [figure.note, why and f"{why[0].upper()}{why[1:]}"])),
+            note=" ".join(
+                filter(None, [figure.note, why and f"{why[0].upper()}{why[1:].rstrip('.')}."])
+            ),
             **at,
         )
 
