@@ -1,67 +1,76 @@
-"""One tilted path with exponential delays, as the Markov chain of its unborn children."""
+"""Tilted paths with exponential delays, as the Markov chain of the unborn children."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hawkes_sim.engine.rare import layout
-from hawkes_sim.engine.rare.draws import note_claim, offspring, tilted
-from hawkes_sim.engine.rare.layout import Course, Goal
+from hawkes_sim.engine.rare.draws import Pool, advance, drawn, driven, look_up, note_claim, tilted
+from hawkes_sim.engine.rare.layout import CHOICES, CLAIMS, COUNTS, WAITS, Course, Goal
 from hawkes_sim.engine.rare.worth import log_worth
-from hawkes_sim.engine.samplers import exponential, poisson
-from hawkes_sim.engine.streams import Stream, seed, uniform
+from hawkes_sim.engine.samplers import poisson
+from hawkes_sim.engine.streams import Stream, uniform
 from hawkes_sim.jit import bare_kernel, pasted
 from hawkes_sim.model.law import Floats
 
 
 @pasted
-def _path(stream: Stream, course: Course, goal: Goal, book: Floats) -> tuple[float, float, int]:
+def _start(stream: Stream, course: Course) -> tuple[float, float]:
+    """The log likelihood ratio of the past, and the children that it leaves unborn."""
+    if not course.batches:
+        return 0.0, 0.0
+    unborn = 0.0
+    for _ in range(poisson(stream, course.batches)):
+        unborn += look_up(course.shelf, course.batch, uniform(stream))
+    return course.log_mean - unborn * course.shelf[int(course.batch) + layout.TILT], unborn
+
+
+@pasted
+def _path(pool: Pool, course: Course, goal: Goal, book: Floats) -> tuple[float, float, int]:
     """The log likelihood ratio, the time of the crossing or infinity, and the claims noted."""
-    cells, shelf = course.cells, course.shelf
-    weight, unborn = course.log_ratio, 0.0
-    for _ in range(poisson(stream, course.batches) if course.batches else 0):
-        size, ratio = tilted(stream, shelf, course.batch)
-        weight, unborn = weight + ratio, unborn + size
-    time, total, cell, noted = 0.0, 0.0, 0, 0
-    end, wait = min(cells[0, layout.END], goal.stop), exponential(stream)
+    stream, values, shelf, cell = pool.stream, pool.values, course.shelf, course.cells[0]
+    weight, unborn = _start(stream, course)
+    time, total, number, noted, end = 0.0, 0.0, 0, 0, min(cell[layout.END], goal.stop)
     while noted != layout.FULL:
-        births = cells[cell, layout.BIRTHS] * unborn
-        rate = cells[cell, layout.IMMIGRANTS] + births
-        excess, step = rate - course.baseline - course.decay * unborn, wait / rate
-        if time + step > end:
-            weight += excess * (end - time)
+        at = advance(pool, shelf, WAITS, CHOICES)
+        wait, plain = drawn(values, WAITS, at), course.baseline + course.decay * unborn
+        births = cell[layout.BIRTHS] * unborn
+        rate = cell[layout.IMMIGRANTS] + births
+        while wait > rate * (end - time):
+            weight += (rate - plain) * (end - time)
             if end == goal.stop:
-                break
-            wait, time, cell = max(wait - rate * (end - time), 0.0), end, cell + 1
-            end = min(cells[cell, layout.END], goal.stop)
-            continue
-        time, wait = time + step, exponential(stream)
-        child = int(uniform(stream) * rate < births) if course.decay else 0
-        claim, ratio = tilted(stream, shelf, int(cells[cell, layout.CLAIM + child]))
-        weight += excess * step - cells[cell, layout.LOG_FACTOR + child] + ratio
-        if course.count_immigrants or child:
+                return weight, math.inf, noted
+            wait, time, number = wait - rate * (end - time), end, number + 1
+            cell = course.cells[np.uint64(number)]
+            end, births = min(cell[layout.END], goal.stop), cell[layout.BIRTHS] * unborn
+            rate = cell[layout.IMMIGRANTS] + births
+        # 1 for a child and 0 for an immigrant. A comparison would become an unpredictable branch.
+        born = 0.5 - math.copysign(0.5, drawn(values, CHOICES, at) * rate - births)
+        step, child = wait / rate, int(born)
+        record = cell[np.uint64(layout.CLAIM + child)]
+        claim, ratio = tilted(stream, shelf, record, drawn(values, CLAIMS, at))
+        weight += (rate - plain) * step - cell[np.uint64(layout.LOG_FACTOR + child)] + ratio
+        time += step
+        if child + course.count_immigrants:
             total += claim
             if goal.conditional:
                 noted = note_claim(book, noted, time, claim, ratio)
             elif total > goal.level + goal.premium * time:
                 return weight, time, noted
-        if course.decay:
-            children, ratio = offspring(stream, course, cell, claim)
-            weight, unborn = weight + ratio, unborn + (children - child)
+        children, ratio = tilted(stream, shelf, cell[layout.OWN], drawn(values, COUNTS, at))
+        weight, unborn = weight + ratio, unborn + (children - born)
+        if course.per_claim:
+            children, ratio = driven(stream, course.per_claim, cell, claim)
+            weight, unborn = weight + ratio, unborn + children
     return weight, math.inf, noted
 
 
 @bare_kernel
-def weigh_chains(
-    stream: Stream, key: Stream, paths: NDArray[np.int64], course: Course, goal: Goal,
-    book: Floats, out: Floats,
-) -> int:  # fmt: skip
-    """Write the paths' log weights; stop at one that needs more room, and say how many are done."""
-    for n in range(paths.size):
-        seed(stream, key, paths[n])
-        weight, time, noted = _path(stream, course, goal, book)
+def weigh_chains(pool: Pool, course: Course, goal: Goal, book: Floats, out: Floats) -> bool:
+    """Fill ``out`` with the log weights of paths, unless one needs more room."""
+    for n in range(out.size):
+        weight, time, noted = _path(pool, course, goal, book)
         if noted == layout.FULL:
-            return n
+            return False
         out[n] = weight + log_worth(goal, time, book, noted)
-    return paths.size
+    return True

@@ -14,7 +14,7 @@ from hawkes_sim.engine.rare import layout, records
 from hawkes_sim.engine.rare.aims import Aim
 from hawkes_sim.engine.rare.layout import Course
 from hawkes_sim.engine.rare.profile import Profile
-from hawkes_sim.engine.rare.smooth import delay_scale
+from hawkes_sim.engine.rare.smooth import delay_scale, trust
 from hawkes_sim.engine.rare.truncated import Truncated
 from hawkes_sim.engine.rare.unborn import decay_rate, has_unborn_table, unborn_batches
 from hawkes_sim.limits.deviations_tilt import tilted_count
@@ -25,7 +25,9 @@ from hawkes_sim.model.law import Floats
 _MOST_FOLLOWERS = 256
 """Renewal clusters with more followers to come are tilted as if they had this many."""
 
-_NO_CLUSTER = MixedBinomial.model_construct(offspring=counts.Constant.model_construct(value=0))
+_NO_CLUSTER = MixedBinomial.model_construct(
+    offspring=counts.Constant.model_construct(value=0), delay=records.STANDARD_UNIFORM
+)
 
 
 def kind_of(model: Model) -> int:
@@ -44,23 +46,21 @@ def needs_seeds(model: Model) -> bool:
 
 def plot_course(model: Model, aim: Aim) -> Course:
     """Tabulate the model under the aim's tilt."""
-    cluster, profile, shelf = model.cluster or _NO_CLUSTER, aim.profile, records.Shelf()
+    cluster, profile = model.cluster or _NO_CLUSTER, aim.profile
+    shelf = records.Shelf(model.claims, cluster.delay)
     cells, kind = _arrivals(model, profile), kind_of(model)
     _add_claims(model, cluster, aim, cells, shelf)
     per_time = profile.gain.size / profile.span
-    delay, per_delay, delays, worth = 0, 0.0, np.zeros((1, 1, 4)), None
-    if kind != layout.MARKOV:
-        delay, per_delay = shelf.add(records.law_record(cluster.delay, 0)), per_time
-        per_delay *= delay_scale(model)
-        delays = _delays(cluster, profile, per_delay)
-    if isinstance(cluster, Followers) and profile.theta:
-        worth = _log_worth(cluster, profile, cells, delays)
+    per_delay = 0.0 if kind == layout.MARKOV else per_time * delay_scale(model)
+    delays, worth = _delays(model, profile, per_delay), None
+    if isinstance(model.cluster, Followers) and profile.theta:
+        worth = _log_worth(model.cluster, profile, cells, delays)
     keep = _add_offspring(cluster, worth, cells, shelf)
-    batches, batch, log_ratio = _add_unborn(model, cells, shelf)
+    batches, batch, log_mean = _add_unborn(model, cells, shelf)
     return Course(
         kind, model.baseline, decay_rate(model) or 0.0, cluster.per_claim, cluster.delay_power,
-        cluster.count_immigrants, per_time, per_delay, cells, shelf.array(), delay, delays, keep,
-        batches, batch, log_ratio,
+        cluster.count_immigrants, per_time, per_delay, cells, shelf.array(), delays, keep,
+        batches, batch, log_mean,
     )  # fmt: skip
 
 
@@ -86,7 +86,7 @@ def _add_claims(
     model: Model, cluster: Cluster, aim: Aim, cells: Floats, shelf: records.Shelf
 ) -> None:
     """A claim is tilted by θ if it is paid, and further for the offspring that it drives."""
-    make = functools.cache(functools.partial(records.law_record, model.claims))
+    make = functools.cache(functools.partial(records.claim_record, model.claims))
     cells[-1, layout.CLAIM : layout.CLAIM + 2] = shelf.add(make(0.0))
     if math.isfinite(aim.most):
         make = functools.cache(Truncated(model.claims, aim.most).record)
@@ -96,16 +96,23 @@ def _add_claims(
         cells[:-1, column] = shelf.add_levels(make, tilt)[0]
 
 
-def _delays(cluster: Cluster, profile: Profile, per_delay: float) -> Floats:
+def _delays(model: Model, profile: Profile, per_delay: float) -> Floats:
     """A delay is reweighted by the factor of the cell to which it leads."""
-    size = profile.gain.size
-    if not per_delay:
+    size, cluster = profile.gain.size, model.cluster
+    if not (cluster and per_delay):
         return np.broadcast_to([1.0, 0.0, 1.0, 0.0], (1, size + 1, 4)).copy()
     later = cluster.delay.sf((np.arange(1, size + 1) - layout.ROUNDING) / per_delay)
     moves = np.eye(size + 1)
     moves[:-1, :-1] = np.triu(scipy.linalg.toeplitz(-np.diff(later, prepend=1.0)))
     moves[:-1, -1] = later[::-1]
     factor = np.exp(np.append(np.maximum(profile.log_child, -300), 0))
+    if profile.theta < 0:
+        # By the rounding of its delay, a child of the last cell may lie beyond the horizon.
+        sure = trust(model, profile.theta)
+        factor, factor[-2] = sure * factor + (1 - sure), 1
+    elif isinstance(cluster, Hawkes):
+        # A cell that hardly any child reaches can have a vast factor, which would stall thinning.
+        factor[:-1] = np.minimum(factor[:-1], 32 * max(factor[-2], 1) * (1 + profile.gain.clip(0)))
     twists = [factor]
     if isinstance(cluster, Renewal):
         # Row n is for a follower with n more to come, and includes their mean factor.
@@ -161,10 +168,10 @@ def _best_proposals(law: counts.CountLaw, worth: Floats) -> Floats:
     return tilts[best, np.arange(best.size)]
 
 
-def _add_unborn(model: Model, cells: Floats, shelf: records.Shelf) -> tuple[float, int, float]:
+def _add_unborn(model: Model, cells: Floats, shelf: records.Shelf) -> tuple[float, float, float]:
     """The last three fields of a ``Course``."""
     if not has_unborn_table(model):
-        return 0.0, 0, 0.0
+        return 0.0, 0.0, 0.0
     means, tilt, log_mean = unborn_batches(model, cells[0, layout.LOG_GAIN])
     batch = records.table_record(np.arange(means.size) + 1.0, records.survival_of(means), tilt, 0)
-    return float(means.sum()), shelf.add(batch), log_mean
+    return float(means.sum()), float(shelf.add(batch)), log_mean

@@ -1,45 +1,89 @@
-"""Draws from the records of ``records``, in compiled code."""
+"""Draws from tilted laws, in compiled code.
+
+The untilted numbers behind them are made a batch at a time, in vector registers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hawkes_sim.engine import encoding
+from hawkes_sim.engine.batches import BATCH, fill
 from hawkes_sim.engine.elementary import exp, expm1, log, log1p
-from hawkes_sim.engine.rare import layout, records
-from hawkes_sim.engine.rare.layout import Course
-from hawkes_sim.engine.rare.records import BODY, LOG_MGF, TILT
+from hawkes_sim.engine.rare import layout
+from hawkes_sim.engine.rare.layout import BODY, LOG_MGF, TILT
 from hawkes_sim.engine.samplers import draw, draw_count, exponential, gamma, poisson
 from hawkes_sim.engine.streams import Stream, uniform
 from hawkes_sim.jit import helper, inlined, pasted
 from hawkes_sim.model.law import Floats
 
 
+class Pool(NamedTuple):
+    """A batch of draws from each source. Sources that are used together share one cursor."""
+
+    stream: Stream
+    values: Floats
+    cursors: NDArray[np.int64]
+    spare: Floats
+
+    @classmethod
+    def of(cls, stream: Stream) -> "Pool":
+        cursors = np.full(layout.SOURCES, BATCH, dtype=np.int64)
+        return cls(stream.copy(), np.empty(layout.SOURCES * BATCH), cursors, np.empty((2, BATCH)))
+
+
 @pasted
-def tilted(stream: Stream, shelf: Floats, at: int) -> tuple[float, float]:
-    """A draw from the record that starts here, and its log likelihood ratio."""
-    code = shelf[at]
-    if code == records.EXPONENTIAL:
-        value = shelf[at + BODY] * exponential(stream)
-    elif code == records.TABLE:
-        value = _look_up(shelf, at + BODY, uniform(stream))
-    elif code == records.FIXED:
-        value = shelf[at + BODY]
-    else:
-        value = _uncommon(stream, shelf[at:])
-    return value, shelf[at + LOG_MGF] - shelf[at + TILT] * value
+def advance(pool: Pool, shelf: Floats, first: int, last: int) -> int:
+    """The place of a fresh draw in each of the sources from ``first`` to ``last``."""
+    at = pool.cursors[first]
+    if at == BATCH:
+        at = 0
+        for source in range(first, last + 1):
+            batch = pool.values[source * BATCH : (source + 1) * BATCH]
+            fill(pool.stream, shelf[int(shelf[source]) :], batch, pool.spare)
+    pool.cursors[first] = at + 1
+    return int(at)
 
 
 @inlined
-def _look_up(shelf: Floats, body: int, u: float) -> float:
-    guides, size = int(shelf[body]), int(shelf[body + 1])
-    at = body + 2 + guides + int(shelf[body + 2 + int(u * guides)])
-    while shelf[at] >= u:
-        at += 1
-    return shelf[at + size]
+def drawn(values: Floats, source: int, at: int) -> float:
+    return values[np.uint64(source * BATCH + at)]
+
+
+@pasted
+def tilted(stream: Stream, shelf: Floats, at: float, base: float) -> tuple[float, float]:
+    """A draw from the record that starts here, given its source's, and the log likelihood ratio."""
+    code = _entry(shelf, at, 0)
+    if code == layout.SCALED:
+        value = _entry(shelf, at, BODY) * base
+    elif code == layout.TABLE:
+        value = look_up(shelf, at, base)
+    else:
+        value = _uncommon(stream, shelf[int(at) :])
+    return value, _entry(shelf, at, LOG_MGF) - _entry(shelf, at, TILT) * value
+
+
+@inlined
+def _entry(shelf: Floats, at: float, offset: int) -> float:
+    # An unsigned index spares the test for a negative one.
+    return shelf[np.uint64(int(at) + offset)]
+
+
+@inlined
+def look_up(shelf: Floats, at: float, u: float) -> float:
+    """The value of a table record at which the survival probability falls below u."""
+    row = int(_entry(shelf, at, BODY + 1 + int(u * _entry(shelf, at, BODY))))
+    while _entry(shelf, at, row) >= u:
+        row += 2
+    return _entry(shelf, at, row + 1)
 
 
 @helper
 def _uncommon(stream: Stream, record: Floats) -> float:
-    if record[0] == records.COUNT:
+    if record[0] == layout.COUNT:
         return float(draw_count(stream, record[BODY:]))
-    mixed = record[0] == records.MIXED_POISSON
+    mixed = record[0] == layout.MIXED_POISSON
     value = _amount(stream, record[BODY + 1 :] if mixed else record)
     return float(poisson(stream, record[BODY] * value)) if mixed else value
 
@@ -47,22 +91,23 @@ def _uncommon(stream: Stream, record: Floats) -> float:
 @pasted
 def _amount(stream: Stream, record: Floats) -> float:
     code, tilt = record[0], record[TILT]
-    if code == records.TABLE:
-        return _look_up(record, BODY, uniform(stream))
-    if code == records.UNIFORM:
+    if code == layout.TABLE:
+        return look_up(record, 0.0, uniform(stream))
+    if code == layout.UNIFORM:
         return record[BODY] + log1p(uniform(stream) * record[BODY + 1]) / tilt
-    if code == records.WEIBULL:
+    if code == layout.WEIBULL:
         return _weibull(stream, record)
-    if code == records.TRUNCATED:
+    if code == layout.TRUNCATED:
         return _truncated(stream, record)
     while True:
-        value = draw(stream, record[BODY + int(code == records.DAMPED) :])
-        if code == records.DIRECT or exponential(stream) > tilt * (record[BODY] - value):
+        value = draw(stream, record[BODY + 1 :])
+        if not tilt or exponential(stream) > tilt * (record[BODY] - value):
             return value
 
 
 @pasted
 def _weibull(stream: Stream, record: Floats) -> float:
+    """Rejection from the gamma law that results if y^shape is replaced by a tangent."""
     shape, scale, point, slope = record[BODY], record[BODY + 1], record[BODY + 2], record[BODY + 3]
     while True:
         y = gamma(stream, shape) / (slope - record[TILT] * scale)
@@ -77,7 +122,7 @@ def _truncated(stream: Stream, record: Floats) -> float:
     family, a, b, c = record[BODY], record[BODY + 1], record[BODY + 2], record[BODY + 3]
     bins, edges = int(record[BODY + 4]), BODY + 5
     while True:
-        at = edges + int(_look_up(record, edges + 2 * bins + 1 + BODY, uniform(stream)))
+        at = edges + int(look_up(record, float(edges + 2 * bins + 1), uniform(stream)))
         v = record[at] + uniform(stream) * (record[at + 1] - record[at])
         if family == encoding.LOGNORMAL:
             value, log_density = exp(a + b * v), -0.5 * v * v
@@ -85,27 +130,17 @@ def _truncated(stream: Stream, record: Floats) -> float:
             value, log_density = a * exp(b * log(v)), -v
         else:
             value, log_density = a * expm1(b * v) + c, -v
-        if exponential(stream) > record[at + bins + 1] - log_density - record[TILT] * value:
+        gap, u = record[at + bins + 1] - log_density - record[TILT] * value, uniform(stream)
+        if u < 1.0 - gap or u < exp(-gap):
             return value
 
 
 @pasted
-def offspring(stream: Stream, course: Course, cell: int, claim: float) -> tuple[float, float]:
-    """How many children or followers a claim in this cell has, and the log likelihood ratio."""
-    cells, last = course.cells, course.keep.shape[0] - 1
-    while True:
-        count, ratio = tilted(stream, course.shelf, int(cells[cell, layout.OWN]))
-        if not last:
-            break
-        keep = course.keep[int(min(count, last)), cell]
-        if exponential(stream) > -keep:
-            ratio += cells[cell, layout.LOG_KEPT] - keep
-            break
-    if course.per_claim:
-        mean, gain = course.per_claim * claim, cells[cell, layout.GAIN]
-        driven = poisson(stream, mean * (1.0 + gain))
-        count, ratio = count + driven, ratio + mean * gain - driven * cells[cell, layout.LOG_GAIN]
-    return count, ratio
+def driven(stream: Stream, per_claim: float, cell: Floats, claim: float) -> tuple[float, float]:
+    """The offspring that a claim in this cell drives, and their log likelihood ratio."""
+    mean, gain = per_claim * claim, cell[layout.GAIN]
+    count = poisson(stream, mean * (1.0 + gain))
+    return count, mean * gain - count * cell[layout.LOG_GAIN]
 
 
 @inlined
@@ -113,5 +148,6 @@ def note_claim(book: Floats, noted: int, time: float, claim: float, ratio: float
     """Enter a claim for conditional Monte Carlo, and return how many there are."""
     if noted == book.shape[1]:
         return layout.FULL
-    book[0, noted], book[1, noted], book[2, noted] = time, claim, ratio
+    at = np.uint64(noted)
+    book[0, at], book[1, at], book[2, at] = time, claim, ratio
     return noted + 1

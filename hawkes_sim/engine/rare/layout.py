@@ -26,6 +26,22 @@ CEILING, LOG_MEAN = 2, 3  # the greatest and the log mean factor, for a parent i
 ROUNDING = 0.5000014142135
 """A delay counts as ⌊delay/width + ROUNDING⌋ cells. The odd digits keep atoms off the edges."""
 
+# The sources of untilted draws. Waits are exponential; counts and choices are uniform.
+WAITS, COUNTS, CLAIMS, CHOICES, DELAYS = range(5)
+SOURCES = 5
+
+# A record describes a law reweighted by exp(s·value): a code, s, log E exp(s·value), and a body.
+# The log likelihood ratio of a draw is the third entry less s times the value.
+TILT, LOG_MGF, BODY = 1, 2, 3
+SCALED = 0  # a factor for the source's draw
+TABLE = 1  # the size of a guide, the guide, then pairs of a survival probability and a value
+THINNED = 2  # the least value, then an encoded law to be thinned by exp(s·(value − least))
+UNIFORM = 3  # the likelier end, and exp(−|s|·width) − 1
+WEIBULL = 4  # shape, scale, the point of the envelope's tangent, and the tangent's slope
+TRUNCATED = 5  # an encoded law, bins n, n + 1 edges, n log envelopes, then the record of a bin
+COUNT = 6  # an encoded count law
+MIXED_POISSON = 7  # exp(s), then the record of the mean
+
 MARKOV, HAWKES, MIXED_BINOMIAL, RENEWAL = range(4)
 
 FULL = -1
@@ -46,19 +62,17 @@ class Course(NamedTuple):
     cells_per_delay: float
     cells: Floats
     shelf: Floats
-    """The records."""
-    delay: int
-    """The record of the delays."""
+    """Where the encoded law of each source starts, then those laws and the records."""
     delays: Floats
     """On the axes (followers that remain in a renewal cluster, cell, entry)."""
     keep: Floats
     """The log chance that a proposed count of offspring is kept, on the axes (count, cell)."""
     batches: float
     """With exponential delays, the mean number of batches of children unborn at time 0."""
-    batch: int
+    batch: float
     """The record of a batch's size."""
-    log_ratio: float
-    """The part of the log likelihood ratio that is known at time 0."""
+    log_mean: float
+    """log E A^Z, for Z such children and their factor A."""
 
 
 class Goal(NamedTuple):

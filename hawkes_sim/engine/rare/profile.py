@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from hawkes_sim.engine.rare.smooth import birth_rate, cell_weights, log_mgf, typical
+from hawkes_sim.engine.rare.smooth import birth_rate, cell_weights, log_mgf, trust, typical
 from hawkes_sim.engine.rare.unborn import has_unborn_table
 from hawkes_sim.limits.deviations_tilt import Tilt, tilted_count
 from hawkes_sim.model import Model, laws
@@ -87,7 +87,7 @@ class _Transform:
         self.model, self.widths, self.cells, self.sign = model, widths, cells, sign
         self.claim = log_mgf(model.claims, sign)
         if model.cluster is not None:
-            self.weights = cell_weights(model, widths, cells)
+            self.weights = cell_weights(model, widths, cells) * trust(model, sign)
         if isinstance(model.cluster, Renewal):
             self.reach = _renewal_reach(model.cluster, self.weights)
 
@@ -103,6 +103,12 @@ class _Transform:
             gain, root = self._followers(cluster, child[..., :1])
             paid = theta[..., None] * cluster.count_immigrants
             root = root + self.claim(paid + cluster.per_claim * gain)
+        if self.sign < 0 and cluster is not None:
+            # Whatever might fall beyond the horizon must stay likely, so the last cell is spared.
+            alone = self.claim(theta)[..., None]
+            child = np.concatenate([alone, child[..., :-1]], axis=-1)
+            root = np.concatenate([alone * cluster.count_immigrants, root[..., :-1]], axis=-1)
+            gain = np.concatenate([0 * alone, gain[..., :-1]], axis=-1)
         total = model.baseline * self.widths[:, None] * np.expm1(root).sum(axis=-1)
         if isinstance(cluster, Hawkes) and has_unborn_table(model):
             total += self._unborn(cluster, gain[..., -1])

@@ -1,8 +1,4 @@
-"""Exponentially tilted laws, as the flat records that the kernels sample.
-
-A record is a code, the tilt s, log E exp(s·value), and then its code's parameters. A draw's log
-likelihood ratio is the second number less s times the value. Every sampler is exact.
-"""
+"""Exponentially tilted laws, as the flat records that the kernels sample exactly."""
 
 import math
 from collections.abc import Callable
@@ -10,23 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from hawkes_sim.engine.encoding import encode_count, encode_law
+from hawkes_sim.engine.rare import layout
 from hawkes_sim.engine.rare.smooth import gamma_form
 from hawkes_sim.limits.deviations_tilt import positive_root, tilted_count, tilted_law
 from hawkes_sim.model import counts, laws
 from hawkes_sim.model.law import Floats, Law
 
-CODE, TILT, LOG_MGF, BODY = range(4)
-
-FIXED = 0  # the value
-EXPONENTIAL = 1  # the mean
-TABLE = 2  # guide entries g, values n, then the guide, n survival probabilities and n values
-DIRECT = 3  # an encoded law
-DAMPED = 4  # the least value, then an encoded law to be thinned by exp(s·(value − least))
-UNIFORM = 5  # the likelier end, and exp(−|s|·width) − 1
-WEIBULL = 6  # shape, scale, the point of the envelope's tangent, and the tangent's slope
-COUNT = 7  # an encoded count law
-MIXED_POISSON = 8  # exp(s), then the record of the mean
-TRUNCATED = 9  # an encoded law, bins n, n + 1 edges, n log envelopes, then a bin's record
+STANDARD_UNIFORM = laws.Uniform.model_construct(low=0.0, high=1.0)
 
 _LONGEST_COUNT_TABLE = 4096
 
@@ -36,10 +22,11 @@ def record(code: int, tilt: float, log_mgf: float, *body: Floats | float) -> Flo
 
 
 def table_record(values: Floats, survival: Floats, tilt: float, log_mgf: float) -> Floats:
-    """Inversion with a guide table, from P(X > value) at each value."""
+    """Inversion of a uniform with a guide table, from P(X > value) at each value."""
     size = max(256, 2 * values.size)
     guide = np.searchsorted(-survival, -np.arange(1, size + 1) / size, side="right")
-    return record(TABLE, tilt, log_mgf, size, values.size, guide, survival, values)
+    rows, pairs = layout.BODY + 1 + size + 2 * guide, np.column_stack([survival, values]).ravel()
+    return record(layout.TABLE, tilt, log_mgf, size, rows, pairs)
 
 
 def survival_of(weights: Floats) -> Floats:
@@ -48,33 +35,38 @@ def survival_of(weights: Floats) -> Floats:
     return np.append(sums[1:] / sums[0], 0.0)
 
 
-def law_record(law: Law, tilt: float) -> Floats:
-    """A law reweighted by exp(tilt·x)."""
-    low, high = law.support
-    if low == high:
-        return record(FIXED, 0, 0, low)
+def _claim_source(law: Law) -> Law:
+    """The law of the untilted draw from which ``claim_record`` makes a claim."""
+    return STANDARD_UNIFORM if law.atoms is not None else law
+
+
+def claim_record(law: Law, tilt: float) -> Floats:
+    """A law reweighted by exp(tilt·x), for a kernel that has a draw from its source."""
     if form := gamma_form(law):
-        shape, rate = form[0], form[1] - tilt
-        log_mgf = -shape * math.log1p(-tilt / form[1])
-        if shape == 1:
-            return record(EXPONENTIAL, tilt, log_mgf, 1 / rate)
-        return record(DIRECT, tilt, log_mgf, encode_law(laws.Gamma(shape=shape, rate=rate)))
-    if not tilt:
-        return record(DIRECT, 0, 0, encode_law(law))
-    if isinstance(law, laws.Uniform):
+        shape, rate = form
+        return record(layout.SCALED, tilt, -shape * math.log1p(-tilt / rate), rate / (rate - tilt))
+    if not tilt and law.atoms is None:
+        return record(layout.SCALED, 0, 0, 1)
+    return _law_record(law, tilt)
+
+
+def _law_record(law: Law, tilt: float) -> Floats:
+    """A law outside the gamma family, reweighted by exp(tilt·x)."""
+    low, high = law.support
+    if isinstance(law, laws.Uniform) and tilt:
         end, spread = high if tilt > 0 else low, abs(tilt) * (high - low)
         log_mgf = tilt * end + math.log(-math.expm1(-spread) / spread)
-        return record(UNIFORM, tilt, log_mgf, end, math.expm1(-spread))
-    log_mgf = law.log_tilted_moment(tilt)
+        return record(layout.UNIFORM, tilt, log_mgf, end, math.expm1(-spread))
+    log_mgf = law.log_tilted_moment(tilt) if tilt else 0.0
     if law.atoms is not None:
         values, weights = law.atoms
         survival = survival_of(weights * np.exp(tilt * values - log_mgf))
         return table_record(values, survival, tilt, log_mgf)
-    if tilt < 0:
-        return record(DAMPED, tilt, log_mgf, low, encode_law(law))
+    if tilt <= 0:
+        return record(layout.THINNED, tilt, log_mgf, low, encode_law(law))
     if not isinstance(law, laws.Weibull):
         raise NotImplementedError(f"the {law.law} law has no tilted sampler")
-    return record(WEIBULL, tilt, log_mgf, law.shape, law.scale, *_tangent(law, tilt))
+    return record(layout.WEIBULL, tilt, log_mgf, law.shape, law.scale, *_tangent(law, tilt))
 
 
 def _tangent(law: laws.Weibull, tilt: float) -> tuple[float, float]:
@@ -109,26 +101,29 @@ def count_record(law: counts.CountLaw | Law, tilt: float) -> Floats:
     if isinstance(law, Law):
         if named := poisson_mixture(law):
             return count_record(named, tilt)
-        mean = law_record(law, math.expm1(tilt))
+        mean = _law_record(law, math.expm1(tilt))
         log_mgf = tilted_law(law, math.expm1(tilt))[0]
-        return record(MIXED_POISSON, tilt, log_mgf, math.exp(tilt), mean)
+        return record(layout.MIXED_POISSON, tilt, log_mgf, math.exp(tilt), mean)
     if isinstance(law, counts.Constant) or not law.expectation:
-        return record(FIXED, 0, 0, law.expectation)
+        return table_record(np.array([law.expectation]), np.zeros(1), 0, 0)
     tilted, log_mgf = tilt_count(law, tilt), float(tilted_count(law, math.exp(tilt))[0])
     for size in (256, _LONGEST_COUNT_TABLE):
         # A table is used only if it reaches the end of floating point, so that nothing is cut off.
         if tilted.sf(size - 1) == 0:
             values = np.arange(size, dtype=float)
             return table_record(values, tilted.sf(values), tilt, log_mgf)
-    return record(COUNT, tilt, log_mgf, encode_count(tilted))
+    return record(layout.COUNT, tilt, log_mgf, encode_count(tilted))
 
 
 class Shelf:
-    """Records laid end to end in one array."""
+    """Records laid end to end in one array, after the laws of the sources."""
 
-    def __init__(self) -> None:
-        self._records: list[Floats] = []
-        self._size = 0
+    def __init__(self, claims: Law, delay: Law) -> None:
+        places = np.empty(layout.SOURCES)
+        self._records, self._size = [places], places.size
+        waits, uniforms = laws.Exponential(rate=1), STANDARD_UNIFORM
+        sources = (waits, uniforms, _claim_source(claims), uniforms, delay)
+        places[:] = [self.add(encode_law(law)) for law in sources]
 
     def add(self, entry: Floats) -> int:
         """Store a record and return where it starts."""

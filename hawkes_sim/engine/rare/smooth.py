@@ -60,8 +60,9 @@ def birth_rate(model: Model) -> float:
 
 def mean_wait(delay: Law, limits: Floats) -> Floats:
     """E min(delay, limit), by the midpoint rule on the quantiles below each limit."""
-    limits = np.minimum(limits, 1e300)
-    beyond = delay.sf(limits)
+    limits = np.minimum(limits, 1e30)
+    with np.errstate(over="ignore"):
+        beyond = delay.sf(limits)
     levels = beyond[..., None] + (1 - beyond[..., None]) * (np.arange(64) + 0.5) / 64
     waits = np.minimum(delay.isf(levels), limits[..., None])
     return beyond * limits + (1 - beyond) * waits.mean(axis=-1)
@@ -70,10 +71,21 @@ def mean_wait(delay: Law, limits: Floats) -> Floats:
 def cell_weights(model: Model, widths: Floats, cells: int) -> Floats:
     """For each width of a cell, the chances that a child comes 0, 1, ... cells after its parent."""
     assert model.cluster is not None
-    delay, widths = model.cluster.delay, widths / delay_scale(model)
-    later = delay.sf(np.outer(widths, np.arange(cells) + 0.5))
-    later[:, 0] = mean_wait(delay, widths) / widths
-    return np.maximum(-np.diff(later, prepend=1.0), 0)
+    delay, power = model.cluster.delay, model.cluster.delay_power
+    scales = model.claims.isf((np.arange(8) + 0.5) / 8) ** power if power else np.ones(1)
+    scaled = widths / scales[:, None]
+    later = delay.sf(scaled[..., None] * (np.arange(cells) + 0.5))
+    later[..., 0] = mean_wait(delay, scaled) / scaled
+    return np.maximum(-np.diff(later.mean(axis=0), prepend=1.0), 0)
+
+
+def trust(model: Model, sign: float) -> float:
+    """How sure a tilt of this sign may be that a child lands where its unscaled delay says.
+
+    A downward tilt all but forbids children within the horizon. One that ``delay_power`` carries
+    beyond it would then hardly ever be drawn, so some of every factor is left untilted.
+    """
+    return 0.8 if sign < 0 and model.cluster and model.cluster.delay_power else 1.0
 
 
 def expected_seeds(model: Model, times: Floats) -> Floats:

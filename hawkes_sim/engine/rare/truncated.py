@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from hawkes_sim.engine.encoding import encode_law
-from hawkes_sim.engine.rare import records
+from hawkes_sim.engine.rare import layout, records
 from hawkes_sim.model import laws
 from hawkes_sim.model.law import AtomicLaw, Floats, Law
 
@@ -72,4 +72,4 @@ class Truncated:
         bins = records.table_record(np.arange(left.size, dtype=float), survival, 0, 0)
         log_mgf = scipy.special.logsumexp(self._log_weights + tilt * self._values)
         body = (encode_law(self._law), left.size, self._edges, envelope, bins)
-        return records.record(records.TRUNCATED, tilt, log_mgf, *body)
+        return records.record(layout.TRUNCATED, tilt, log_mgf, *body)

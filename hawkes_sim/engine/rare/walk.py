@@ -1,4 +1,4 @@
-"""One tilted path with any delay law, from a queue of the unborn.
+"""Tilted paths with any delay law, from a queue of the unborn.
 
 The queue holds rows (time, renewal followers still to come, factor of their delays). Where the
 barrier rises it is a binary heap by time. Where it is level, a stack will do.
@@ -7,45 +7,61 @@ barrier rises it is a binary heap by time. Where it is level, a stack will do.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hawkes_sim.engine.elementary import exp, log
 from hawkes_sim.engine.rare import layout
-from hawkes_sim.engine.rare.draws import note_claim, offspring, tilted
-from hawkes_sim.engine.rare.layout import Course, Goal, Seeds
+from hawkes_sim.engine.rare.draws import Pool, advance, drawn, driven, note_claim, tilted
+from hawkes_sim.engine.rare.layout import (
+    CHOICES,
+    CLAIMS,
+    COUNTS,
+    DELAYS,
+    WAITS,
+    Course,
+    Goal,
+    Seeds,
+)
 from hawkes_sim.engine.rare.worth import log_worth
-from hawkes_sim.engine.samplers import exponential, round_up
-from hawkes_sim.engine.streams import Stream, seed, uniform
+from hawkes_sim.engine.samplers import exponential
+from hawkes_sim.engine.streams import Stream, uniform
 from hawkes_sim.jit import bare_kernel, inlined, pasted
 from hawkes_sim.model.law import Floats
 
 
 @inlined
-def _put(queue: Floats, at: int, time: float, left: float, scale: float) -> None:
-    queue[at, 0], queue[at, 1], queue[at, 2] = time, left, scale
+def _row(queue: Floats, at: int) -> tuple[float, float, float]:
+    row = queue[np.uint64(at)]
+    return row[0], row[1], row[2]
+
+
+@inlined
+def _put(queue: Floats, at: int, entry: tuple[float, float, float]) -> None:
+    row = queue[np.uint64(at)]
+    row[0], row[1], row[2] = entry
 
 
 @inlined
 def _push(queue: Floats, at: int, ordered: bool, time: float, left: float, scale: float) -> None:
-    while ordered and at > 0 and queue[(at - 1) >> 1, 0] > time:
-        above = (at - 1) >> 1
-        _put(queue, at, queue[above, 0], queue[above, 1], queue[above, 2])
-        at = above
-    _put(queue, at, time, left, scale)
+    while ordered and at > 0 and _row(queue, (at - 1) >> 1)[0] > time:
+        _put(queue, at, _row(queue, (at - 1) >> 1))
+        at = (at - 1) >> 1
+    _put(queue, at, (time, left, scale))
 
 
 @inlined
 def _pop(queue: Floats, last: int, ordered: bool) -> tuple[float, float, float]:
-    at = 0 if ordered else last
-    taken = queue[at, 0], queue[at, 1], queue[at, 2]
+    moved = _row(queue, last)
+    if not ordered:
+        return moved
+    taken, at = _row(queue, 0), 0
     while 2 * at + 1 < last:
         below = 2 * at + 1
-        below += queue[below + 1, 0] < queue[below, 0]
-        if queue[below, 0] >= queue[last, 0]:
+        below += _row(queue, below + 1)[0] < _row(queue, below)[0]
+        if _row(queue, below)[0] >= moved[0]:
             break
-        _put(queue, at, queue[below, 0], queue[below, 1], queue[below, 2])
+        _put(queue, at, _row(queue, below))
         at = below
-    _put(queue, at, queue[last, 0], queue[last, 1], queue[last, 2])
+    _put(queue, at, moved)
     return taken
 
 
@@ -65,40 +81,58 @@ def _extra_immigrants(course: Course, time: float) -> float:
 @inlined
 def _immigrant(cells: Floats, cell: int, expected: float) -> tuple[float, int]:
     """The time by which so many immigrants are expected, and its cell, from this cell on."""
-    while cell + 1 < cells.shape[0] and cells[cell + 1, layout.EXPECTED] < expected:
+    while cell + 1 < cells.shape[0] and cells[np.uint64(cell + 1), layout.EXPECTED] < expected:
         cell += 1
-    within = (expected - cells[cell, layout.EXPECTED]) / cells[cell, layout.IMMIGRANTS]
-    return cells[cell, layout.START] + within, cell
+    row = cells[np.uint64(cell)]
+    return row[layout.START] + (expected - row[layout.EXPECTED]) / row[layout.IMMIGRANTS], cell
 
 
 @pasted
-def _delay(stream: Stream, course: Course, row: int, cell: int) -> tuple[float, float]:
+def _delay(pool: Pool, course: Course, row: int, cell: int) -> tuple[float, float]:
     """A delay from this cell, thinned by the factor of the cell it leads to; its log ratio."""
-    table, last = course.delays, course.delays.shape[1] - 1
-    ceiling = table[row, cell, layout.CEILING]
+    table = course.delays[row]
     while True:
-        delay, _ = tilted(stream, course.shelf, course.delay)
+        at = advance(pool, course.shelf, CHOICES, DELAYS)
+        delay = drawn(pool.values, DELAYS, at)
         if not course.cells_per_delay:
             return delay, 0.0
-        to = int(min(cell + layout.ROUNDING + delay * course.cells_per_delay, last))
-        if uniform(stream) * ceiling < table[row, to, layout.TWIST]:
-            return delay, table[row, cell, layout.LOG_MEAN] - table[row, to, layout.LOG_TWIST]
+        to = int(min(cell + layout.ROUNDING + delay * course.cells_per_delay, table.shape[0] - 1))
+        here, there = table[np.uint64(cell)], table[np.uint64(to)]
+        if drawn(pool.values, CHOICES, at) * here[layout.CEILING] < there[layout.TWIST]:
+            return delay, here[layout.LOG_MEAN] - there[layout.LOG_TWIST]
+
+
+@pasted
+def _offspring(
+    stream: Stream, course: Course, number: int, claim: float, u: float
+) -> tuple[float, float]:
+    """How many children or followers a claim in this cell has, and the log likelihood ratio."""
+    cell, last = course.cells[np.uint64(number)], course.keep.shape[0] - 1
+    while True:
+        count, ratio = tilted(stream, course.shelf, cell[layout.OWN], u)
+        if not last:
+            break
+        keep = course.keep[int(min(count, last)), number]
+        if exponential(stream) > -keep:
+            ratio += cell[layout.LOG_KEPT] - keep
+            break
+        u = uniform(stream)
+    if not course.per_claim:
+        return count, ratio
+    more, other = driven(stream, course.per_claim, cell, claim)
+    return count + more, ratio + other
 
 
 @pasted
 def _path(
-    stream: Stream, course: Course, goal: Goal, seeds: Floats, queue: Floats, book: Floats
+    pool: Pool, course: Course, goal: Goal, size: int, queue: Floats, book: Floats
 ) -> tuple[float, float, int]:
     """The log likelihood ratio, the time of the crossing or infinity, and the claims noted."""
     cells, ordered, renewal = course.cells, goal.premium > 0, course.kind == layout.RENEWAL
-    size = seeds.shape[0]
-    if size > queue.shape[0]:
-        return 0.0, 0.0, layout.FULL
-    for i in range(size):
-        _push(queue, i, ordered, seeds[i, 0], seeds[i, 1], seeds[i, 2])
-    weight, total, seen, noted, expected = 0.0, 0.0, 0.0, 0, exponential(stream)
+    weight, total, seen, noted, expected = 0.0, 0.0, 0.0, 0, exponential(pool.stream)
     arrival, arrival_cell = _immigrant(cells, 0, expected)
     while noted != layout.FULL:
+        at = advance(pool, course.shelf, WAITS, CLAIMS)
         child = int(size > 0 and (not ordered or queue[0, 0] < arrival))
         if child:
             size -= 1
@@ -108,10 +142,11 @@ def _path(
             break
         else:
             time, left, scale, cell, seen = arrival, 0.0, 1.0, arrival_cell, arrival
-            weight -= cells[cell, layout.LOG_FACTOR]
-            expected += exponential(stream)
+            weight -= cells[np.uint64(cell), layout.LOG_FACTOR]
+            expected += drawn(pool.values, WAITS, at)
             arrival, arrival_cell = _immigrant(cells, cell, expected)
-        claim, ratio = tilted(stream, course.shelf, int(cells[cell, layout.CLAIM + child]))
+        record = cells[np.uint64(cell), np.uint64(layout.CLAIM + child)]
+        claim, ratio = tilted(pool.stream, course.shelf, record, drawn(pool.values, CLAIMS, at))
         weight += ratio
         if course.count_immigrants or child:
             total += claim
@@ -120,13 +155,14 @@ def _path(
             elif total > goal.level + goal.premium * time:
                 return weight + _extra_immigrants(course, seen), time, noted
         if course.kind == layout.HAWKES or not child:
-            left, ratio = offspring(stream, course, cell, claim)
+            u = drawn(pool.values, COUNTS, at)
+            left, ratio = _offspring(pool.stream, course, cell, claim, u)
             weight += ratio
             scale = exp(course.delay_power * log(claim)) if course.delay_power else 1.0
-        later = left - 1 if renewal else 0.0
-        for _ in range(round_up(min(left, 1.0) if renewal else left)):
-            delay, ratio = _delay(stream, course, int(min(later, course.delays.shape[0] - 1)), cell)
-            weight += ratio
+        later, due = (left - 1.0, min(left, 1.0)) if renewal else (0.0, left)
+        while due > 0.0:
+            delay, ratio = _delay(pool, course, int(min(later, course.delays.shape[0] - 1)), cell)
+            weight, due = weight + ratio, due - 1.0
             if time + scale * delay <= goal.stop:
                 if size == queue.shape[0]:
                     return 0.0, 0.0, layout.FULL
@@ -137,16 +173,17 @@ def _path(
 
 @bare_kernel
 def weigh_walks(
-    stream: Stream, key: Stream, paths: NDArray[np.int64], course: Course, goal: Goal, seeds: Seeds,
-    queue: Floats,
-    book: Floats, out: Floats,
-) -> int:  # fmt: skip
-    """Write the paths' log weights; stop at one that needs more room, and say how many are done."""
-    for n in range(paths.size):
-        seed(stream, key, paths[n])
+    pool: Pool, course: Course, goal: Goal, seeds: Seeds, queue: Floats, book: Floats, out: Floats
+) -> bool:
+    """Fill ``out`` with the log weights of paths, unless one needs more room."""
+    for n in range(out.size):
         own = seeds.rows[seeds.bounds[n] : seeds.bounds[n + 1]]
-        weight, time, noted = _path(stream, course, goal, own, queue, book)
+        if own.shape[0] > queue.shape[0]:
+            return False
+        for i in range(own.shape[0]):
+            _push(queue, i, goal.premium > 0, own[i, 0], own[i, 1], own[i, 2])
+        weight, time, noted = _path(pool, course, goal, own.shape[0], queue, book)
         if noted == layout.FULL:
-            return n
+            return False
         out[n] = weight + log_worth(goal, time, book, noted)
-    return paths.size
+    return True

@@ -5,7 +5,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hawkes_sim.engine.blocks import block_length, run_blocks
 from hawkes_sim.engine.encoding import encode_law
@@ -13,21 +12,22 @@ from hawkes_sim.engine.lanes import new_stream
 from hawkes_sim.engine.rare.aims import Aim, tilting_aims
 from hawkes_sim.engine.rare.chain import weigh_chains
 from hawkes_sim.engine.rare.course import needs_seeds, plot_course
+from hawkes_sim.engine.rare.draws import Pool
 from hawkes_sim.engine.rare.events import Barrier
 from hawkes_sim.engine.rare.jumps import conditional_aims
 from hawkes_sim.engine.rare.layout import MARKOV, Course, Goal, Seeds
 from hawkes_sim.engine.rare.seeds import Sower
 from hawkes_sim.engine.rare.walk import weigh_walks
-from hawkes_sim.engine.streams import STREAM_WORDS, split_key
+from hawkes_sim.engine.streams import Stream, split_key
 from hawkes_sim.engine.workspace import Workspace
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats
 
-_BLOCK_EVENTS = 1 << 20
+_BLOCK_EVENTS = 1 << 19
 _LEAST_EFFORT = 0.01
-_MOST_ROOM = 1 << 26
-"""The claims that one path may hold at a time: about 2 GB."""
+_MOST_ROOM = 1 << 24
+"""The claims that one path may hold at a time, at the least. They take 56 bytes each."""
 
 
 class _Stratum(NamedTuple):
@@ -75,36 +75,33 @@ def weigh(
         fallen = np.searchsorted(edges, random.random(length), side="right")
         for number, stratum in enumerate(strata):
             members = block * length + np.flatnonzero(fallen == number)
+            stream = new_stream(split_key(key), block * len(strata) + number)
             seeds = Seeds(np.zeros(members.size + 1, dtype=np.int64), np.empty((0, 3)))
             weights = np.zeros(members.size)
             if stratum.sower:
-                stream = new_stream(split_key(key ^ 1), block * len(strata) + number)
                 seeds, weights = stratum.sower.sow(stream, members.size, random, space)
             low, high = np.searchsorted(members, [first, first + paths])
-            wanted, seeds = members[low:high], seeds._replace(bounds=seeds.bounds[low:])
-            found = _run(key, wanted, stratum, seeds)
-            out[wanted - first] = found + weights[low:high] - math.log(stratum.share)
+            found = _run(stream, stratum, seeds, int(high), work) + weights[:high]
+            out[members[low:high] - first] = found[low:] - math.log(stratum.share)
 
     blocks = range(first // length, -(-(first + paths) // length))
     run_blocks(task, blocks, threads=threads, capacity=0)
     return out
 
 
-def _run(key: int, paths: NDArray[np.int64], stratum: _Stratum, seeds: Seeds) -> Floats:
-    """Run the kernel, with more room whenever a path needs it."""
-    out, done, room = np.empty(paths.size), 0, 4104
-    while done < paths.size:
-        if room > 2 * _MOST_ROOM:
-            raise InputError(
-                f"one path holds more than {_MOST_ROOM:.2g} claims at a time. Shorten the "
-                "horizon, or use method='plain', whose memory is bounded"
-            )
-        stream, book = np.empty(STREAM_WORDS, np.uint64), np.empty((4, room))
-        shared = (stream, split_key(key), paths[done:], stratum.course, stratum.goal)
+def _run(stream: Stream, stratum: _Stratum, seeds: Seeds, paths: int, work: float) -> Floats:
+    """Run the kernel, and again from the start with more room if a path needs it."""
+    out, room = np.empty(paths), int(min(2 * work, _MOST_ROOM)) + 4104
+    while room < 4 * _MOST_ROOM:
+        shared, book = (Pool.of(stream), stratum.course, stratum.goal), np.empty((4, room))
         if stratum.course.kind == MARKOV:
-            done += weigh_chains(*shared, book, out[done:])
+            done = weigh_chains(*shared, book, out)
         else:
-            rest = seeds._replace(bounds=seeds.bounds[done:])
-            done += weigh_walks(*shared, rest, np.empty((room, 3)), book, out[done:])
+            done = weigh_walks(*shared, seeds, np.empty((room, 3)), book, out)
+        if done:
+            return out
         room *= 4
-    return out
+    raise InputError(
+        f"one path holds more than {_MOST_ROOM:.2g} claims at a time. Shorten the horizon, or use "
+        "method='plain', whose memory is bounded"
+    )
