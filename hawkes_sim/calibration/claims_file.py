@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,9 @@ from hawkes_sim.tables.dates import DateOrder, is_date, read_dates, spell
 from hawkes_sim.tables.numbers import DecimalMark, read_numbers
 from hawkes_sim.tables.table import Table, read_table, words
 
-_DATE_NAME = re.compile(r"date|dat(um|o)|fecha|\bdata\b|timestamp|occurred|\bdol\b|дата")
+_DATE_NAME = re.compile(
+    r"(\b|loss|claim|event|accident|occurrence)date|dat(um|o)\b|fecha|\bdata\b|timestamp|occurred|дата"
+)
 _TIME_NAME = re.compile(r"\b(times?|t|days?|years?|months?|weeks?|arrivals?|zeit|tag|temps|jour)\b")
 _CURRENCY_NAME = re.compile(r"currency( code)?|ccy|wahrung|devise|valuta|moneda")
 _DECIMAL_REMEDY = "Pass --decimal point or --decimal comma"
@@ -57,8 +59,11 @@ class Claims:
 def read_claims(path: Path, layout: Layout) -> Claims:
     """Read the file. A claim of unknown amount stays as an arrival; a refund or a 0 is no claim."""
     table = read_table(path, layout.sheet, "Name one with --sheet")
-    when = _time_column(table) if layout.date is None else table.find(layout.date)
-    column, notes = table.column(when), list(table.notes)
+    if layout.date is not None:
+        when = [table.find(layout.date)]
+    else:
+        when = _date_parts(table) or [_time_column(table)]
+    column, notes = _joined([table.column(index) for index in when]), list(table.notes)
     moments, dated, order = _read_times(column, layout, notes)
     columns = f"{'dates' if dated else 'times'} from {column.name!r}"
     columns += f" (order {order})" if order else ""
@@ -76,6 +81,22 @@ def read_claims(path: Path, layout: Layout) -> Claims:
     if not kept.any():
         raise InputError(f"{path}: has no claims ({columns}). {' '.join(notes)}")
     return Claims(moments[kept], amounts, dated, order, columns, notes)
+
+
+def _date_parts(table: Table) -> list[int]:
+    """The columns year, month and perhaps day, in a table that has no whole dates."""
+    names = [words(name) for name in table.names]
+    if table.of_kind("date") or not {"year", "month"} <= {*names}:
+        return []
+    return [names.index(part) for part in ("year", "month", "day") if part in names]
+
+
+def _joined(parts: list[Column]) -> Column:
+    if len(parts) == 1:
+        return parts[0]
+    rows = zip(*(part.cells for part in parts), strict=True)
+    cells = ["-".join(row) if all(map(has_digit, row[::2])) else "" for row in rows]
+    return replace(parts[0], name="-".join(part.name for part in parts), kind="date", cells=cells)
 
 
 def _time_column(table: Table) -> int:
@@ -97,13 +118,13 @@ def _time_column(table: Table) -> int:
     return found[0]
 
 
-def _amount_column(table: Table, when: int, layout: Layout) -> int | None:
+def _amount_column(table: Table, when: list[int], layout: Layout) -> int | None:
     if layout.no_amounts:
         return None
     if layout.amount is None:
-        candidates = [index for index in table.of_kind("number") if index != when]
+        candidates = [index for index in table.of_kind("number") if index not in when]
         return amount_column(table, candidates, "Name one with --amount")
-    if (index := table.find(layout.amount)) == when:
+    if (index := table.find(layout.amount)) in when:
         raise InputError(f"{table.source}: column {layout.amount!r} cannot be dates and amounts")
     return index
 

@@ -10,14 +10,16 @@ from numpy.typing import NDArray
 
 from hawkes_sim.errors import InputError
 from hawkes_sim.tables.column import count_rows, has_digit
-from hawkes_sim.tables.numbers import is_number, read_numbers
+from hawkes_sim.tables.numbers import CURRENCY, is_number, read_numbers
 from hawkes_sim.tables.table import Table, read_table, words
 
 _LABEL = re.compile(r"\b(id|no|nr|num|number|ref|index|code|zip|year|quarter|month|date|time)$")
-_AMOUNT = re.compile(
-    r"amount|loss|cost|paid|incurred|severity|size|payment|betrag|schaden(hohe|summe)|aufwand"
-    r"|montant|cout|import[eo]|bedrag|bel[oø][bp]|valor"
+_AMOUNT = (
+    r"amounts?|amt|loss(?:es)?|costs?|paid|incurred|severity|size|payments?|betrag|hohe|summe"
+    r"|aufwand|montant|cout|import[eo]|bedrag|bel[oø][bp]|valor"
 )
+_QUALIFIER = r"claims?|gross|net|total|ultimate|original|insured|of|in|du|sinistre|schadens?|\d"
+_WHOLE_NAME = re.compile(rf"(?=.*(?:{_AMOUNT}))(?:(?>{_AMOUNT}|{_QUALIFIER}|{CURRENCY}) ?)+", re.I)
 
 
 def amount_column(table: Table, candidates: list[int], remedy: str) -> int | None:
@@ -37,7 +39,8 @@ def amount_column(table: Table, candidates: list[int], remedy: str) -> int | Non
 
 
 def named_like_amount(name: str) -> bool:
-    return bool(_AMOUNT.search(words(name))) and not _LABEL.search(words(name))
+    """True of "Gross loss (EUR)", but not of "Deductible amount" or "Loss year"."""
+    return bool(_WHOLE_NAME.fullmatch(words(name[:200]))) and not _LABEL.search(words(name))
 
 
 def _holds_odd_amounts(table: Table, index: int) -> bool:
@@ -52,7 +55,7 @@ def _is_label(table: Table, index: int) -> bool:
     name = words(table.names[index])
     cells = [row.cell(index) for row in table.records[:100]]
     counts_up = any(cells == [str(first + n) for n in range(len(cells))] for first in (0, 1))
-    if counts_up and len(table.of_kind("number")) > 1 and not _AMOUNT.search(name):
+    if counts_up and len(table.of_kind("number")) > 1 and not named_like_amount(name):
         return True
     return bool(_LABEL.search(name)) and all(cell.isdigit() for cell in cells if cell)
 

@@ -82,7 +82,10 @@ def read_table(path: Path, sheet: str | None, remedy: str) -> Table:
             raise InputError(f"{path}: has no sheet {sheet!r}. Its sheets: {titles or 'none'}")
     tables = {each.title: table for each in sheets if (table := _table(each, str(path)))}
     if not tables:
-        raise InputError(f"{path}: has no rows with dates or numbers")
+        raise InputError(
+            f"{path}: has no rows with dates or numbers. It should be an xlsx workbook, or text "
+            "separated by commas, semicolons or tabs"
+        )
     # A sheet of notes may hold a date or two.
     longest = max(tables.values(), key=lambda table: len(table.records))
     rivals = [name for name, t in tables.items() if t is longest or len(t.records) > 3]
@@ -115,7 +118,7 @@ def _table(sheet: Sheet, source: str) -> Table | None:
     typed: dict[int, Kind] = {index: kind for index, kind in enumerate(kinds) if kind != "text"}
     if not typed:
         return None
-    start = _header(sheet.rows, typed)
+    start = _header(sheet.rows, typed, len(kinds))
     header = sheet.rows[start] if start is not None else Row(0, ())
     records, others = [], []
     for row in sheet.rows[0 if start is None else start + 1 :]:
@@ -133,14 +136,14 @@ def _table(sheet: Sheet, source: str) -> Table | None:
     return Table(source, names, kinds, records, sheet.separator, notes)
 
 
-def _header(rows: list[Row], typed: dict[int, Kind]) -> int | None:
+def _header(rows: list[Row], typed: dict[int, Kind], width: int) -> int | None:
     """The last of the fullest rows of labels above the first whole record."""
     best, most = None, 1
     for position, row in enumerate(rows[:_SAMPLE_ROWS]):
         matches = sum(_kind(row.cell(index)) == kind for index, kind in typed.items())
         if 2 * matches > len(typed):
             break
-        labels = sum(not _NOTHING.fullmatch(cell) for cell in row.cells)
+        labels = sum(not _NOTHING.fullmatch(cell) for cell in row.cells[:width])
         units = best is not None and most > 1 and all(map(_UNIT.fullmatch, row.cells))
         tops = [cell for index in typed if (cell := row.cell(index))]
         spoilt_record = best is not None and labels == most and all(map(has_digit, tops))

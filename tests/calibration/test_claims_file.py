@@ -49,6 +49,11 @@ SAVED = {
     "compact": text(date="{:%Y%m%d}".format),
     "serial": text(date=lambda day: (day - dt.date(1899, 12, 30)).days),
     "unix": text("timestamp,paid", lambda day: (day - dt.date(1970, 1, 1)).days * 86400),
+    "date in parts": text("Year,Month,Day,Loss", row=lambda d, a: (*d.split("-"), a)),
+    "wide title": text("Portfolio,Fire,Currency,EUR\nDate,Loss"),
+    "other numbers": text(
+        "Date,Updates,Deductible amount,Gross loss (EUR)", row=lambda d, a: (d, 7, 500, a)
+    ),
     "no header": text(""),
     "title": text("Fire claims 2015,\nExported,2016-01-05\n,\nDate,Loss"),
     "units": text("Claim,Values\nDate,Loss\n(yyyy-mm-dd),EUR"),

@@ -98,7 +98,7 @@ class _Measurer:
         figure = expected_shortfall(totals, model, horizon, level)
         if math.isinf(mean_total(model, horizon)):
             exact, why_not = math.inf, ""
-        if law:
+        if quantile is not None:
             label = f"{self.name}: total beyond its {level:g} quantile"
             truth.compare_tail(self.analysis, label, totals, law, quantile)
         beyond = totals.paths * (1 - level)
