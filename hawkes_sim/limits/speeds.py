@@ -10,6 +10,7 @@ from hawkes_sim.limits.cluster_total import law_tail, offspring_tail, own_offspr
 from hawkes_sim.limits.lags import Lag, lag_index, lags
 from hawkes_sim.model import Model, laws
 from hawkes_sim.model.clusters import Hawkes
+from hawkes_sim.model.law import Law
 from hawkes_sim.model.model import mean_offspring
 
 
@@ -59,9 +60,14 @@ def extreme_speed(model: Model) -> float | None:
     The other laws approach Gumbel's only as a power of log t.
     """
     claims = model.claims
-    exponential = isinstance(claims, laws.Gamma | laws.Weibull) and claims.shape == 1
-    exact = isinstance(claims, laws.Exponential | laws.Pareto | laws.Lomax | laws.Uniform)
-    if not (exact or exponential) or not mean_offspring(model):
+    if not (is_generalised_pareto(claims) and mean_offspring(model)):
         return None
     driven = 1 / claims.tail_index - 1 if model.cluster and model.cluster.per_claim else -1
     return _slowest(driven, 1 - offspring_tail(model).index, _share_term(model))
+
+
+def is_generalised_pareto(claims: Law) -> bool:
+    """Whether the largest of a Poisson number of such claims has its limit law at any horizon."""
+    if isinstance(claims, laws.Gamma | laws.Weibull):
+        return claims.shape == 1
+    return isinstance(claims, laws.Exponential | laws.Pareto | laws.Lomax | laws.Uniform)

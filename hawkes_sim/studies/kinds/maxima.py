@@ -6,8 +6,9 @@ from typing import Any, ClassVar, Literal
 from hawkes_sim import limits
 from hawkes_sim.limits.hypotheses import extreme_conditions
 from hawkes_sim.limits.maxima import domain, extreme_norming, require_extreme
-from hawkes_sim.limits.speeds import extreme_speed
+from hawkes_sim.limits.speeds import extreme_speed, is_generalised_pareto
 from hawkes_sim.model import Model
+from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.studies.analysis import Analysis
 from hawkes_sim.studies.bins import Bins
 from hawkes_sim.studies.distance import Target
@@ -75,4 +76,14 @@ class Maxima(LongHorizon):
             f"{require_extreme(model, t):,.0f} claims, with median {median:.6g} and 99.5% "
             f"quantile {high:.6g}."
         )
+        if not is_generalised_pareto(model.claims):
+            analysis.findings.append(
+                f"Maxima of {model.claims.law} claims approach it only as a power of log t, with "
+                "or without clusters, so no rate is expected."
+            )
+        elif not mean_offspring(model):
+            analysis.findings.append(
+                "With these claims and no clusters the limit is exact at every horizon, but for "
+                "the chance of no claim at all, so a fitted rate means nothing."
+            )
         return analysis

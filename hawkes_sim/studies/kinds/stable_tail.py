@@ -11,9 +11,11 @@ from hawkes_sim.model import Model
 from hawkes_sim.model.model import mean_cluster_size, replace
 from hawkes_sim.studies.analysis import Analysis, Row
 from hawkes_sim.studies.bins import Bins
-from hawkes_sim.studies.charts import Panel, Series
+from hawkes_sim.studies.charts import Panel
 from hawkes_sim.studies.experiment import Cost, Experiment, Summary, Variable
+from hawkes_sim.studies.panels import row_series
 from hawkes_sim.studies.study import Sample
+from hawkes_sim.studies.verdict import SIGMAS
 
 _BATCH = 128
 _FEWEST_EXCEEDANCES = 100
@@ -92,25 +94,29 @@ def add_cluster_tail(analysis: Analysis, sample: Sample) -> None:
     estimates = [_estimates(sample, count) for count in counts[counts <= most][::-1]]
     indices, constants = ([pair[i] for pair in estimates] for i in (0, 1))
     analysis.rows += indices + constants
-    analysis.findings.append(
-        _finding(*estimates[max(len(estimates) - 2, 0)]) if estimates else _FEW
-    )
-    x, y, stderr = ([getattr(row, n) for row in constants] for n in ("at", "estimate", "stderr"))
-    constant = total_tail(sample.experiment.model).constant
-    series = [
-        Series("simulated", "simulated", x, y, stderr, group=0),
-        Series("limit", "tail constant $C$", x, [constant] * len(x)),
-    ]
-    analysis.panels["cluster_tail"] = Panel("Threshold $x$", r"$x^\alpha P(D > x)$", series, "log")
+    analysis.findings.append(_finding(estimates))
+    analysis.panels["cluster_tail"] = _panel(constants)
 
 
-_FEW = "Too few clusters had a claim to estimate the tail of their total: raise paths."
-
-
-def _finding(index: Row, constant: Row) -> str:
-    return (
+def _finding(estimates: list[tuple[Row, Row]]) -> str:
+    """The estimates at the second highest threshold, which has some 300 totals above it."""
+    if len(estimates) < 2:
+        return "Too few clusters had a claim to estimate the tail of their total: raise paths."
+    index, constant = estimates[-2]
+    text = (
         f"Of {index.paths:,.0f} whole clusters, those with a total above {index.at:.3g} give a "
         f"tail index of {index.estimate:.3f} ± {index.stderr:.3f} (theory: {index.limit:.4g}) and "
         f"a tail constant of {constant.estimate:.4g} ± {constant.stderr:.2g} "
-        f"(theory: {constant.limit:.4g}). Both are biased at any finite threshold."
+        f"(theory: {constant.limit:.4g})."
     )
+    if all(abs(row.estimate - row.limit) < SIGMAS * row.stderr for row in estimates[-2]):
+        return text
+    return (
+        f"{text} They differ by more than the noise. Theory is for an infinite threshold, and "
+        "more paths reach a higher one: see whether the figure's points are still moving."
+    )
+
+
+def _panel(constants: list[Row]) -> Panel:
+    simulated, _, limit = row_series(constants, "at", "simulated", 0, limit="tail constant $C$")
+    return Panel("Threshold $x$", r"$x^\alpha P(D > x)$", [simulated, limit], "log")
