@@ -71,7 +71,7 @@ def _hawkes(parent: Parent, grid: Grid, paid_nodes: int) -> Array:
 def exponent(model: Model, t: float, grid: Grid, payoff: Payoff) -> tuple[Array, Array]:
     """The logarithm for each member of the batch, and the function f behind it."""
     cluster, mesh = cluster_of(model), grid.mesh
-    parent = Parent(model, payoff, fine=grid.fine)
+    parent = Parent(model, payoff, fine=grid.marks.fine)
     inside = int(np.searchsorted(mesh.edges, t)) * mesh.order
     if cluster.kind == "hawkes":
         child = _hawkes(parent, grid, inside)
@@ -89,7 +89,7 @@ def exponent(model: Model, t: float, grid: Grid, payoff: Payoff) -> tuple[Array,
         return root @ mesh.weights, rough
     # Convolution keeps integrals, so the part of f that is linear in y needs no far ages. The
     # crude twin leaves out the oldest ages, so that their share shows in the error.
-    weights = mesh.weights * (grid.fine or mesh.nodes < t + (mesh.edges[-1] - t) / 3)
+    weights = mesh.weights * (grid.marks.fine or mesh.nodes < t + (mesh.edges[-1] - t) / 3)
     linear, mean = np.tensordot(parent.offspring, y, 1), parent.offspring.sum()
     whole = (child - linear) @ weights / (1 - mean) if cluster.kind == "hawkes" else parent.gain * t
     return (root - linear) @ weights + mean * whole, rough

@@ -5,25 +5,33 @@ domain W^{*n} is a power λ^n, so the sum over n is the generating function of K
 stationary start, ∏ h − 1 = Σ (h − 1)·∏ (h of later claims), over the claims in the window.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
-from hawkes_sim.exact.grid import delay_scales
 from hawkes_sim.exact.laplace import transform
+from hawkes_sim.exact.marks import Marks, marks_of
 from hawkes_sim.exact.payoffs import Parent, Payoff, Tilt
 from hawkes_sim.exact.quadrature import Array
 from hawkes_sim.exact.structure import cluster_of
 from hawkes_sim.model import Model
+from hawkes_sim.model.law import Law
 
 _PERIOD = 4.0
 """In horizons. A longer period magnifies rounding less, and takes more terms."""
 _DAMPING = 33.0
 
 
+@lru_cache(maxsize=8)
+def _waits(delay: Law, marks: Marks, s: tuple[complex, ...]) -> Array:
+    """λ − 1, as [delay scale, 1, s]."""
+    return transform(delay, -marks.scales[:, None, None] * s, tabled=len(marks.scales) > 1)
+
+
 def _followers(model: Model, parent: Parent, s: Array, *, fine: bool) -> Array:
     """The Laplace transform of the followers' part of the logarithm, as [batch, s]."""
     cluster = cluster_of(model)
-    scales = delay_scales(model, fine=fine)[:, None, None]
-    waited = transform(cluster.delay, -scales * s, tabled=len(scales) > 1)
+    waited = _waits(cluster.delay, marks_of(model, fine=fine), tuple(s))
     gain = parent.gain[:, None]
     y = gain + waited + gain * waited
     own = parent.own(y)

@@ -8,8 +8,6 @@ import numpy as np
 import scipy
 
 from hawkes_sim.errors import AccuracyError
-from hawkes_sim.exact.grid import claim_moments
-from hawkes_sim.exact.marks import marks_of
 from hawkes_sim.exact.profiles import Profile, finite
 from hawkes_sim.model.clusters import Followers
 from hawkes_sim.model.law import Floats
@@ -76,12 +74,12 @@ class RenewalProfile(Profile):
 
     def _tails(self, mark: int, terms: int) -> Floats:
         """This mark's share of P(K ≥ n) and of E[X; K ≥ n], for n = 1, ..., terms."""
-        shares = [claim_moments(self.model, k, fine=self.grid.fine)[mark] for k in (0, 1)]
+        shares = [self.grid.claim_moments(k)[mark] for k in (0, 1)]
         own = self.cluster.offspring.sf(np.arange(terms))
         tails = finite(np.array(shares))[:, None] * own
         if not self.cluster.per_claim:
             return tails
-        marks = marks_of(self.model.claims, self.cluster.delay_power, fine=self.grid.fine)
+        marks = self.grid.marks
         chosen = slice(mark, mark + 1) if self.cluster.delay_power else slice(None)
         weights = np.array([marks.moment(0), marks.moment(1)])[:, chosen]
         driven = _poisson_mixture(self.cluster.per_claim * marks.sizes[chosen], weights, terms)
@@ -96,7 +94,7 @@ class RenewalProfile(Profile):
         """The mean number of pairs of followers whose timing is decided by n delays."""
         if not self.stationary:
             return np.arange(len(tail)) * tail
-        one, x = (claim_moments(self.model, k, fine=self.grid.fine)[mark] for k in (0, 1))
+        one, x = (self.grid.claim_moments(k)[mark] for k in (0, 1))
         mean = self.cluster.offspring.expectation * one + self.cluster.per_claim * finite(x)
         return mean - np.cumsum(tail)
 

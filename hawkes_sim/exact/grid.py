@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from hawkes_sim.exact.convolution import legendre_blocks, nodal_matrices
-from hawkes_sim.exact.marks import FEW_ATOMS, marks_of
+from hawkes_sim.exact.marks import FEW_ATOMS, Marks, marks_of
 from hawkes_sim.exact.mesh import Mesh
 from hawkes_sim.exact.structure import cluster_of
 from hawkes_sim.model import Model
@@ -22,45 +22,38 @@ class Grid:
 
     mesh: Mesh
     delays: Floats
-    fine: bool
+    marks: Marks
+
+    def claim_moments(self, power: int) -> Floats:
+        """Each mark's share of E X^power."""
+        marks = self.marks
+        return marks.moment(power) if marks.delay_power else np.array([marks.law.moment(power)])
 
 
-def delay_scales(model: Model, *, fine: bool) -> Floats:
-    """What each mark multiplies its delays by."""
-    power = cluster_of(model).delay_power
-    return marks_of(model.claims, power, fine=fine).sizes ** power if power else np.ones(1)
-
-
-def claim_moments(model: Model, power: int, *, fine: bool) -> Floats:
-    """Each mark's share of E X^power."""
-    if delay_power := cluster_of(model).delay_power:
-        return marks_of(model.claims, delay_power, fine=fine).moment(power)
-    return np.array([model.claims.moment(power)])
-
-
-def limits(model: Model, aim: float) -> tuple[float, int]:
+def limits(model: Model, aim: float, detail: int = 1) -> tuple[float, int]:
     """The error and the number of panels at which refinement stops. Each mark costs a matrix."""
-    marks = len(delay_scales(model, fine=True)) if model.cluster else 1
-    return aim * (1 if marks <= FEW_ATOMS else 50), max(24, int(140 / marks**0.45))
+    marks = len(marks_of(model, fine=True, detail=detail).scales)
+    return aim * (1 if marks <= FEW_ATOMS else 50), int(140 / marks**0.45)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2)
 def _blocks(delay: Law, scales: tuple[float, ...], edges: tuple[float, ...], order: int) -> Floats:
     return legendre_blocks(delay, np.array(scales), Mesh(np.array(edges), order))
 
 
-def twins(model: Model, edges: Floats, orders: tuple[int, int]) -> tuple[Grid, Grid]:
+def twins(
+    model: Model, edges: Floats, orders: tuple[int, int], detail: int = 1
+) -> tuple[Grid, Grid]:
     """The fine grid and the crude one, with these orders."""
+    cluster = cluster_of(model)
 
     def grid(order: int, *, fine: bool) -> Grid:
-        scales = tuple(delay_scales(model, fine=fine))
-        shared = orders[0] if len(scales) == 1 else order
-        blocks = _blocks(cluster_of(model).delay, scales, tuple(edges), shared)
-        return Grid(Mesh(edges, order), nodal_matrices(blocks, order), fine)
+        marks = marks_of(model, fine=fine, detail=detail)
+        shared = orders[0] if len(marks.scales) <= FEW_ATOMS else order
+        blocks = _blocks(cluster.delay, tuple(marks.scales), tuple(edges), shared)
+        return Grid(Mesh(edges, order), nodal_matrices(blocks, order), marks)
 
     # With many small jumps the error falls only like 1/order, so the twins must differ more.
-    cluster = cluster_of(model)
     atoms = cluster.delay.atoms
     rough = atoms is not None and (len(atoms[0]) > 1 or bool(cluster.delay_power))
-    cruder = orders[0] // 5 * rough
-    return grid(orders[0], fine=True), grid(orders[1] - cruder, fine=False)
+    return grid(orders[0], fine=True), grid(orders[1] - orders[0] // 5 * rough, fine=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hawkes_sim.exact.chains import RenewalProfile
 from hawkes_sim.exact.grid import SAFETY, limits, twins
+from hawkes_sim.exact.marks import FEW_ATOMS, marks_of
 from hawkes_sim.exact.mesh import Attempt, adapt, first_edges
 from hawkes_sim.exact.profiles import HawkesProfile, MixedBinomialProfile, Profile
 from hawkes_sim.exact.quadrature import gauss_on
@@ -104,7 +105,8 @@ def covariance(profile: Profile, s: Floats, t: Floats) -> Floats:
         return _variance(profile, s)
     if profile.stationary:
         return (_variance(profile, s) + _variance(profile, t) - _variance(profile, t - s)) / 2
-    return _variance(profile, s) + _with_increment(profile, s, t)
+    shared = profile.grid.mesh.curve(profile.projected_slope).antiderivative()(s)
+    return np.where(s < t, shared + _with_increment(profile, s, t), _variance(profile, s))
 
 
 def _blame(profile: Profile, moment: Moment, times: Floats) -> Floats:
@@ -122,14 +124,11 @@ def _blame(profile: Profile, moment: Moment, times: Floats) -> Floats:
     return mesh.roughness(values) * lengths / np.maximum(scale, 1e-300)
 
 
-@lru_cache(maxsize=256)
-def _solve(model: Model, moment: Moment, pairs: bytes) -> tuple[Floats, Floats]:
-    s, t = np.frombuffer(pairs).reshape(2, -1)
-    times = np.union1d(s, t)
-    kind = cluster_of(model).kind
+def _adapted(model: Model, moment: Moment, s: Floats, t: Floats, detail: int) -> Attempt[Any]:
+    times, kind = np.union1d(s, t), cluster_of(model).kind
 
     def attempt(edges: Floats) -> Attempt[tuple[Floats, Floats]]:
-        profiles = [_PROFILES[kind](model, grid) for grid in twins(model, edges, _ORDERS)]
+        profiles = [_PROFILES[kind](model, grid) for grid in twins(model, edges, _ORDERS, detail)]
         fine, crude = (moment(profile, s, t) for profile in profiles)
         error = SAFETY * np.abs(fine - crude) + _ROUNDING * np.abs(fine)
         worst = np.max(error / error_scale(fine, s))
@@ -137,8 +136,17 @@ def _solve(model: Model, moment: Moment, pairs: bytes) -> tuple[Floats, Floats]:
 
     past = model.start == "stationary" and kind != "renewal"
     edges = first_edges(model, times if len(times) <= _FEW_TIMES else times[-1:], past=past)
+    return adapt(edges, attempt, *limits(model, _AIM, detail))
+
+
+@lru_cache(maxsize=256)
+def _solve(model: Model, moment: Moment, pairs: bytes) -> tuple[Floats, Floats]:
+    s, t = np.frombuffer(pairs).reshape(2, -1)
     with np.errstate(all="ignore"):
-        return adapt(edges, attempt, *limits(model, _AIM)).result
+        best = _adapted(model, moment, s, t, detail=1)
+        if best.error > 100 * _AIM and len(marks_of(model, fine=True).scales) > FEW_ATOMS:
+            best = min(best, _adapted(model, moment, s, t, detail=6), key=lambda each: each.error)
+    return best.result
 
 
 def error_scale(values: Floats, s: Floats) -> Floats:

@@ -142,8 +142,8 @@ def _march(spectrum: Spectrum, edges: Floats, aim: float) -> tuple[Array, float]
     """Resolve these panels, then higher frequencies for as long as that lowers the error."""
     end = math.pi / spectrum.span if spectrum.span else math.inf
     effort = _ORDER * spectrum.solver.effort(Tilt(np.zeros(1)))
-    room = len(edges) + int(np.clip(_MOST_EFFORT / effort, 80, _MOST_PANELS))
-    panels = _resolve(spectrum, edges, aim, room)
+    usual = len(edges) + int(np.clip(_MOST_EFFORT / effort, 80, _MOST_PANELS))
+    panels = _resolve(spectrum, edges, aim, usual)
     best, top = (panels, math.inf), edges[-1]
     while True:
         rest = _beyond(spectrum, panels, top) if top < end else 0.0
@@ -152,6 +152,7 @@ def _march(spectrum: Spectrum, edges: Floats, aim: float) -> tuple[Array, float]
         # A transform that oscillates needs panels no wider than before.
         recent = np.count_nonzero(panels["high"] > 1.001 * top / _RATIO)
         count = int(recent * _RATIO) if recent > 3 and not spectrum.crowded else 1
+        room = usual * (3 if 3e-6 < error < 3e-4 and usual < _MOST_PANELS else 1)
         stuck = len(panels) + count > room or not panels["settled"].all() or top > 1e290
         if stuck or not rest > 2 * aim:
             return best

@@ -117,13 +117,14 @@ def _numerical(law: Law, z: Array, *, tabled: bool) -> Array:
     return np.expm1(z * law.support[0]) * (1 + unshifted) + unshifted
 
 
-def transform(law: Law, z: Array, *, tabled: bool = False) -> Array:
-    """E exp(zX) − 1, or NaN where it diverges. For atoms, ``tabled`` pays if z are dense.
+def within_reach(law: Law, z: Array) -> Array:
+    """For a heavy tail, move z back to real part 0 where a polynomial's overshoot took it past."""
+    return z - np.maximum(z.real, 0) if law.mgf_radius == 0 else z
 
-    A heavy-tailed law is taken at real part 0 where rounding has pushed z beyond it.
-    """
-    if law.mgf_radius == 0:
-        z = z - np.maximum(z.real, 0)
+
+def transform(law: Law, z: Array, *, tabled: bool = False) -> Array:
+    """E exp(zX) − 1, or NaN beyond the radius. For atoms, ``tabled`` pays if the z are dense."""
+    z = within_reach(law, z)
     valid = np.isfinite(z) & ((z.real < law.mgf_radius) | (z.real == 0))
     z = np.where(valid, z, 0)
     values = law.closed_transform(z)

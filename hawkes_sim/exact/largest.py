@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hawkes_sim.exact.grid import limits
 from hawkes_sim.exact.mesh import Attempt, Mesh, adapt
 from hawkes_sim.exact.payoffs import Cap
 from hawkes_sim.exact.quadrature import Array
@@ -84,7 +83,9 @@ class LargestLaw:
             return Attempt((mesh, rates), float(errors.max()), errors)
 
         edges = np.union1d(np.linspace(0, self._depth, int(self._depth / 3) + 2), [0.01, 0.1, 1])
-        best = adapt(edges, attempt, limits(solver.model, _AIM)[0], len(edges) + 40)
+        best = adapt(
+            edges, attempt, max(_AIM, _worst_error(solver, probes, solver(probes))), len(edges) + 40
+        )
         mesh, rates = best.result
         self._curve = mesh.curve(np.log(rates))
         steepest = np.argsort(rates * np.exp(-rates))[-_PROBES:]

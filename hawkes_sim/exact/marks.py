@@ -15,7 +15,8 @@ from hawkes_sim.exact.quadrature import (
     gauss_on,
     to_legendre,
 )
-from hawkes_sim.exact.structure import typical_claim
+from hawkes_sim.exact.structure import cluster_of, typical_claim
+from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats, Law
 
 FEW_ATOMS = 24
@@ -33,11 +34,13 @@ class Marks:
         law: The claim law.
         delay_power: Delays are multiplied by the claim to this power.
         fine: False for the cruder twin from which the error is estimated.
+        detail: Divides the width of the pieces, for a g with kinks.
     """
 
     law: Law
     delay_power: float
     fine: bool
+    detail: int
 
     @property
     def _order(self) -> int:
@@ -53,7 +56,7 @@ class Marks:
         while edges[-1] != stop:
             above = float(self.law.sf(np.exp(edges[-1])))
             rarity = max(min(above, 1 - above), 1e-12) ** -0.13
-            width = rarity / max(abs(self.delay_power), 1)
+            width = rarity / max(abs(self.delay_power), 1) / (self.detail if rarity < 4 else 1)
             if not self.delay_power:
                 width = min(2 * rarity, 6) if above > 0.6 else 1.25
             left = stop - edges[-1]
@@ -78,6 +81,11 @@ class Marks:
         if self.law.atoms is not None and self._keeps_atoms:
             return self.law.atoms[0]
         return np.exp(gauss_on(self._edges[:-1], self._edges[1:], self._order)[0].ravel())
+
+    @property
+    def scales(self) -> Floats:
+        """What each mark multiplies its delays by; a single 1 without ``delay_power``."""
+        return self.sizes**self.delay_power if self.delay_power else np.ones(1)
 
     def _basis(self, x: Floats) -> Floats:
         """L_j(x) along a new last axis, constant beyond the last edges."""
@@ -142,7 +150,9 @@ class Marks:
         return total.T
 
 
-@lru_cache(maxsize=16)
-def marks_of(law: Law, delay_power: float, *, fine: bool) -> Marks:
-    """The marks, with their tables kept between calls."""
-    return Marks(law, delay_power, fine)
+_kept = lru_cache(maxsize=16)(Marks)
+
+
+def marks_of(model: Model, *, fine: bool, detail: int = 1) -> Marks:
+    """The marks of a cluster model, with their tables kept between calls."""
+    return _kept(model.claims, cluster_of(model).delay_power, fine, detail)

@@ -71,9 +71,9 @@ def _jumps(delay: Law, generations: int, ratio: float, reach: float) -> list[flo
     if delay.atoms is None:
         ends = [end for end in delay.support if 0 < end < math.inf]
         steps, generations = [(end, 1.0) for end in ends], min(generations, 4)
-    elif len(delay.atoms[0]) <= _MOST_JUMPS:
-        steps = list(zip(*delay.atoms, strict=True))
     else:
+        steps = [step for step in zip(*delay.atoms, strict=True) if step[0] < reach]
+    if len(steps) > _MOST_JUMPS:
         return []
     found: dict[str, float] = {}
     queue = [(-1.0, 0.0, 0)]

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from hawkes_sim.exact.laplace import transform
+from hawkes_sim.exact.laplace import transform, within_reach
 from hawkes_sim.exact.marks import Marks, marks_of
 from hawkes_sim.exact.quadrature import Array
 from hawkes_sim.exact.structure import cluster_of, own_offspring
@@ -76,7 +76,7 @@ def marks_for(model: Model, payoff: Payoff, *, fine: bool) -> Marks | None:
     """The marks, where the expectation over a driving claim has no simpler form."""
     cluster = cluster_of(model)
     needed = cluster.delay_power or (cluster.per_claim and isinstance(payoff, Cap))
-    return marks_of(model.claims, cluster.delay_power, fine=fine) if needed else None
+    return marks_of(model, fine=fine) if needed else None
 
 
 class Parent:
@@ -117,7 +117,7 @@ class Parent:
         """Each scale's share of E[h(X)·((1 + y)^K − 1)], with 1 for h if the claim is not paid."""
         own, per_claim = self.own(y) if own is None else own, self._cluster.per_claim
         if self._marks:
-            driven = np.expm1(self._rates * y) if per_claim else 0.0
+            driven = np.expm1(self._rates * within_reach(self._claims, y)) if per_claim else 0.0
             weights = self._chances + paid * self._gains
             if self._cluster.delay_power:
                 return weights * (own + driven * (1 + own))

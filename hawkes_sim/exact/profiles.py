@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hawkes_sim.exact.grid import Grid, claim_moments
+from hawkes_sim.exact.grid import Grid
 from hawkes_sim.exact.structure import cluster_of, own_offspring
 from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats, Law
@@ -38,6 +38,11 @@ class Profile(ABC):
         """d/dt Var S(t), but for the part in ``past``."""
 
     @property
+    def projected_slope(self) -> Floats:
+        """The slope from the same projected functions as ``pairs``, so that their errors cancel."""
+        return self.slope
+
+    @property
     @abstractmethod
     def pairs(self) -> tuple[Floats, Floats, Floats]:
         """Rows p, f, q with Cov(S(s), S(s+d) − S(s)) = Σ ∫₀ˢ p(s−v)·f(v)·(q(v+d) − q(v)) dv."""
@@ -56,17 +61,35 @@ class _Siblings(Profile):
         """Each mark's share of E K, E[X·K] and E K(K − 1), for a claim X with K offspring."""
         own = own_offspring(self.cluster)
         pairs = own.moment(2) if isinstance(own, Law) else own.pairs
-        one, x, xx = (finite(claim_moments(self.model, k, fine=self.grid.fine)) for k in range(3))
+        one, x, xx = (finite(self.grid.claim_moments(k)) for k in range(3))
         b, bb, c = finite(own.expectation), finite(pairs), self.cluster.per_claim
         return b * one + c * x, b * x + c * xx, bb * one + 2 * b * c * x + c**2 * xx
 
-    def _sibling_pairs(self, f: Floats) -> Floats:
-        """E[K(K − 1)·(w*f)²]. A constant delay is a shift, so f is squared before it can jump."""
+    @property
+    @abstractmethod
+    def _size(self) -> Floats:
+        """The mean number of claims in the line of one offspring, by its age."""
+
+    @abstractmethod
+    def _slope(self, siblings: Floats) -> Floats:
+        """The slope, given the mean product of the totals of two offspring's lines."""
+
+    @cached_property
+    def _child(self) -> Floats:
+        """The mean total of one offspring's line, by the age of its parent."""
+        return self.m1 * (self.grid.delays @ self._size)
+
+    @cached_property
+    def slope(self) -> Floats:
         low, high = self.cluster.delay.support
-        delays = self.grid.delays
-        return (
-            self.m1**2 * self._offspring[2] @ (delays @ f**2 if low == high else (delays @ f) ** 2)
-        )
+        if low < high:
+            return self.projected_slope
+        # A constant delay is a shift, so the square can be taken before the jump is projected.
+        return self._slope(self._offspring[2] @ (self.grid.delays @ (self.m1 * self._size) ** 2))
+
+    @cached_property
+    def projected_slope(self) -> Floats:
+        return self._slope(self._offspring[2] @ self._child**2)
 
 
 class HawkesProfile(_Siblings):
@@ -89,18 +112,13 @@ class HawkesProfile(_Siblings):
     def _size(self) -> Floats:
         return self._renew(self.ones)
 
-    @cached_property
-    def _child(self) -> Floats:
-        return self.m1 * (self.grid.delays @ self._size)
-
     @property
     def intensity(self) -> Floats:
         return self._size if self.cluster.count_immigrants else self._generation @ self._size
 
-    @cached_property
-    def slope(self) -> Floats:
+    def _slope(self, siblings: Floats) -> Floats:
         own = self.m2 + 2 * self._offspring[1] @ self._child
-        source = own + self._sibling_pairs(self._size)
+        source = own + siblings
         total = (
             source / (1 - mean_offspring(self.model)) if self.stationary else self._renew(source)
         )
@@ -121,6 +139,10 @@ class HawkesProfile(_Siblings):
 class MixedBinomialProfile(_Siblings):
     """Given K, the number of followers by age r is binomial with chance W(r)."""
 
+    @property
+    def _size(self) -> Floats:
+        return self.ones
+
     @cached_property
     def _arrived(self) -> Floats:
         return self.grid.delays @ self.ones
@@ -133,11 +155,10 @@ class MixedBinomialProfile(_Siblings):
     def intensity(self) -> Floats:
         return self.cluster.count_immigrants + self._offspring[0] @ self._arrived
 
-    @property
-    def slope(self) -> Floats:
+    def _slope(self, siblings: Floats) -> Floats:
         steady = self.cluster.count_immigrants + mean_offspring(self.model)
         singles = self.m2 * (steady if self.stationary else self.intensity)
-        return singles + 2 * self._with_immigrant + self._sibling_pairs(self.ones)
+        return singles + 2 * self._with_immigrant + siblings
 
     @property
     def pairs(self) -> tuple[Floats, Floats, Floats]:

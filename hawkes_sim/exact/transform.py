@@ -26,9 +26,9 @@ ROUNDING = 2e-15
 
 _ORDERS = (8, 6)
 _VALUES_AT_ONCE = 1_000_000
-_TERMS_AT_ONCE = 20_000
 _FIRST_TERMS = 256
 _MOST_TERMS = 4096
+_MOST_EFFORT = 70_000
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Solver:
 
     def __call__(self, payoff: Payoff, *, fine: bool = True) -> Array:
         """NaN where the expectation diverges, or this resolution cannot reach it."""
-        step = max(1, (_TERMS_AT_ONCE if self.terms else _VALUES_AT_ONCE) // self.effort(payoff))
+        step = max(1, _VALUES_AT_ONCE // self.effort(payoff))
         if self.terms and isinstance(payoff, Tilt) and len(set(payoff.z.real.clip(0))) > 1:
             step = 1  # Each tilt has its own contour.
         with np.errstate(all="ignore"):
@@ -123,7 +123,7 @@ def _refine_terms(solver: Solver, probes: Payoff, sensitivity: Sensitivity, aim:
         elif solver.terms >= 4 * best.terms:
             break
         solver = Solver(solver.model, solver.t, terms=2 * solver.terms)
-        if solver.effort(probes) > 200_000:
+        if solver.effort(probes) > _MOST_EFFORT:
             break
     return best
 

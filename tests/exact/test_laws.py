@@ -237,6 +237,13 @@ def test_the_largest_of_claims_that_drive_their_followers(baseline):
     assert_honest(largest_law(model, 3), x, [quiet(level) for level in x])
 
 
+def test_heavy_claims_that_drive_followers_with_a_rough_delay():
+    cluster = m.mixed_binomial(m.observed(400), m.poisson(), per_claim=0.1)
+    model = m.model(m.pareto(1.4), cluster, 3)
+    assert largest_cdf(model, 3, 0) == pytest.approx(math.exp(-9), rel=1e-4)
+    assert total_law(model, 3).error < 1e-4
+
+
 @pytest.mark.parametrize("baseline", [2, 200])
 def test_expected_shortfall_with_exponential_claims(baseline):
     law, levels = total_law(m.model(m.exponential(), baseline=baseline), 1), np.array([0.05, 0.995])

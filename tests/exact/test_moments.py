@@ -78,6 +78,12 @@ def test_delays_that_scale_with_the_claim():
     assert mean(m.model(m.gamma(2), cluster), 3) == pytest.approx(expected, rel=1e-7)
 
 
+def test_a_constant_delay_times_an_exponential_claim_is_an_exponential_delay():
+    scaled = m.model(m.exponential(), m.hawkes(m.constant(2), delay_power=1))
+    value, error = mean(scaled, 5, return_error=True)
+    assert abs(value - mean(reference.model("exponential"), 5)) < error < 1e-4 * value
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("counted", [True, False])
 def test_a_stationary_start_is_an_empty_start_long_ago(kind, counted):
