@@ -1,5 +1,7 @@
 """The ``hawkes-sim`` command. Each subcommand imports what it needs, so that help is instant."""
 
+import io
+import sys
 from typing import Annotated
 
 import typer
@@ -44,5 +46,7 @@ def _options(
 
 def main() -> None:
     """Run the command line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names, in an ASCII locale
     with plain_errors():
         app(prog_name="hawkes-sim")

@@ -72,6 +72,8 @@ def _hush_terminal(record: logging.LogRecord) -> bool:
     for handler in logging.getLogger(record.name).handlers:
         if handler.name == "DefaultStreamHandler":
             handler.setLevel(logging.WARNING)
+    if str(record.msg).startswith("Trying to restart"):  # it belongs with the error before it
+        record.levelno = logging.WARNING
     return True
 
 

@@ -34,7 +34,8 @@ studies:
 ```
 
 - Your config replaces the default one. `--config scale=10` overrides a single key.
-- An unknown or repeated key is an error. `1e6` is a number. Names of laws and kinds take any case.
+- An unknown or repeated key is an error. Names of laws and kinds take any letter case.
+- `1e6` is a number, and one number will do for a study's list of numbers.
 - A file that a config names is looked for beside the config.
 - `hawkes-sim` reads UTF-8, UTF-16 and Windows code pages. Plain `snakemake` reads UTF-8 only.
 - A file may have {yaml_files.MOST_BYTES / 1e6:g} MB and {yaml_files.MOST_VALUES:,} values, \
@@ -50,8 +51,10 @@ _UNIONS = {
 _SECTIONS = {"study": "Studies", "cluster": "Clusters", "law": "Laws", "count law": "Count laws"}
 
 
-def _standard_bounds(entry: Schema) -> Schema:
-    """Pydantic leaves a bound under its own name where it follows a validator."""
+def _amended(entry: Schema) -> Schema:
+    """Add what validators hide from pydantic: later bounds, and a number for a study's list."""
+    if entry.get("type") == "array" and entry.get("items", {}).get("type") == "number":
+        entry["type"] = ["array", "number"] if "maxItems" in entry else "array"
     names = dict(zip(("gt", "ge", "lt", "le"), _BOUNDS, strict=True))
     later = {names[key]: entry.pop(key) for key in names if key in entry}
     return entry | later
@@ -59,7 +62,7 @@ def _standard_bounds(entry: Schema) -> Schema:
 
 def schema() -> Schema:
     """The JSON schema of a config."""
-    root = json.loads(json.dumps(Config.model_json_schema()), object_hook=_standard_bounds)
+    root = json.loads(json.dumps(Config.model_json_schema()), object_hook=_amended)
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | root
 
 
@@ -101,8 +104,11 @@ class _Page:
             return " or ".join(self._value(each) for each in options if each.get("type") != "null")
         if "enum" in field:
             return " or ".join(f"`{choice}`" for choice in field["enum"])
-        if field.get("type") == "array":
-            return f"list of {self._value(field['items'])}" if field.get("items") else "list"
+        if "items" in field:
+            items = (
+                self._value(field["items"]).replace("number", "numbers") if field["items"] else ""
+            )
+            return f"list of {items or 'values'}"
         if field.get("type") == "object":
             return self._mapping(field)
         limits = [

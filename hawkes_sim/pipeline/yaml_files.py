@@ -95,7 +95,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str, name: str) -> InputError:
     problem = " ".join(filter(None, [error.context, error.problem]))
     if "\t" in line[: len(line) - len(line.lstrip())]:
         problem = "indent with spaces, not tabs"
-    return InputError(f"{name}, line {number + 1}: {problem}\n    {line.strip()[:100]}".rstrip())
+    quoted = f" (at `{line.strip()[:80]}`)" if line.strip() else ""
+    return InputError(f"{name}, line {number + 1}: {problem}{quoted}")
 
 
 def parse_yaml(text: str, name: str) -> Any:
@@ -107,6 +108,12 @@ def parse_yaml(text: str, name: str) -> Any:
         raise _explain(error, text, name) from None
     except (yaml.YAMLError, ValueError, KeyError) as error:
         raise InputError(f"{name} is not valid YAML: {error}") from None
+
+
+def _unpasted(text: str) -> str:
+    """Without what a copy from a web page brings along: a code fence, and no-break spaces."""
+    text = re.sub(r"(?m)^```\w* *$", "", text)
+    return re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda gap: " " * len(gap[0]), text)
 
 
 def read_mapping(path: Path) -> dict[str, Any]:
@@ -121,7 +128,7 @@ def read_mapping(path: Path) -> dict[str, Any]:
             f"{path} is larger than {MOST_BYTES / 1e6:g} MB, the limit for a config or a model. "
             "Put long lists in a `file`"
         )
-    mapping = parse_yaml(decode_text(data, str(path)), str(path))
+    mapping = parse_yaml(_unpasted(decode_text(data, str(path))), str(path))
     if not isinstance(mapping, dict):
         raise InputError(f"{path} should hold lines of the form `key: value`")
     return mapping

@@ -1,0 +1,55 @@
+"""Files that the first release wrote. They are never regenerated: a new format adds a folder."""
+
+import csv
+import json
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from hawkes_sim.pipeline import samples
+from hawkes_sim.pipeline.config import load
+from hawkes_sim.pipeline.report import render
+from hawkes_sim.pipeline.store import Store, read_shard
+from hawkes_sim.studies.drawing import draw
+from hawkes_sim.studies.experiment import Point
+from hawkes_sim.studies.fitting import fit
+from hawkes_sim.studies.outputs import headline, write_table
+from tests.pipeline.helpers import assert_same_summaries
+
+OLD = Path(__file__).parents[1] / "data" / "format-1"
+
+
+def test_the_config_still_means_the_same():
+    (design,) = load([OLD / "config.yaml"]).designs
+    stored, _ = samples.read(OLD / "samples.nc")
+    assert (design.study, design.seed) == (stored.study, stored.seed)
+    assert design.variants == stored.variants
+
+
+def test_the_shard_opens_and_is_what_was_merged():
+    (path,) = OLD.glob("shards/*/*.nc")
+    summary = read_shard(path, Store(OLD / "shards").seal(path.parent.name, int(path.stem)))
+    point = Point.from_dict(json.loads(xr.load_dataset(path).attrs["point"]))
+    assert_same_summaries({point.key: summary}, samples.read(OLD / "samples.nc")[1])
+
+
+def test_the_samples_can_be_analysed_again():
+    old, new = xr.load_dataset(OLD / "fit.nc"), fit(*samples.read(OLD / "samples.nc"))
+    means = [each["estimate"][each["quantity"] == "mean"].values for each in (old, new)]
+    assert len(means[0]) > 0
+    assert means[1] == pytest.approx(means[0])
+
+
+def test_the_fit_still_gives_its_summary_table_and_report():
+    old, folder = xr.load_dataset(OLD / "fit.nc"), Path("old")
+    entry = json.loads((OLD / "summary.json").read_text())["studies"]["old"]
+    assert entry.items() <= headline(old).items()
+    write_table(old, Path("table.csv"))
+    tables = (
+        csv.DictReader(p.read_text().splitlines()) for p in (OLD / "table.csv", Path("table.csv"))
+    )
+    assert all(then.items() <= now.items() for then, now in zip(*tables, strict=True))
+    draw(old, folder)
+    (folder / "fit.nc").symlink_to(OLD / "fit.nc")
+    assert entry["verdict"] in render([folder])
