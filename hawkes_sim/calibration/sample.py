@@ -44,7 +44,11 @@ def prepare(
     amounts, notes = np.empty(0), []
     if claims is not None:
         amounts = _vector(claims, "claims", times.size)
-        _require(amounts, ~(np.isinf(amounts) | (amounts < 0)), "claims: should be 0 or more")
+        _require(amounts, ~(amounts < 0), "claims: should be 0 or more")
+        extreme = (amounts > 1e30) | ((amounts > 0) & (amounts < 1e-30))
+        _require(
+            amounts, ~extreme, "claims: should be in a unit that puts them within 1e-30 to 1e30"
+        )
         small = amounts < (threshold or 0)
         if small.all():
             raise InputError(f"threshold: {threshold:g} is above every claim")

@@ -27,6 +27,8 @@ _CELL = re.compile(
 )
 _PLAIN_SPELLING = str.maketrans("−–’", "--'")
 _LONGEST = 60
+# The usual spelling, which has one reading and is read many times faster.
+_PLAIN = re.compile(r"(-?\d{1,30}(\.(\d\d?|\d{4,30}))?)?")
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -80,6 +82,8 @@ def read_numbers(column: Column, mark: DecimalMark | None, remedy: str) -> NDArr
 
     One decimal mark serves the whole column. ``remedy`` says how the user can settle a doubt.
     """
+    if mark != "comma" and all(map(_PLAIN.fullmatch, column.cells)):
+        return np.array([float(cell or "nan") for cell in column.cells])
     numbers = {}
     for cell in filter(has_digit, dict.fromkeys(column.cells)):
         if (number := _take_apart(cell)) is None:

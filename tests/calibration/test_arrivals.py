@@ -114,7 +114,7 @@ def test_intervals_end_where_a_general_optimiser_finds_the_drop():
         ((1, 0.6, 0.5), 400, 250),
         *(
             pytest.param(*case, 2000, marks=pytest.mark.slow)
-            for case in [((1, 0.6, 0.5), 400), ((140, 0.3, 50), 11), ((0.01, 0.8, 0.025), 2922)]
+            for case in [((1, 0.6, 0.5), 400), ((140, 0.3, 50), 11)]
         ),
     ],
 )
@@ -128,6 +128,17 @@ def test_intervals_cover_the_truth(truth, horizon, runs):
     tolerance = 3.5 * math.sqrt(0.95 * 0.05 / runs)
     assert coverage(truth) == pytest.approx(0.95, abs=tolerance)
     assert np.all(coverage(np.multiply(truth, 1.5)) < 0.95 - tolerance)
+
+
+@pytest.mark.slow
+def test_a_short_near_critical_list_covers_as_the_manual_says():
+    """Such a list mostly lacks the rare huge cluster, so the likelihood itself points too low."""
+    runs = 2000
+    fits = (hs.calibrate(simulate(0.01, 0.8, 0.025, 2922, s), horizon=2922) for s in range(runs))
+    _, low, high = np.transpose([fit.intervals["branching"] for fit in fits])
+    tolerance = 3 * math.sqrt(0.93 * 0.07 / runs)
+    assert np.mean((low <= 0.8) & (high >= 0.8)) == pytest.approx(0.93, abs=tolerance)
+    assert np.mean(high < 0.8) > np.mean(low > 0.8)
 
 
 @pytest.mark.parametrize(
@@ -181,6 +192,7 @@ def test_rounded_times_are_spread_whatever_their_order():
         (np.array(["2020-01-01"], "datetime64[D]"), {}, "plain numbers"),
         ([1, 2], {"horizon": -1}, "horizon"),
         ([1, 2], {"claims": [1]}, "one value for each"),
+        ([1, 2], {"claims": [1, math.inf]}, "1e30, not inf"),
         ([1, 2], {"claims": [1, -1]}, "0 or more, not -1"),
         ([1, 2], {"claims": [1, 2], "threshold": 3}, "above every claim"),
         ([1, 2], {"claims": [1, 2], "claim_law": "gamma"}, "at least 10"),

@@ -103,5 +103,5 @@ def test_very_heavy_tails_are_flagged_and_still_get_a_sensible_study(alpha, word
 @pytest.mark.parametrize("claims", [None, [5.0]])
 def test_even_one_claim_can_be_drawn_and_described(claims):
     fit = hs.calibrate([1.0], horizon=2, claims=claims, time_unit="$weeks")
-    assert len(fit.plot(io.BytesIO()).axes) == 6
+    assert len(fit.plot(None if claims else io.BytesIO()).axes) == 6
     assert "no clustering" in str(fit)

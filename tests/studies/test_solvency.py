@@ -207,7 +207,7 @@ def test_a_quantile_beyond_the_bins_is_not_guessed():
 
 def test_a_sweep_gives_the_capital_for_each_value():
     sweep = {"sweep": {"cluster.branching": [0.2, 0.5]}, "capitals": [5], "paths": 20_000}
-    weak, strong = rows(run(STUDY | sweep, pareto(2.5)), "required_capital")
+    weak, strong = rows(run(STUDY | sweep, pareto(1.9)), "required_capital")
     assert strong["estimate"] > weak["estimate"] + 4 * math.hypot(weak["stderr"], strong["stderr"])
 
 

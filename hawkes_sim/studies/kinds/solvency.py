@@ -59,7 +59,7 @@ class Solvency(Study):
         "be? The same questions are put to a Poisson model, which has as many claims of the same "
         "sizes but no clustering: the difference is the price of clustering."
     )
-    source: ClassVar[str] = "simulation, beside the approximations of all four sources"
+    source: ClassVar[str] = "simulation, beside exact values and approximations"
     quantities: ClassVar[dict[str, str]] = {
         **{
             name: f"{text}; the limit is the best-suited approximation"

@@ -123,7 +123,7 @@ def findings(setting: Setting, own: Portfolio, twin: Portfolio | None) -> Iterat
     if math.isinf(shortfall.exact):
         yield "The expected shortfall is infinite, because the claims have no finite mean total."
     elif not math.isnan(average := _best(shortfall)[0]):
-        yield f"In the worse cases they average {_amount(average)} (the expected shortfall)."
+        yield f"In the remaining, worst cases they average {_amount(average)} (the expected shortfall)."
     yield from _on_clustering(setting, own, twin, index)
     yield (
         "Each ± is one standard error of the simulation. It leaves out the uncertainty of the "
@@ -156,8 +156,13 @@ def _on_clustering(
 
 def exhibits(own: Portfolio, twin: Portfolio | None, values: Approximations) -> Iterator[Exhibit]:
     """The figures beside the Poisson model's, then each family of approximations."""
-    yield _figures("The main figures.", "", [*_NAMES], own, twin)
-    yield _figures("The probability of ruin.", "Capital", ["ruin_probability"], own, twin)
+    lead = "The main figures, in the unit of the claims."
+    if twin:
+        lead += " The price of clustering is how much larger each is than with Poisson arrivals."
+    yield _figures(lead, "", [*_NAMES], own, twin)
+    yield _figures(
+        "The probability of ruin within the horizon.", "Capital", ["ruin_probability"], own, twin
+    )
     lead = (
         "Formulas that approximate {} without simulating claims. In brackets is how far each is "
         "from the exact value, or else the simulated one; a figure below that is unsafe."
