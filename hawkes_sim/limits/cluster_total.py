@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.exact import structure
 from hawkes_sim.model import Model
 from hawkes_sim.model.clusters import Hawkes
 from hawkes_sim.model.counts import CountLaw
@@ -14,7 +15,7 @@ from hawkes_sim.model.model import mean_cluster_size, mean_offspring
 class Tail(NamedTuple):
     """P(Y > x) ~ constant·x^−index. A tail lighter than any power has an infinite index."""
 
-    index: float = math.inf
+    index: float = math.inf  # type: ignore[assignment]
     constant: float = 0.0
 
     def scaled(self, factor: float) -> "Tail":
@@ -42,8 +43,7 @@ def law_tail(law: Law | CountLaw) -> Tail:
 
 def own_offspring(model: Model) -> Law | CountLaw:
     """The branching or offspring law: the part of the offspring that the claim does not drive."""
-    assert model.cluster is not None
-    return model.cluster.branching if isinstance(model.cluster, Hawkes) else model.cluster.offspring
+    return structure.own_offspring(structure.cluster_of(model))
 
 
 def offspring_tail(model: Model) -> Tail:

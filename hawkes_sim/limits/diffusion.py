@@ -12,14 +12,12 @@ from hawkes_sim import exact
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.estimate import Estimate
 from hawkes_sim.exact.moments import intensity, variance_slope
-from hawkes_sim.limits.gaussian import gaussian_conditions, require_gaussian
+from hawkes_sim.limits.gaussian import require_gaussian
 from hawkes_sim.limits.gaussian_grid import Grid, design
 from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats
 from hawkes_sim.model.model import replace
 from hawkes_sim.model.schema import Count, Natural, NonNegative, Positive, Real, checked
-
-__all__ = ["diffusion_ruin", "gaussian_conditions", "piterbarg_ruin", "require_gaussian"]
 
 _METHOD = "Gaussian paths with a bridge correction"
 _BIAS = 0.35  # A path's relative deviation is about 1.4 where ruin is not common.
@@ -113,7 +111,8 @@ class _Sampler:
     """
 
     def __init__(self, model: Model, grid: Grid, capital: float, loading: float) -> None:
-        covariance = exact.covariance(model, grid.times[:, None], grid.times)
+        covariance, (i, j) = np.empty((len(grid.times),) * 2), np.triu_indices(len(grid.times))
+        covariance[i, j] = covariance[j, i] = exact.covariance(model, grid.times[i], grid.times[j])
         boundary = capital + loading * grid.times
         # The floor is for nodes at which no claim can have come yet.
         deviation = np.maximum(np.sqrt(np.diag(covariance)), 1e-4 * np.abs(boundary))

@@ -36,12 +36,12 @@ def delay_index(model: Model, weight: float = 1.0) -> float:
 
 
 class Lag(NamedTuple):
-    """One cause of late claims: their mean number after age x falls like x^−index.
+    """One cause of late claims: their mean number after age x falls like x^−decay.
 
     Where the cause is that large clusters last long, one of size k lasts k^stretch.
     """
 
-    index: float
+    decay: float
     stretch: float = math.inf
 
 
@@ -62,4 +62,4 @@ def lags(model: Model) -> list[Lag]:
 
 def lag_index(model: Model) -> float:
     """ρ: the mean residue at time t grows like t^(1−ρ) for ρ < 1, and is bounded for ρ > 1."""
-    return min((lag.index for lag in lags(model)), default=math.inf)
+    return min((lag.decay for lag in lags(model)), default=math.inf)

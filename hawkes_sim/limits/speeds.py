@@ -28,9 +28,9 @@ def _shift_term(model: Model, lag: Lag, norming: float) -> float:
     reach = min(norming * lag.stretch, 1)
     if model.start == "stationary" and reach == 1:
         if math.isinf(lag.stretch) or norming <= 0.5:
-            return -min(lag.index, 1)
+            return -min(lag.decay, 1)
         return 0.0  # The clusters that make the limit may outlast the window.
-    return max(1 - lag.index, 0) * reach - norming
+    return max(1 - lag.decay, 0) * reach - norming
 
 
 def normal_speed(model: Model) -> float | None:

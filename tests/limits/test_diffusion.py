@@ -81,7 +81,7 @@ def test_a_fast_kernel_leaves_no_grid_bias(alpha, beta, capital):
 
 
 def test_bridges_with_the_local_variance_alone_would_be_biased(monkeypatch):
-    given = model(ONE, hawkes(0.6, EXPONENTIAL | {"rate": 500}))
+    given = model(ONE, hawkes(0.6, EXPONENTIAL | {"rate": 200}))
     right = ruin(given, 4, 0.3, 1, paths=30_000)
     monkeypatch.setattr(gaussian_grid, "_matching_factor", lambda v: np.ones(len(v(np.ones(1)))))
     monkeypatch.setattr(gaussian_grid, "_LEFT_OVER", 0)

@@ -127,6 +127,7 @@ def test_a_norming_that_ignores_the_cluster_size_is_contradicted(monkeypatch, cl
     [
         ("stable", mapping(pareto(1.9), binomial())),
         ("stable", mapping(lomax(1.9))),
+        ("stable", mapping(pareto(0.99))),
         ("maxima", mapping(LOGNORMAL, hawkes())),
         ("maxima", mapping(LOGNORMAL | {"sigma": 2}, renewal())),
     ],

@@ -25,8 +25,6 @@ from hawkes_sim.studies.panels import row_series, size_label
 from hawkes_sim.studies.paths import PathsExperiment
 from hawkes_sim.studies.study import Sample
 
-_EXACT_TOLERANCE = 1e-6
-
 
 def _bins(model: Model, t: float) -> Bins:
     return Bins.around(*normal_norming(model, t), lattice_span(model))
@@ -119,16 +117,16 @@ def _residue_row(analysis: Analysis, t: float, sample: Sample) -> Row:
     """The simulated residue against νt·E D − E S(t), with S started empty."""
     model, paths = sample.experiment.model, sample.paths
     whole = normal_norming(model, t).loc
-    arrived, why = attempt(lambda: float(exact.mean(replace(model, start="empty"), t)))
-    truth = math.nan if arrived is None else whole - arrived
+    known, why = attempt(lambda: exact.mean(replace(model, start="empty"), t, return_error=True))
+    arrived, error = known or (math.nan, 0.0)
+    truth = whole - arrived
     mean = float(sample.summary["residue_sum"]) / paths
     variance = float(sample.summary["residue_square_sum"]) / paths - mean**2
-    one_by_one = 0 if arrived is None else truth * model.claims.moment(2) / model.claims.expectation
+    one_by_one = truth * model.claims.moment(2) / model.claims.expectation if known else 0
     stderr = math.sqrt(max(variance, one_by_one, 0) / (paths - 1))
     # A skewed sample that falls short of its mean falls short of its deviation at least as much.
     allowed = stderr * (truth / mean if truth > mean > 0 else 1)
-    allowed = math.hypot(allowed, _EXACT_TOLERANCE * whole)
-    analysis.compare(f"residue at horizon {t:g}", mean - truth, allowed)
+    analysis.compare(f"residue at horizon {t:g}", mean - truth, math.hypot(allowed, error))
     row = place("residue", sample, t)
     return dataclasses.replace(row, estimate=mean, stderr=stderr, exact=truth, note=why)
 
