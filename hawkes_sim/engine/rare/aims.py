@@ -44,7 +44,8 @@ class Aim(NamedTuple):
 
 def _saddles(model: Model, barrier: Barrier, times: Floats, cells: int, zooms: int) -> list[Saddle]:
     levels, sign = barrier.level + barrier.premium * times, -1 if barrier.lower else 1
-    return saddles(model, times, levels, sign=sign, cells=cells, zooms=zooms)
+    some = _needs_an_immigrant(model, barrier)
+    return saddles(model, times, levels, sign=sign, cells=cells, zooms=zooms, some=some)
 
 
 @functools.lru_cache(maxsize=256)
@@ -65,6 +66,23 @@ def likeliest(model: Model, barrier: Barrier) -> Saddle:
     return min(reversed(_scan(model, barrier)), key=lambda saddle: saddle.exponent)
 
 
+def _needs_an_immigrant(model: Model, barrier: Barrier) -> bool:
+    """Whether the event takes a claim, and the first claim of a path is an immigrant."""
+    cluster = model.cluster
+    return not barrier.lower and (
+        not cluster or (model.start == "empty" and cluster.count_immigrants)
+    )
+
+
+def hastened(model: Model, barrier: Barrier, aim: Aim) -> Aim:
+    """The aim, with more immigrants if its time is so short that most paths would have none."""
+    profile = aim.profile if aim.profile.theta else aim.profile._replace(span=aim.stop)
+    immigrants = model.baseline * profile.span * np.exp(profile.log_root).mean()
+    if immigrants >= 1 or not _needs_an_immigrant(model, barrier):
+        return aim
+    return aim._replace(profile=profile._replace(log_root=profile.log_root - math.log(immigrants)))
+
+
 def cluster_time(model: Model) -> float:
     """About how long a long cluster lasts."""
     if model.cluster is None:
@@ -82,9 +100,9 @@ def lundberg_tilt(model: Model, barrier: Barrier) -> Tilt | None:
     if math.isinf(tilt.slope):
         return None
     time = max(barrier.level / (tilt.slope - barrier.premium), likeliest(model, barrier).time)
-    if time >= barrier.horizon or _unborn_variance(model, tilt, time) > _MOST_UNBORN_VARIANCE:
-        return None
-    return tilt
+    # After an empty start the tilted claims outrun the premium only once clusters have built up.
+    variance = _unborn_variance(model, tilt, time + cluster_time(model))
+    return tilt if time < barrier.horizon and variance <= _MOST_UNBORN_VARIANCE else None
 
 
 def _unborn_variance(model: Model, tilt: Tilt, time: float) -> float:
@@ -112,7 +130,8 @@ def tilting_aims(model: Model, barrier: Barrier) -> list[Aim]:
     endless |= math.isinf(barrier.horizon)
     cells = int(np.clip(4 * likeliest(model, barrier).exponent, 64, 1024))
     aimed = np.array(stops[: len(stops) - endless])
-    profiles = [each.profile for each in _saddles(model, barrier, aimed, cells, zooms=5)]
+    found = _saddles(model, barrier, aimed, cells, zooms=5 if cells < 256 else 7)
+    profiles = [each.profile for each in found]
     if endless:
         profiles.append(Profile.constant(model, balanced_tilt(model, barrier.premium)))
     return list(map(Aim, profiles, [0.0, *stops], stops, shares))

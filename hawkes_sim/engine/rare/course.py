@@ -51,7 +51,7 @@ def plot_course(model: Model, aim: Aim) -> Course:
     cells, kind = _arrivals(model, profile), kind_of(model)
     _add_claims(model, cluster, aim, cells, shelf)
     per_time = profile.gain.size / profile.span
-    per_delay = 0.0 if kind == layout.MARKOV else per_time * delay_scale(model)
+    per_delay = per_time * delay_scale(model) if profile.theta and kind != layout.MARKOV else 0.0
     delays, worth = _delays(model, profile, per_delay), None
     if isinstance(model.cluster, Followers) and profile.theta:
         worth = _log_worth(model.cluster, profile, cells, delays)
@@ -86,14 +86,15 @@ def _add_claims(
     model: Model, cluster: Cluster, aim: Aim, cells: Floats, shelf: records.Shelf
 ) -> None:
     """A claim is tilted by θ if it is paid, and further for the offspring that it drives."""
-    make = functools.cache(functools.partial(records.claim_record, model.claims))
-    cells[-1, layout.CLAIM : layout.CLAIM + 2] = shelf.add(make(0.0))
+    whole = paid = functools.cache(functools.partial(records.claim_record, model.claims))
     if math.isfinite(aim.most):
-        make = functools.cache(Truncated(model.claims, aim.most).record)
+        paid = functools.cache(Truncated(model.claims, aim.most).record)
     theta, driven = aim.profile.theta, cluster.per_claim * cells[:-1, layout.GAIN]
-    tilts = theta * cluster.count_immigrants + driven, theta + driven * isinstance(cluster, Hawkes)
-    for column, tilt in enumerate(tilts, layout.CLAIM):
-        cells[:-1, column] = shelf.add_levels(make, tilt)[0]
+    first = (paid, theta + driven) if cluster.count_immigrants else (whole, driven)
+    later = (paid, theta + driven * isinstance(cluster, Hawkes))
+    cells[:-1, layout.CLAIM] = shelf.add_levels(*first)[0]
+    cells[:-1, layout.CLAIM + 1] = shelf.add_levels(*later)[0]
+    cells[-1, layout.CLAIM : layout.CLAIM + 2] = shelf.add(whole(0.0))
 
 
 def _delays(model: Model, profile: Profile, per_delay: float) -> Floats:
@@ -173,5 +174,6 @@ def _add_unborn(model: Model, cells: Floats, shelf: records.Shelf) -> tuple[floa
     if not has_unborn_table(model):
         return 0.0, 0.0, 0.0
     means, tilt, log_mean = unborn_batches(model, cells[0, layout.LOG_GAIN])
-    batch = records.table_record(np.arange(means.size) + 1.0, records.survival_of(means), tilt, 0)
+    sizes = np.arange(1, means.size + 1, dtype=float)
+    batch = records.table_record(sizes, records.survival_of(means), tilt, 0)
     return float(means.sum()), float(shelf.add(batch)), log_mean

@@ -58,9 +58,13 @@ class Saddle(NamedTuple):
 
 
 def saddles(
-    model: Model, times: Floats, levels: Floats, *, sign: int, cells: int, zooms: int
-) -> list[Saddle]:
-    """For each time T and level, the θ of this sign that maximises θ·level − log E exp(θS(T))."""
+    model: Model, times: Floats, levels: Floats, *, sign: int, cells: int, zooms: int,
+    some: bool = False,
+) -> list[Saddle]:  # fmt: skip
+    """For each time T and level, the θ of this sign that maximises θ·level − log E exp(θS(T)).
+
+    With ``some``, the paths that have no immigrant are left out of the expectation.
+    """
     rows, scale = np.arange(times.size), math.log(typical(model.claims))
     low, high = (np.full(times.size, end - scale) for end in (-24.0, 9.0 if sign > 0 else 20.0))
     with np.errstate(all="ignore"):
@@ -69,6 +73,8 @@ def saddles(
             sizes, step = np.linspace(low, high, _THETAS, axis=1, retstep=True)
             theta = sign * np.exp(sizes)
             *factors, log_transform = transform(theta)
+            if some:
+                log_transform += np.log(-np.expm1(-log_transform - model.baseline * times[:, None]))
             exponents = np.nan_to_num(theta * levels[:, None] - log_transform, nan=-np.inf)
             best = exponents.argmax(axis=1)
             low, high = sizes[rows, best] - step, sizes[rows, best] + step

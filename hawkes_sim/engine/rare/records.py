@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hawkes_sim.engine.encoding import encode_count, encode_law
 from hawkes_sim.engine.rare import layout
@@ -17,7 +18,7 @@ STANDARD_UNIFORM = laws.Uniform.model_construct(low=0.0, high=1.0)
 _LONGEST_COUNT_TABLE = 4096
 
 
-def record(code: int, tilt: float, log_mgf: float, *body: Floats | float) -> Floats:
+def record(code: int, tilt: float, log_mgf: float, *body: ArrayLike) -> Floats:
     return np.hstack([code, tilt, log_mgf, *body], dtype=float)
 
 
@@ -133,7 +134,7 @@ class Shelf:
 
     def add_levels(self, make: Callable[[float], Floats], tilts: Floats) -> tuple[Floats, Floats]:
         """Round monotone tilts to a few levels; return their records' places and those levels."""
-        most = int(np.clip(2**21 // make(float(tilts[0])).size, 2, 24))
+        most = int(max(min(2**21 // make(float(tilts[0])).size, tilts.size // 3), 2))
         by_cell = tilts[np.linspace(0, tilts.size - 1, most).astype(int)]
         levels = np.unique([*by_cell, *np.linspace(tilts.min(), tilts.max(), most)])
         rounded = levels[np.abs(tilts[:, None] - levels).argmin(axis=1)]

@@ -153,11 +153,10 @@ def _truncate(model: Model, barrier: Barrier) -> tuple[float, float | None]:
     def remainder(time: float) -> float:
         return max(whole - heavy_ruin(model, capital, premium, time), 0.0)
 
-    if remainder(min(horizon, longest)) > _REMAINDER * whole > remainder(longest):
-        horizon = positive_root(lambda time: _REMAINDER * whole - remainder(time), horizon)
-    elif remainder(longest) > _REMAINDER * whole:
-        horizon = longest
-    horizon = _rounded(min(horizon, longest))
+    enough = longest
+    if remainder(longest) < _REMAINDER * whole:
+        enough = positive_root(lambda time: _REMAINDER * whole - remainder(time), longest)
+    horizon = _rounded(min(max(horizon, enough), longest))
     return horizon, remainder(horizon)
 
 
@@ -181,7 +180,7 @@ def _cost(model: Model, barrier: Barrier, method: str) -> tuple[float, float, fl
         return events, seconds, cost.bytes_per_path(model, horizon, ordered=ordered)
     tilting, markov = method == "tilting", kind_of(model) == layout.MARKOV
     events = _tilted_events(model, barrier) if tilting else cost.expected_events(model, horizon)
-    seconds = 1e-7 + events * 1e-9 * ((20 if markov else 45) + (0 if tilting else 15))
+    seconds = 1e-7 + events * 1e-9 * ((15 if markov else 35) + (0 if tilting else 15))
     if needs_seeds(model):
         seeds = float(expected_seeds(model, np.array(horizon)))
         seconds += 1e-7 * seeds * (20 if tilting else 1)
@@ -194,8 +193,11 @@ def _tilted_events(model: Model, barrier: Barrier) -> float:
     theta, time = saddle.profile.theta, saddle.time
     if barrier.premium and (tilt := lundberg_tilt(model, barrier)):
         theta = tilt.theta
-        time = max(time, (barrier.level + typical(model.claims)) / (tilt.slope - barrier.premium))
+        climb = (barrier.level + typical(model.claims)) / (tilt.slope - barrier.premium)
+        time = min(max(time, climb) + cluster_time(model) / 4, barrier.horizon)
     if not theta:
         return 1 + cost.expected_events(model, time)
     claim = tilted_law(model.claims, theta)[1] or typical(model.claims)
+    # One path in a hundred goes to the last stratum, and lasts until clusters have built up.
+    time += min(cluster_time(model), barrier.horizon - time) / 100
     return 1 + (barrier.level + barrier.premium * time) / claim + model.baseline * time / 4

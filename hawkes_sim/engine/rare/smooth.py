@@ -40,7 +40,7 @@ def log_mgf(law: Law, sign: int) -> Callable[[Floats], Floats]:
         if sign > 0 and values[-1] > 700:
             break
     spline = scipy.interpolate.PchipInterpolator(np.log(sizes), np.log(np.divide(values, sizes)))
-    grid = np.linspace(*np.log([sizes[0], sizes[-1]]), 4096)
+    grid = np.linspace(math.log(sizes[0]), math.log(sizes[-1]), 4096)
     ratios, beyond = np.exp(spline(grid)), math.inf if sign > 0 else None
     return lambda s: s * np.interp(np.log(np.abs(s)), grid, ratios, right=beyond)
 

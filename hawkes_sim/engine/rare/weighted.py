@@ -9,7 +9,7 @@ import numpy as np
 from hawkes_sim.engine.blocks import block_length, run_blocks
 from hawkes_sim.engine.encoding import encode_law
 from hawkes_sim.engine.lanes import new_stream
-from hawkes_sim.engine.rare.aims import Aim, tilting_aims
+from hawkes_sim.engine.rare.aims import Aim, hastened, tilting_aims
 from hawkes_sim.engine.rare.chain import weigh_chains
 from hawkes_sim.engine.rare.course import needs_seeds, plot_course
 from hawkes_sim.engine.rare.draws import Pool
@@ -40,6 +40,7 @@ class _Stratum(NamedTuple):
 @functools.lru_cache(maxsize=4)
 def _strata(model: Model, barrier: Barrier, conditional: bool) -> list[_Stratum]:
     aims = (conditional_aims if conditional else tilting_aims)(model, barrier)
+    aims = [hastened(model, barrier, aim) for aim in aims]
     efforts = np.maximum([aim.effort for aim in aims], _LEAST_EFFORT)
     strata = []
     for aim, share in zip(aims, efforts / efforts.sum(), strict=True):
