@@ -26,42 +26,74 @@ import numba
 import platformdirs
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
-from numba.extending import register_jitable
+from numba.core.typing.templates import infer_global
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
 
+_HELPERS: list[Any] = []
+"""Numba's types refer to them only weakly."""
 
-def kernel(function: F, **options: Any) -> F:
+
+def _compile(function: F, **options: Any) -> F:
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
+    if function.__module__.startswith(f"{_PACKAGE.name}.") and compiled is not function:
+        compiled._cache = _Cache(function)
+    return cast(F, compiled)
+
+
+def kernel(function: F) -> F:
     """Compile a function that Python calls, on first use, and keep its machine code."""
-    policy = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    dispatcher = policy(function)
-    if function.__module__.startswith(f"{_PACKAGE.name}.") and dispatcher is not function:
-        dispatcher._cache = _Cache(function)
-    return cast(F, dispatcher)
+    return _compile(function)
 
 
 def bare_kernel(function: F) -> F:
-    """A ``kernel`` that counts no references, so that what is ``pasted`` into it costs nothing."""
-    return kernel(function, _nrt=False)
+    """A ``kernel`` that cannot allocate. It counts no references, which can halve a loop's time."""
+    return _compile(function, _nrt=False)
 
 
-def pasted(function: F) -> F:
-    """Copy a function into its callers before compiling. Unlike a helper it is not also compiled
-    by itself, which takes seconds if it reaches the samplers."""
-    return cast(F, numba.njit(inline="always")(function))
+def _register(function: F, *, forceinline: bool) -> F:
+    # Not register_jitable, which compiles another copy for each set of its callers' options.
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": forceinline}
+    compiled = numba.njit(error_model="numpy", _nrt=False, **options)(function)
+    infer_global(function, numba.types.Dispatcher(compiled))
+    _HELPERS.append(compiled)
+    return function
 
 
 def helper(function: F) -> F:
     """Compile a function that only kernels call. It counts no references, so cannot allocate."""
-    return cast(F, register_jitable(error_model="numpy", _nrt=False)(function))
+    return _register(function, forceinline=False)
 
 
 def inlined(function: F) -> F:
-    """A ``helper`` that is always merged into its caller, so that a loop over it can vectorise."""
-    return cast(F, register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function))
+    """A ``helper`` that is always merged into its caller."""
+    return _register(function, forceinline=True)
+
+
+def pasted(function: F) -> F:
+    """Copy a function into its callers before compiling.
+
+    Unlike a ``helper`` it is not also compiled by itself, which takes seconds if it reaches the
+    samplers.
+    """
+    return cast(F, numba.njit(inline="always")(function))
+
+
+@intrinsic
+def never_inline(typing: Any) -> Any:
+    """Keep the calling ``helper`` whole: copies of a large one take seconds to compile."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.function.attributes.add("noinline")
+
+    return numba.void(), emit
 
 
 def cache_folder() -> Path:
@@ -113,7 +145,8 @@ class _Cache(NullCache):
         checksum, payload = stored[:32], stored[32:]
         if hashlib.sha256(payload).digest() != checksum:
             return None
-        target_context.refresh()
+        # Numba would load its whole compiler here, for 0.3 s. Finished code needs only the runtime.
+        rtsys.initialize(target_context)
         return CompileResult._rebuild(target_context, *pickle.loads(payload))
 
     def save_overload(self, sig: Any, cres: Any) -> None:

@@ -2,43 +2,59 @@
 
 The number Z of unborn children is a Markov chain. The next claim comes at rate ν + βZ, is a child
 with probability βZ/(ν + βZ), and adds its own children to Z. All that does not depend on Z is drawn
-ahead in batches, which leaves one division for each claim.
+ahead in batches. Eight paths advance in step, and a lane whose path ends takes up the next one.
 """
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from hawkes_sim.engine.batches import BATCH, fill, fill_exponential
-from hawkes_sim.engine.elementary import floor_count, fma, larger
+from hawkes_sim.engine import steps
+from hawkes_sim.engine.batches import BATCH, fill
 from hawkes_sim.engine.encoding import encode_law
-from hawkes_sim.engine.lanes import fill_uniform, new_stream
-from hawkes_sim.engine.offspring import Ints, Offspring, add_poisson, encode_offspring, fill_counts
-from hawkes_sim.engine.premium import interpolate
+from hawkes_sim.engine.lanes import LANES, fill_words, new_stream
+from hawkes_sim.engine.offspring import Offspring, encode_offspring, fill_offspring
+from hawkes_sim.engine.steps import (
+    CHILDREN,
+    CHOICE,
+    CLAIM,
+    LARGEST,
+    LOSS,
+    NOW,
+    STOP,
+    TOTAL,
+    UNBORN,
+    WAIT,
+)
 from hawkes_sim.engine.streams import Stream
 from hawkes_sim.engine.unborn import draw_unborn, stationary_law
+from hawkes_sim.engine.vectors import fma
 from hawkes_sim.engine.workspace import Events, Records, Summary, Workspace
-from hawkes_sim.jit import inlined, kernel
+from hawkes_sim.engine.ziggurat import fill_exponential
+from hawkes_sim.jit import bare_kernel, inlined, pasted
 from hawkes_sim.model import Model, laws
 from hawkes_sim.model.law import Floats
 
 _BATCHES_A_CALL = 1 << 13
 
-_LINE, _CURVE, _LIST = range(3)
-"""Whether a claim is set against a premium rate or a premium curve, or is only listed."""
-
 _STATE = np.dtype(
-    [(name, "i8") for name in ("path", "slot", "unborn", "count", "listed")]
-    + [(name, "f8") for name in ("now", "total", "largest", "loss")]
+    [(name, "i8") for name in ("next", "running", "steps", "listed")]
+    + [(name, "i8", LANES) for name in ("path", "slot", "begun")]
 )
 
 
-class _Rates(NamedTuple):
+class _Rules(NamedTuple):
     baseline: float
     decay: float
     claims: Floats
     offspring: Offspring
+    times: Floats
+    width: int
+    ratio: float
+    curved: bool = False
+    slope: float = 0.0
 
 
 class Chain:
@@ -47,134 +63,160 @@ class Chain:
     def __init__(self, model: Model, times: Floats, key: Stream, block_paths: int) -> None:
         delay = model.cluster.delay if model.cluster else None
         decay = delay.rate if isinstance(delay, laws.Exponential) else 0.0
-        self._rates = _Rates(
-            model.baseline, decay, encode_law(model.claims), encode_offspring(model)
-        )
+        claims, offspring = encode_law(model.claims), encode_offspring(model)
+        width = LANES if block_paths > 1 else 1
+        ratio = model.baseline / decay if decay else 1.0
+        self._rules = _Rules(model.baseline, decay, claims, offspring, times, width, ratio)
         stationary = decay and model.start == "stationary"
         self._start = stationary_law(model, decay) if stationary else None
-        self._times, self._key, self._paths = times, key, block_paths
+        self._key = key
 
     def summarise(self, block: int, premium: Floats, out: Summary, space: Workspace) -> None:
         """Fill ``out``, against a cumulative premium that is linear between even knots."""
-        mode = _CURVE if premium.size > 2 or premium[0] else _LINE
-        for _ in self._run(block, out.first + out.largest.size, mode, premium, out, space):
+        paths = out.first + out.largest.size
+        for _ in self._run(block, paths, premium, out, space.events.head(0), space):
             pass
 
-    def events(self, block: int, space: Workspace) -> Iterator[Events]:
-        """The block's claims, a buffer at a time."""
+    def events(self, block: int, space: Workspace, paths: int) -> Iterator[Events]:
+        """The claims of the block's first ``paths`` paths, a buffer at a time."""
         nothing = np.empty(0)
-        out = Summary(self._paths, np.empty((0, 0), np.int64), np.empty((0, 0)), *[nothing] * 3)
-        for listed in self._run(block, self._paths, _LIST, np.zeros(2), out, space):
+        out = Summary(paths, np.empty((0, 0), np.int64), np.empty((0, 0)), *[nothing] * 3)
+        for listed in self._run(block, paths, np.zeros(2), out, space.events, space):
             yield space.events.head(listed)
 
     def _run(
-        self, block: int, paths: int, mode: int, premium: Floats, out: Summary, space: Workspace
+        self,
+        block: int,
+        paths: int,
+        premium: Floats,
+        out: Summary,
+        events: Events,
+        space: Workspace,
     ) -> Iterator[int]:
         stream, state = new_stream(self._key, 2 * block), np.zeros(1, dtype=_STATE)
-        unborn = np.zeros(paths, dtype=np.int64)
+        lanes, unborn = np.zeros((STOP + 1, LANES)), np.zeros(paths)
         if self._start is not None:
             draw_unborn(new_stream(self._key, 2 * block + 1), *self._start, unborn)
-        state["unborn"], state["loss"] = unborn[0], -premium[0]
-        done = False
+        curved = bool(premium.size > 2 or premium[0])
+        slope = (premium.size - 1 if curved else premium[1]) / self._rules.times[-1]
+        rules, done = self._rules._replace(curved=curved, slope=float(slope)), False
         while not done:
             space.check()
             done, listed = _advance(
-                stream, self._rates, self._times, mode, premium, unborn, state, out,
-                space.events, space.floats, space.ints,
-            )  # fmt: skip
+                stream, rules, premium, unborn, state, lanes, space.rows, out, events
+            )
             yield listed
 
 
-@inlined
-def _refill(stream: Stream, rates: _Rates, floats: Floats, ints: Ints) -> None:
-    """Draw a batch of waits, claims, children, and the Z above which each claim is a child."""
-    waits, claims, scratch, spare = floats[0], floats[1], floats[2], floats[3:]
-    children, bars, offspring = ints[0], ints[1], rates.offspring
-    fill_exponential(stream, 1.0, waits)
-    fill(stream, rates.claims, claims, spare)
-    fill_counts(stream, offspring.counts.law, offspring.counts.guide, children, spare)
-    if offspring.mixed:
-        fill(stream, offspring.branching, scratch, spare)
-        add_poisson(stream, scratch, offspring.per_claim, claims, children, spare)
-    if rates.decay:
-        fill_uniform(stream, scratch)
-        ratio = rates.baseline / rates.decay
-        for i in range(BATCH):
-            bars[i] = floor_count(ratio / scratch[i] - ratio)
+@pasted
+def _refill(stream: Stream, rules: _Rules, draws: Floats) -> None:
+    spare = draws[CHOICE + 1 :]
+    fill_exponential(stream, 1.0, draws[WAIT])
+    fill(stream, rules.claims, draws[CLAIM], spare)
+    if rules.decay:
+        fill_offspring(stream, rules.offspring, draws[CLAIM], draws[CHILDREN], spare)
+        fill_words(stream, draws[CHOICE])
 
 
 @inlined
-def _walk(
-    state: Any, start: int, stop: float, horizon: float, rates: _Rates, mode: int,
-    premium: Floats, events: Events, floats: Floats, ints: Ints,
-) -> int:  # fmt: skip
-    """Use the batch from ``start`` until it ends or a claim falls after ``stop``; say where."""
-    now, unborn, total, largest, loss = (
-        state.now,
-        state.unborn,
-        state.total,
-        state.largest,
-        state.loss,
+def _step(rules: _Rules, premium: Floats, lanes: Floats, draws: Floats, i: int) -> tuple[int, int]:
+    baseline, decay, ratio, slope, curved = (
+        rules.baseline,
+        rules.decay,
+        rules.ratio,
+        rules.slope,
+        rules.curved,
     )
-    slope, knots = -premium[1] / horizon, (premium.size - 1) / horizon
-    i, listed = np.uint64(start), state.listed
-    while i < np.uint64(BATCH):
-        then = now + floats[0, i] / fma(rates.decay, float(unborn), rates.baseline)
-        if then > stop:
-            break
-        now, claim = then, floats[1, i]
-        unborn = (unborn + ints[0, i]) - (unborn > ints[1, i])
-        total += claim
-        largest = larger(largest, claim)
-        if mode == _LINE:
-            loss = larger(loss, fma(slope, now, total))
-        elif mode == _CURVE:
-            loss = larger(loss, total - interpolate(premium, now * knots))
-        else:
-            events.time[listed], events.claim[listed], events.label[listed] = now, claim, state.path
-            listed += 1
-        i += np.uint64(1)
-    state.now, state.unborn, state.total, state.largest, state.loss = (
-        now,
-        unborn,
-        total,
-        largest,
-        loss,
-    )
-    state.count += np.int64(i) - start
+    if rules.width == 1:
+        if curved:
+            return steps.step_one_curved(lanes, draws, i, baseline, decay, ratio, slope, premium)
+        return steps.step_one(lanes, draws, i, baseline, decay, ratio, slope, premium)
+    if curved:
+        return steps.step_all_curved(lanes, draws, i, baseline, decay, ratio, slope, premium)
+    return steps.step_all(lanes, draws, i, baseline, decay, ratio, slope, premium)
+
+
+@inlined
+def _begin(state: Any, lane: int, stop: float, loss: float, unborn: Floats, lanes: Floats) -> None:
+    """Give a lane the next path, or leave it to idle if there is none."""
+    path = state.next
+    if path >= unborn.size:
+        state.path[lane], lanes[STOP, lane] = -1, np.inf
+        return
+    state.next, state.running = path + 1, state.running + 1
+    state.path[lane], state.slot[lane], state.begun[lane] = path, 0, state.steps
+    lanes[NOW, lane] = lanes[TOTAL, lane] = lanes[LARGEST, lane] = 0.0
+    lanes[UNBORN, lane], lanes[LOSS, lane], lanes[STOP, lane] = unborn[path], loss, stop
+
+
+@inlined
+def _record(state: Any, lane: int, due: float, times: Floats, lanes: Floats, out: Summary) -> bool:
+    """Record a path at the times before its next claim is due, and say whether it has ended."""
+    row, slot = state.path[lane] - out.first, state.slot[lane]
+    while slot < times.size and times[slot] < due:
+        if row >= 0:
+            out.count[row, slot] = state.steps - state.begun[lane]
+            out.total[row, slot] = lanes[TOTAL, lane]
+        slot += 1
+    if slot < times.size:
+        state.slot[lane], lanes[STOP, lane] = slot, times[slot]
+        return False
+    if row >= 0:
+        out.largest[row], out.max_loss[row] = lanes[LARGEST, lane], lanes[LOSS, lane]
+    return True
+
+
+@inlined
+def _list(state: Any, width: int, start: int, end: int, draws: Floats, events: Events) -> None:
+    """Copy out the claims of these steps, leaving out idle lanes and a path's empty first step."""
+    listed = state.listed
+    for i in range(start, end):
+        path = state.path[i & (width - 1)]
+        events.time[listed], events.claim[listed] = draws[WAIT, i], draws[CLAIM, i]
+        events.label[listed] = path
+        listed += (path >= 0) & (draws[WAIT, i] > 0.0)
     state.listed = listed
-    return int(np.int64(i))
 
 
-@kernel
+@bare_kernel
 def _advance(
-    stream: Stream, rates: _Rates, times: Floats, mode: int, premium: Floats, unborn: Ints,
-    states: Records, out: Summary, events: Events, floats: Floats, ints: Ints,
+    stream: Stream, rules: _Rules, premium: Floats, unborn: Floats, states: Records,
+    lanes: Floats, draws: Floats, out: Summary, events: Events,
 ) -> tuple[bool, int]:  # fmt: skip
-    """Run on for a while. Say whether the last path has ended, and how many claims were listed."""
-    state = states[0]
+    """Run on for a while, listing the claims if ``events`` has room for any.
+
+    Returns whether the last path has ended, and how many claims were listed.
+    """
+    state, times, opening = states[0], rules.times, 0.0 - premium[0]
     state.listed = 0
+    if state.next == 0:
+        for lane in range(rules.width):
+            _begin(state, lane, times[0], opening, unborn, lanes)
     for _ in range(_BATCHES_A_CALL):
-        if mode == _LIST and state.listed + BATCH > events.time.size:
+        if 0 < events.time.size < state.listed + BATCH:
             break
-        _refill(stream, rates, floats, ints)
+        _refill(stream, rules, draws)
         i = 0
-        while True:
-            i = _walk(
-                state, i, times[state.slot], times[-1], rates, mode, premium, events, floats, ints
-            )
-            if i == BATCH:
-                break
-            row = state.path - out.first
-            if row >= 0:
-                out.count[row, state.slot], out.total[row, state.slot] = state.count, state.total
-                out.largest[row], out.max_loss[row] = state.largest, state.loss
-            state.slot += 1
-            if state.slot == times.size:
-                i, state.path = i + 1, state.path + 1
-                if state.path == unborn.size:
-                    return True, state.listed
-                state.slot = state.count = 0
-                state.now = state.total = state.largest = 0.0
-                state.unborn, state.loss = unborn[state.path], 0.0 - premium[0]
+        while i < BATCH:
+            start, (i, late) = i, _step(rules, premium, lanes, draws, i)
+            state.steps += (i - start) // LANES if rules.width > 1 else i - start
+            if events.time.size:
+                _list(state, rules.width, start, i, draws, events)
+            while late:
+                lane, late = np.uint64(trailing_zeros(late)), late & (late - 1)
+                at, rate = (
+                    np.uint64(i) + lane,
+                    fma(rules.decay, lanes[UNBORN, lane], rules.baseline),
+                )
+                due = lanes[NOW, lane] + draws[WAIT, at] / rate if times.size > 1 else np.inf
+                if _record(state, lane, due, times, lanes, out):
+                    state.running -= 1
+                    _begin(state, lane, times[0], opening, unborn, lanes)
+                    # The wait that ended a path is too long for the next: make this step empty.
+                    draws[WAIT, at] = draws[CLAIM, at] = draws[CHILDREN, at] = draws[CHOICE, at] = (
+                        0.0
+                    )
+                    state.begun[lane] += 1
+            if state.running == 0:
+                return True, state.listed
     return False, state.listed

@@ -11,8 +11,10 @@ from hawkes_sim.model.model import mean_cluster_size, mean_offspring
 _RARE = 1e-6
 """An infinite mean is cut off at the count that this share of clusters exceeds."""
 
-_NANOSECONDS = {"gamma": 3.0, "lognormal": 2.0, "weibull": 2.0, "pareto": 1.0, "lomax": 1.0}
+_NANOSECONDS = {"gamma": 4.0, "lognormal": 2.5, "weibull": 2.5, "pareto": 1.0, "lomax": 1.0}
 """What a draw costs beyond an exponential one."""
+
+_EVENTS_A_CANDIDATE = 20
 
 
 def is_markov(model: Model) -> bool:
@@ -22,7 +24,7 @@ def is_markov(model: Model) -> bool:
         return True
     if not isinstance(cluster, Hawkes) or not isinstance(cluster.delay, laws.Exponential):
         return False
-    if cluster.delay_power or not cluster.count_immigrants or mean_offspring(model) > 1e9:
+    if cluster.delay_power or not cluster.count_immigrants:
         return False
     tabulated = isinstance(cluster.branching, laws.Constant) and cluster.branching.value <= 0.99
     return model.start == "empty" or (tabulated and not cluster.per_claim)
@@ -127,17 +129,54 @@ def _equivalent_pace(delays: np.ndarray, kappa: float) -> float:
     return low * (1 - rest) / rest
 
 
-def seconds_per_event(model: Model, *, ordered: bool) -> float:
-    """One core's time for an event. ``ordered`` says that the ruin maximum is wanted."""
+def offspring_weights(model: Model, power: float) -> tuple[float, float]:
+    """E[k·X^power], as the terms of a claim's own offspring and of those that its size drives."""
+    cluster = model.cluster
+    assert cluster is not None
+    own = (cluster.branching if isinstance(cluster, Hawkes) else cluster.offspring).expectation
+    return (
+        own and own * model.claims.moment(power),
+        cluster.per_claim and cluster.per_claim * model.claims.moment(power + 1),
+    )
+
+
+def seed_candidates(model: Model, horizon: float) -> tuple[float, float]:
+    """For a stationary start, the best power q of ``engine.past`` and its candidates a path."""
+    cluster = model.cluster
+    assert cluster is not None
+    parents = model.baseline / (1 - mean_offspring(model) if isinstance(cluster, Hawkes) else 1)
+
+    def candidates(q: float) -> float:
+        weight = sum(offspring_weights(model, q * cluster.delay_power))
+        return weight and parents * weight * cluster.delay.moment(q) * horizon ** (1 - q)
+
+    # Rounded, so that a library's last digit cannot change the choice.
+    q = min((i / 8 for i in range(9)), key=lambda q: float(f"{candidates(q):.9e}"))
+    return q, candidates(q)
+
+
+def start_work(model: Model, horizon: float) -> float:
+    """What the general kernel spends on a stationary start, as a number of events."""
+    if model.start == "empty" or model.cluster is None:
+        return 0.0
+    return _EVENTS_A_CANDIDATE * seed_candidates(model, horizon)[1]
+
+
+def seconds_per_event(model: Model, *, ordered: bool, horizon: float | None = None) -> float:
+    """One core's time for an event. ``ordered`` says that the ruin maximum is wanted.
+
+    A stationary start costs more at a short horizon; without one, it is ten typical delays.
+    """
     nanoseconds = 4.5 + _NANOSECONDS.get(model.claims.law, 0.0)
     if (cluster := model.cluster) is None:
         return nanoseconds * 1e-9
-    if not is_markov(model):
-        nanoseconds += 3 + 4 * ordered + _NANOSECONDS.get(cluster.delay.law, 0.0)
     if cluster.per_claim or (isinstance(cluster, Hawkes) and cluster.branching.law != "constant"):
-        nanoseconds += 5
-    if model.start == "stationary":
-        nanoseconds += 50
+        nanoseconds += 4
+    if not is_markov(model):
+        nanoseconds += 5 + 12 * ordered + _NANOSECONDS.get(cluster.delay.law, 0.0)
+        horizon = horizon or 10 * float(cluster.delay.isf(0.4))
+        work = expected_work(model, horizon) + start_work(model, horizon)
+        nanoseconds *= work / events if (events := expected_events(model, horizon)) < 1e300 else 1
     return nanoseconds * 1e-9
 
 
@@ -145,4 +184,4 @@ def bytes_per_path(model: Model, horizon: float, *, ordered: bool) -> float:
     """The working memory of a thread, apart from its results. It is bounded for any path."""
     if is_markov(model):
         return 2.0**20
-    return 2.0**24 + ordered * 64 * min(expected_events(model, horizon), 2.0**22)
+    return 2.0**22 + ordered * (2.0**25 + 48 * min(expected_events(model, horizon), 2.0**22))

@@ -17,7 +17,7 @@ LOGNORMAL = 5  # exp(a + b·Z)
 GAMMA = 6  # a·G(b)
 EMPIRICAL = 7  # one entry of the table
 # These arise only from biasing, and have no block sampler.
-BETA_PRIME = 8  # a·G(b)/G(c)
+BIASED_LOMAX = 8  # scale a, index b and shift c; the table holds the bias and a mixing weight
 POWERED_UNIFORM = 9  # a·(1 + b·U)^c
 LOG_UNIFORM = 10  # a·exp(b·U)
 WEIGHTED = 11  # the table holds a sums of weights, then a values
@@ -47,7 +47,7 @@ def encode_law(law: Law, bias: float = 0.0) -> Floats:
         case laws.Lognormal():
             return _pack(LOGNORMAL, law.mu + bias * law.sigma * law.sigma, law.sigma)
         case laws.Lomax() if bias:
-            return _pack(BETA_PRIME, law.scale, 1 + bias, law.alpha - bias)
+            return _encode_biased_lomax(law, bias)
         case laws.Pareto() | laws.Lomax():
             return _pack(POWER_LAW, law.scale, 1 / (law.alpha - bias), law.support[0])
         case laws.Uniform():
@@ -58,6 +58,14 @@ def encode_law(law: Law, bias: float = 0.0) -> Floats:
         case laws.Empirical():
             return _pack(EMPIRICAL, len(law.values), 0, 0, np.array(law.values))
     raise NotImplementedError(f"the {law.law} law has no sampler")
+
+
+def _encode_biased_lomax(law: laws.Lomax, bias: float) -> Floats:
+    plain = float(law.shift > 0)
+    if plain and bias > 0:
+        excess = laws.Lomax(alpha=law.alpha, scale=law.scale).moment(bias)
+        plain = law.shift**bias / (law.shift**bias + excess)
+    return _pack(BIASED_LOMAX, law.scale, law.alpha, law.shift, np.array([bias, plain]))
 
 
 def _encode_uniform(low: float, high: float, bias: float) -> Floats:

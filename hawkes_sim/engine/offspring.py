@@ -1,29 +1,28 @@
 """How many children or followers each claim of a batch has.
 
-For every kind of cluster that is a count plus Poisson(branching + per_claim × claim).
+For every kind of cluster that is a count plus Poisson(branching + per_claim × claim). Counts
+are held as floats, which vector registers handle best.
 """
 
 import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hawkes_sim.engine import encoding
-from hawkes_sim.engine.batches import fill_power_law
-from hawkes_sim.engine.elementary import exp, fma
-from hawkes_sim.engine.lanes import fill_uniform, padded
-from hawkes_sim.engine.samplers import LARGE_MEAN, draw_count, first_above, poisson, round_up
+from hawkes_sim.engine.batches import fill
+from hawkes_sim.engine.elementary import exp, expm1
+from hawkes_sim.engine.inversion import Cells, cells_of, fill_inverted, survival
+from hawkes_sim.engine.lanes import fill_uniform
+from hawkes_sim.engine.samplers import LARGE_MEAN, draw_count, poisson
 from hawkes_sim.engine.streams import Stream, uniform
-from hawkes_sim.jit import helper, inlined
+from hawkes_sim.engine.vectors import Value, apply, ceil, fma, formula, where
+from hawkes_sim.engine.ziggurat import fill_exponential
+from hawkes_sim.jit import helper, inlined, never_inline, pasted
 from hawkes_sim.model import Model, counts, laws
 from hawkes_sim.model.clusters import Followers
 from hawkes_sim.model.law import Floats
 
-Ints = NDArray[np.int64]
-
-_BITS = 12
-_CELLS = 1 << _BITS
 _TERMS = 8
 """Poisson probabilities that are summed in vector registers; larger counts are drawn singly."""
 
@@ -33,8 +32,8 @@ class Counts(NamedTuple):
 
     law: Floats
     """The encoded law, whose table is −P(K > k) until that underflows."""
-    guide: NDArray[np.int16]
-    """The count for all uniforms in each of 4096 equal cells, or −1 where they differ."""
+    bars: Cells
+    """The cells of those probabilities; empty if there is no table."""
 
 
 class Offspring(NamedTuple):
@@ -50,18 +49,10 @@ class Offspring(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def tabulate(law: counts.CountLaw) -> Counts:
     """Prepare a count law for ``fill_counts``."""
-    encoded = encoding.encode_count(law)
-    if isinstance(law, counts.Poisson | counts.GammaMixture) and law.mean < 200:
-        for length in (1 << 8, 1 << 11, (1 << 15) - 1):
-            if law.sf(length - 1) == 0:
-                rising = -law.sf(np.arange(length))
-                # The margin keeps the guide the same where a library's last digit differs.
-                edges = np.arange(_CELLS + 1) / _CELLS
-                most = np.searchsorted(rising, 1e-10 - edges[:-1])
-                least = np.searchsorted(rising, -1e-10 - edges[1:])
-                guide = np.where(least == most, least, -1).astype(np.int16)
-                return Counts(np.append(encoded, rising), guide)
-    return Counts(encoded, np.empty(0, dtype=np.int16))
+    encoded, table = encoding.encode_count(law), survival(law)
+    if table is None:
+        return Counts(encoded, np.empty(0, dtype=np.int16))
+    return Counts(np.append(encoded, -table), cells_of(table))
 
 
 def encode_offspring(model: Model) -> Offspring:
@@ -80,31 +71,46 @@ def encode_offspring(model: Model) -> Offspring:
     return Offspring(tabulate(count), encoding.encode_law(branching), per_claim, mixed)
 
 
+@formula
+def _discrete_pareto(wait: Value) -> Value:
+    return ceil(expm1(wait))
+
+
+@formula
+def _whole(value: Value) -> Value:
+    return ceil(value)
+
+
 @helper
-def fill_counts(stream: Stream, law: Floats, guide: Ints, out: Ints, spare: Floats) -> None:
-    """Draws from a law of ``tabulate``. With a guide, one uniform serves four draws."""
-    if guide.size:
-        u = spare[0, : padded(out.size // 4)]
-        fill_uniform(stream, u)
-        for i in range(out.size // 4):
-            bits = np.int64(u[i] * 2.0 ** (4 * _BITS))
-            for j in range(4):
-                cell = bits >> (j * _BITS) & (_CELLS - 1)
-                count = np.int64(guide[cell])
-                if count < 0:
-                    count = first_above(law[encoding.TABLE :], -(cell + uniform(stream)) / _CELLS)
-                out[4 * i + j] = count
+def fill_counts(stream: Stream, law: Floats, bars: Cells, out: Floats) -> None:
+    """Fill an array of ``padded`` length from a law of ``tabulate``."""
+    never_inline()
+    if bars.size:
+        fill_inverted(stream, law[encoding.TABLE :], bars, out)
     elif law[0] == encoding.CONSTANT:
-        for i in range(out.size):
-            out[i] = round_up(law[1])
+        apply(_whole, out, law[1])
     elif law[0] == encoding.DISCRETE_PARETO:
-        values = spare[0, : out.size]
-        fill_power_law(stream, 1.0, law[2], 0.0, values)
-        for i in range(out.size):
-            out[i] = round_up(values[i])
+        fill_exponential(stream, law[2], out)
+        apply(_discrete_pareto, out, out)
     else:
         for i in range(out.size):
             out[i] = draw_count(stream, law)
+
+
+@formula
+def _add_driven(branching: Value, per_claim: Value, claim: Value) -> Value:
+    return fma(per_claim, claim, branching)
+
+
+@formula
+def _small_poisson(mean: Value, u: Value) -> Value:
+    """Poisson by inversion, or ``_TERMS`` where the count or the mean is too large for that."""
+    term, count = exp(-mean), u.like(0.0)
+    for k in range(_TERMS):
+        u -= term
+        count += where(u > 0.0, 1.0, 0.0)
+        term *= mean * (1 / (k + 1))
+    return where(mean < LARGE_MEAN, count, float(_TERMS))
 
 
 @inlined
@@ -122,25 +128,23 @@ def _poisson_tail(stream: Stream, mean: float) -> int:
         count += 1
 
 
-@helper
-def add_poisson(
-    stream: Stream, branching: Floats, per_claim: float, claims: Floats, out: Ints, spare: Floats
+@pasted
+def fill_offspring(
+    stream: Stream, offspring: Offspring, claims: Floats, out: Floats, spare: Floats
 ) -> None:
-    """Add Poisson(branching + per_claim × claim) to each count."""
-    found, means = spare[0, : out.size], spare[1]
+    """The numbers of offspring of these claims. ``spare`` is three rows of ``BATCH``."""
+    fill_counts(stream, offspring.counts.law, offspring.counts.bars, out)
+    if not offspring.mixed:
+        return
+    found, means = spare[0, : out.size], spare[2, : out.size]
+    fill(stream, offspring.branching, means, spare)
+    if offspring.per_claim:
+        apply(_add_driven, means, means, offspring.per_claim, claims)
     fill_uniform(stream, found)
-    for i in range(out.size):
-        mean = fma(per_claim, claims[i], branching[i]) if per_claim else branching[i]
-        term = exp(-mean)
-        rest, count = found[i], 0.0
-        for k in range(_TERMS):
-            rest -= term
-            count += 1.0 if rest > 0.0 else 0.0
-            term *= mean * (1.0 / (k + 1))
-        means[i], found[i] = mean, count if mean < LARGE_MEAN else _TERMS
+    apply(_small_poisson, found, means, found)
     for i in range(out.size):
         if found[i] < _TERMS:
-            out[i] += int(found[i])
+            out[i] += found[i]
         elif means[i] < LARGE_MEAN:
             out[i] += _poisson_tail(stream, means[i])
         else:

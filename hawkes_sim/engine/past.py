@@ -16,12 +16,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hawkes_sim.engine.cost import offspring_weights, seed_candidates
 from hawkes_sim.engine.elementary import exp, log
 from hawkes_sim.engine.encoding import encode_count, encode_law
 from hawkes_sim.engine.samplers import draw, draw_companions, draw_count, poisson
 from hawkes_sim.engine.streams import STREAM_WORDS, Stream, uniform
 from hawkes_sim.engine.workspace import GENERATION, GROUP, Records, Workspace
-from hawkes_sim.jit import inlined, kernel
+from hawkes_sim.jit import bare_kernel, inlined, pasted
 from hawkes_sim.model import Model
 from hawkes_sim.model.clusters import Hawkes, Renewal
 from hawkes_sim.model.law import Floats
@@ -29,6 +30,9 @@ from hawkes_sim.model.model import mean_offspring
 
 _STEPS_A_CALL = 1 << 18
 _SEEDS_A_CALL = 1 << 14
+
+_ALONE, _TO_REPEAT = 1, 2
+"""A trial that has met no other seed, and still has its candidate, need not be grown again."""
 
 _STATE = np.dtype(
     [(name, "i8") for name in ("path", "left", "top", "ancestors", "label", "clusters", "trial")]
@@ -65,19 +69,8 @@ class _Rules(NamedTuple):
     ancestor: _Marks
 
 
-def _weights(model: Model, power: float) -> tuple[float, float]:
-    """E[k·X^power], as the terms of a claim's own offspring and of those that its size drives."""
-    cluster = model.cluster
-    assert cluster is not None
-    own = (cluster.branching if isinstance(cluster, Hawkes) else cluster.offspring).expectation
-    return (
-        own and own * model.claims.moment(power),
-        cluster.per_claim and cluster.per_claim * model.claims.moment(power + 1),
-    )
-
-
 def _marks(model: Model, power: float) -> _Marks:
-    own, driven = _weights(model, power)
+    own, driven = offspring_weights(model, power)
     return _Marks(
         own / (own + driven) if driven else 1.0,
         encode_law(model.claims, power if own else 0),
@@ -92,20 +85,14 @@ class Past:
         cluster = model.cluster
         assert cluster is not None
         kappa = mean_offspring(model) if isinstance(cluster, Hawkes) else 0.0
-
-        def candidates(q: float) -> float:
-            weight = sum(_weights(model, q * cluster.delay_power))
-            return weight and weight * cluster.delay.moment(q) * horizon ** (1 - q)
-
-        # Rounded, so that a library's last digit cannot change the choice.
-        q = min((i / 8 for i in range(9)), key=lambda q: float(f"{candidates(q):.9e}"))
+        q, candidates = seed_candidates(model, horizon)
         if isinstance(cluster, Hawkes):
             own, biased_own = encode_law(cluster.branching), encode_law(cluster.branching, 1)
         else:
             own = biased_own = encode_count(cluster.offspring)
         self._rules = _Rules(
             horizon=horizon,
-            candidates=model.baseline / (1 - kappa) * candidates(q),
+            candidates=candidates,
             q=q,
             kappa=kappa,
             hawkes=isinstance(cluster, Hawkes),
@@ -139,7 +126,7 @@ def _scale(rules: _Rules, claim: float) -> float:
     return exp(rules.delay_power * log(claim)) if rules.delay_power else 1.0
 
 
-@inlined
+@pasted
 def _draw_parent(stream: Stream, rules: _Rules, marks: _Marks) -> tuple[float, int]:
     """What a parent multiplies its delays by, and how many other children it has."""
     own = marks.own_share == 1.0 or uniform(stream) < marks.own_share
@@ -160,7 +147,7 @@ def _put(groups: Records, at: int, time: float, scale: float, left: int, label: 
     group.time, group.scale, group.left, group.label = time, scale, left, label
 
 
-@inlined
+@pasted
 def _propose(
     stream: Stream, rules: _Rules, state: Any, stack: Records, out: Records, at: int
 ) -> bool:
@@ -182,7 +169,7 @@ def _propose(
     return True
 
 
-@inlined
+@pasted
 def _climb(stream: Stream, rules: _Rules, state: Any, stack: Records) -> None:
     """Draw the next ancestor, and stack its other children."""
     scale, others = _draw_parent(stream, rules, rules.ancestor)
@@ -192,7 +179,7 @@ def _climb(stream: Stream, rules: _Rules, state: Any, stack: Records) -> None:
     state.top = others > 0
 
 
-@inlined
+@pasted
 def _descend(stream: Stream, rules: _Rules, state: Any, stack: Records) -> tuple[float, int]:
     """Draw the time and label of a stacked child, and stack its own if it comes before time 0."""
     group = stack[state.top - 1]
@@ -208,7 +195,7 @@ def _descend(stream: Stream, rules: _Rules, state: Any, stack: Records) -> tuple
     return time, label
 
 
-@kernel
+@bare_kernel
 def _search(
     stream: Stream, saved: Stream, rules: _Rules, paths: int, states: Records, stack: Records,
     out: Records,
@@ -227,20 +214,26 @@ def _search(
                     found += 1
                 elif beaten:
                     state.top = state.ancestors = state.trial = 0
+                else:
+                    state.trial = _TO_REPEAT
         elif state.ancestors > 0:
             _climb(stream, rules, state, stack)
+        elif state.trial == _ALONE:
+            state.trial, found = 0, found + 1
         elif state.trial or state.left > 0:
             replay = state.trial
             for i in range(STREAM_WORDS):
                 stream[i] = saved[i] = saved[i] if replay else stream[i]
             state.left -= not replay
             state.clusters += not replay
-            state.trial = _propose(stream, rules, state, stack, out, found)
-            if state.trial and (replay or (state.top == 0 and state.ancestors == 0)):
-                state.trial, found = 0, found + 1
+            proposed = _propose(stream, rules, state, stack, out, found)
+            state.trial = _ALONE if proposed and not replay else 0
+            found += replay > 0
         else:
             state.path += 1
             if state.path == paths:
                 break
             state.left = poisson(stream, rules.candidates)
+    if state.trial:
+        state.trial = _TO_REPEAT
     return found

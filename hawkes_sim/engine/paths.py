@@ -10,21 +10,24 @@ from numpy.typing import ArrayLike
 from hawkes_sim.engine import cost, ruin
 from hawkes_sim.engine.blocks import block_length, run_blocks
 from hawkes_sim.engine.chain import Chain
-from hawkes_sim.engine.offspring import Ints
+from hawkes_sim.engine.lanes import LANES
 from hawkes_sim.engine.premium import AnyPremium, Premium
 from hawkes_sim.engine.streams import split_key
-from hawkes_sim.engine.tally import cumulate, guide_to, tally
+from hawkes_sim.engine.tally import cumulate, guide_to, tally, tally_runs
 from hawkes_sim.engine.tree import Tree
-from hawkes_sim.engine.workspace import Events, Summary, Workspace
+from hawkes_sim.engine.workspace import Events, Ints, Summary, Workspace
 from hawkes_sim.errors import InputError, NotApplicableError
 from hawkes_sim.model import Model, counts, laws
 from hawkes_sim.model.clusters import Hawkes
 from hawkes_sim.model.law import Floats
 from hawkes_sim.model.model import mean_offspring, replace
 
-_CHAIN_BLOCK = 1 << 20
+_CHAIN_BLOCK = 1 << 21
 _TREE_BLOCK = 1 << 18
 """The work of a block, in events: a few milliseconds, beside which Python's share is small."""
+
+_LONG_PATH = 1.37e6
+"""From this many events the chain makes one path at a time, as few of them may be wanted."""
 
 BUFFER = 1 << 16
 MOST_BUFFERED = 1 << 22
@@ -68,10 +71,10 @@ def sample_paths(
         _require_finite_clusters(model)
     work = cost.expected_work(model, horizon, overrun=overrun)
     if cost.is_markov(model) and not overrun:
-        length = block_length(work, _CHAIN_BLOCK)
+        length = max(block_length(work, _CHAIN_BLOCK), LANES if work < _LONG_PATH else 1)
         source: Chain | Tree = Chain(model, times, split_key(key), length)
     else:
-        length = block_length(work, _TREE_BLOCK)
+        length = block_length(work + cost.start_work(model, horizon), _TREE_BLOCK)
         source = Tree(model, horizon, split_key(key), length, overrun=overrun)
     out = _sample(source, length, work, times, earned, first, paths, threads)
     return Paths(
@@ -140,12 +143,16 @@ def _summarise(
     block: int, out: Summary, space: Workspace,
 ) -> None:  # fmt: skip
     """Summarise a block from the list of its claims."""
+    add = tally_runs if isinstance(source, Tree) and times.size == 1 and work > 64 else tally
+    end = out.first + out.largest.size
 
     def claims(counted: bool = False) -> Iterator[Events]:
-        for events in source.events(block, space):
+        for events in source.events(block, space, end):
             if not counted:
-                tally(events, times, guide, out)
+                add(events, times, guide, out)
             if premium:
+                if premium.function:
+                    events.time[(events.label < out.first) | (events.label >= end)] = np.inf
                 premium.replace_times(events.time)
             yield events
 

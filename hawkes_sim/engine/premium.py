@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_sim.engine.elementary import fma
+from hawkes_sim.engine.vectors import fma
 from hawkes_sim.errors import InputError
-from hawkes_sim.jit import inlined, kernel
+from hawkes_sim.jit import bare_kernel, inlined
 from hawkes_sim.model.law import Floats
 
 AnyPremium = float | Floats | Callable[[Any], Any]
@@ -58,6 +58,8 @@ def _on_arrays(function: Callable[[Any], Any], grid: Floats) -> Callable[[Floats
             return lambda times: np.asarray(function(times), dtype=float)
     except (TypeError, ValueError):
         pass
+    if not isinstance(np.asarray(first := function(0.0)).tolist(), int | float):
+        raise InputError(f"premium: the function should return a number, not {first!r}")
     return lambda times: np.array([function(time) for time in times.tolist()], dtype=float)
 
 
@@ -69,7 +71,7 @@ def interpolate(knots: Floats, place: float) -> float:
     return fma(knots[np.uint64(knot + 1)] - low, place - knot, low)
 
 
-@kernel
+@bare_kernel
 def _earn(knots: Floats, horizon: float, times: Floats) -> None:
     scale, last = (knots.size - 1) / horizon, knots[-1]
     if knots.size == 2:

@@ -16,6 +16,7 @@ Seed = Annotated[Natural, Field(lt=2**128)]
 
 
 def refuse_if_huge(model: Model, horizon: float, events: float, limit: float) -> None:
+    """Refuse a request that is expected to take more events than the limit, with the estimate."""
     if events <= limit and math.isfinite(events):
         return
     size = f"about {events:.2g}" if math.isfinite(events) else "more than 1e+300"
@@ -28,4 +29,5 @@ def refuse_if_huge(model: Model, horizon: float, events: float, limit: float) ->
 
 
 def cores() -> int:
+    """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -13,16 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_sim.engine.elementary import larger, smaller
-from hawkes_sim.engine.offspring import Ints
-from hawkes_sim.engine.workspace import Events, Records
-from hawkes_sim.jit import inlined, kernel
+from hawkes_sim.engine.workspace import Events, Ints, Records
+from hawkes_sim.jit import bare_kernel, inlined
 from hawkes_sim.model.law import Floats
 
 MOST_KEPT = 1 << 20
 """Claims of the cells still in question that are kept in memory and not made again."""
 
 _MOST_CELLS = 1 << 18
-_CLAIMS_A_CELL = 8
+_CLAIMS_A_CELL = 16
+_NARROWEST = 1e-300
 
 _SPAN = np.dtype([("low", "f8"), ("scale", "f8"), ("before", "f8"), ("row", "i8")])
 
@@ -45,7 +45,7 @@ def max_loss(
     """
     out[:] = 0.0 - low
     spans = np.zeros(out.size, dtype=_SPAN)
-    spans["low"], spans["scale"] = low, 1 / (high - low) if high - low > 1e-300 else 0.0
+    spans["low"], spans["scale"] = low, 1 / (high - low) if high - low > _NARROWEST else 0.0
     spans["row"] = np.arange(out.size)
     level = _Level(spans, _fanout(events_per_path / _CLAIMS_A_CELL, out.size), first)
     cells, seen = _empty_cells(level), []
@@ -55,9 +55,12 @@ def max_loss(
     # Buffers are reused, so the claims are still there only if they all fitted in one.
     source = again if len(seen) > 1 else lambda: iter(seen)
     while True:
-        links, spans = _prune(cells, level, out)
+        _raise_best(cells, level, out)
+        links = np.empty(len(cells), dtype=np.int32)
+        spans = np.empty(_link(cells, level, out, links), dtype=_SPAN)
         if not spans.size:
             return
+        _split(cells, level, links, spans)
         source = _narrowed(source, level, links, high)
         level = _Level(spans, _fanout(max(16, events_per_path**0.5), spans.size), 0)
         cells = _empty_cells(level)
@@ -71,15 +74,15 @@ def _fanout(wanted: float, spans: int) -> int:
 
 def _empty_cells(level: _Level) -> Floats:
     """The sum, the least y and the greatest y of each cell."""
-    return _cleared(level.spans.size * level.fanout)
-
-
-@kernel
-def _cleared(size: int) -> Floats:
-    cells = np.empty((size, 3))
-    for i in range(size):
-        cells[i, 0], cells[i, 1], cells[i, 2] = 0.0, np.inf, -np.inf
+    cells = np.empty((level.spans.size * level.fanout, 3))
+    _clear(cells)
     return cells
+
+
+@bare_kernel
+def _clear(cells: Floats) -> None:
+    for i in range(len(cells)):
+        cells[i, 0], cells[i, 1], cells[i, 2] = 0.0, np.inf, -np.inf
 
 
 def _narrowed(
@@ -95,8 +98,10 @@ def _narrowed(
             return
         found, size = [], 0
         for events in source():
-            chosen = _select(events, level, links, high)
-            size += chosen.time.size
+            chosen = Events(*map(np.empty_like, events))
+            count = _select(events, level, links, high, chosen)
+            chosen = Events(*(column[:count].copy() for column in chosen))
+            size += count
             found = [*found, chosen] if size <= MOST_KEPT else []
             yield chosen
         kept = found if size <= MOST_KEPT else None
@@ -115,7 +120,7 @@ def _cell(level: _Level, events: Events, i: int, high: float) -> int:
     return int(np.int64(index) * level.fanout + max(min(place, level.fanout - 1), 0))
 
 
-@kernel
+@bare_kernel
 def _drop_into(cells: Floats, level: _Level, events: Events, high: float) -> None:
     for i in range(events.time.size):
         cell = _cell(level, events, i, high)
@@ -125,41 +130,50 @@ def _drop_into(cells: Floats, level: _Level, events: Events, high: float) -> Non
             cells[cell, 2] = larger(cells[cell, 2], events.time[i])
 
 
-@kernel
-def _prune(cells: Floats, level: _Level, best: Floats) -> tuple[Ints, Records]:
-    """Raise the best losses. Return the cells that could beat them as spans, with their links."""
+@bare_kernel
+def _raise_best(cells: Floats, level: _Level, best: Floats) -> None:
+    """Turn the cells' sums into running totals, and note the losses that they surely reach."""
     for index in range(level.spans.size):
         span = level.spans[index]
         total, loss = span.before, best[span.row]
-        for cell in range(index * level.fanout, (index + 1) * level.fanout):
-            total += cells[cell, 0]
-            cells[cell, 0] = total
-            loss = larger(loss, total - cells[cell, 2] if cells[cell, 2] > -np.inf else loss)
+        for cell in cells[index * level.fanout : (index + 1) * level.fanout]:
+            cell[0] = total = total + cell[0]
+            loss = larger(total - larger(cell[1], cell[2]), loss)
         best[span.row] = loss
-    links, spans, size = np.empty(len(cells), np.int32), np.empty(len(cells), _SPAN), 0
+
+
+@bare_kernel
+def _link(cells: Floats, level: _Level, best: Floats, links: Ints) -> int:
+    """Number the cells that could beat the best loss, mark the others −1, and count the former."""
+    size = 0
     for index in range(level.spans.size):
-        before, row = level.spans[index].before, level.spans[index].row
+        loss = best[level.spans[index].row]
         for cell in range(index * level.fanout, (index + 1) * level.fanout):
             total, low, high = cells[cell, 0], cells[cell, 1], cells[cell, 2]
-            links[cell] = -1
-            if total - low > best[row] and high - low > 1e-300:
-                span = spans[size]
-                span.low, span.scale, span.before, span.row = low, 1 / (high - low), before, row
-                links[cell], size = size, size + 1
-            before = total
-    return links, spans[:size]
+            in_question = (total - low > loss) & (high - low > _NARROWEST)
+            links[cell] = size if in_question else -1
+            size += in_question
+    return size
 
 
-@kernel
-def _select(events: Events, level: _Level, links: Ints, high: float) -> Events:
-    chosen, size = np.empty(events.time.size + 1, np.int32), 0
+@bare_kernel
+def _split(cells: Floats, level: _Level, links: Ints, spans: Records) -> None:
+    """Make a span of each linked cell."""
+    for cell in range(links.size):
+        if links[cell] >= 0:
+            span, parent = spans[links[cell]], level.spans[cell // level.fanout]
+            span.low, span.scale = cells[cell, 1], 1 / (cells[cell, 2] - cells[cell, 1])
+            span.before = cells[cell - 1, 0] if cell % level.fanout else parent.before
+            span.row = parent.row
+
+
+@bare_kernel
+def _select(events: Events, level: _Level, links: Ints, high: float, out: Events) -> int:
+    size = 0
     for i in range(events.time.size):
         cell = _cell(level, events, i, high)
-        chosen[size] = i
-        size += cell >= 0 and links[cell] >= 0
-    out = Events(np.empty(size), np.empty(size), np.empty(size, np.int64))
-    for j in range(size):
-        i = chosen[j]
-        out.time[j], out.claim[j] = events.time[i], events.claim[i]
-        out.label[j] = links[_cell(level, events, i, high)]
-    return out
+        if cell >= 0 and links[cell] >= 0:
+            out.time[size], out.claim[size] = events.time[i], events.claim[i]
+            out.label[size] = links[cell]
+            size += 1
+    return size

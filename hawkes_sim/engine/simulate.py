@@ -1,8 +1,6 @@
 """The public simulator."""
 
 import json
-import math
-import os
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,17 +11,15 @@ from pydantic import BeforeValidator, Field, WrapValidator
 from hawkes_sim._version import __version__
 from hawkes_sim.engine import cost
 from hawkes_sim.engine.paths import BUFFER, sample_paths
+from hawkes_sim.engine.requests import Seed, cores, refuse_if_huge
 from hawkes_sim.engine.streams import split_key
 from hawkes_sim.engine.tree import Tree
 from hawkes_sim.engine.version import ENGINE_VERSION
 from hawkes_sim.engine.workspace import GENERATION, Workspace
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
-from hawkes_sim.model.clusters import Hawkes
-from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.model.schema import (
     Count,
-    Natural,
     NonNegative,
     Positive,
     PositiveOrInfinite,
@@ -42,7 +38,6 @@ _LONG_NAMES = {
     "generation": "0 for an immigrant, 1 for its children or followers, and so on",
 }
 
-_Seed = Annotated[Natural, Field(lt=2**128)]
 _Times = Annotated[
     tuple[NonNegative, ...],
     Field(min_length=1),
@@ -66,18 +61,6 @@ def _dataset(variables: dict[str, Any], coords: dict[str, Any], model: Model, **
     return dataset
 
 
-def _refuse_if_huge(model: Model, horizon: float, events: float, limit: float) -> None:
-    if events <= limit and math.isfinite(events):
-        return
-    size = f"about {events:.2g}" if math.isfinite(events) else "more than 1e+300"
-    kappa = mean_offspring(model) if isinstance(model.cluster, Hawkes) else 0
-    cause = f" A branching ratio of {kappa:g} makes the process explode." if kappa > 1 else ""
-    raise InputError(
-        f"this would take {size} events up to the horizon {horizon:g}, past the limit of "
-        f"{limit:.2g}.{cause} Ask for less, or raise max_events"
-    )
-
-
 def _refuse_if_too_wide(size: float) -> None:
     if size > (memory := psutil.virtual_memory().total):
         raise InputError(
@@ -86,17 +69,13 @@ def _refuse_if_too_wide(size: float) -> None:
         )
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @checked
 def simulate(
     model: Model,
     *,
     horizon: Positive,
     paths: Count,
-    seed: _Seed,
+    seed: Seed,
     times: _Times | None = None,
     premium: _Rate | None = None,
     threads: Count | None = None,
@@ -120,11 +99,11 @@ def simulate(
     shown = np.array(times or [horizon])
     if np.any(np.diff(shown) <= 0) or shown[-1] > horizon:
         raise InputError(f"times: should rise, and end no later than the horizon ({horizon:g})")
-    _refuse_if_huge(model, horizon, paths * cost.expected_work(model, horizon), max_events)
+    refuse_if_huge(model, horizon, paths * cost.expected_work(model, horizon), max_events)
     _refuse_if_too_wide(paths * (16.0 * shown.size + 48))
     run = sample_paths(
         model, times=np.union1d(shown, horizon), key=seed, first=0, paths=paths,
-        premium=premium, threads=threads or _cores(),
+        premium=premium, threads=threads or cores(),
     )  # fmt: skip
     variables = {
         "count": (("path", "time"), run.count[:, : shown.size]),
@@ -140,7 +119,7 @@ def simulate(
 
 @checked
 def events(
-    model: Model, *, horizon: Positive, seed: _Seed, max_events: PositiveOrInfinite = 1e8
+    model: Model, *, horizon: Positive, seed: Seed, max_events: PositiveOrInfinite = 1e8
 ) -> xr.Dataset:
     """Simulate one path over (0, horizon], exactly in law, and list its claims in time order.
 
@@ -152,7 +131,7 @@ def events(
     Returns:
         ``time``, ``claim``, ``cluster`` and ``generation``, along the dimension ``event``.
     """
-    _refuse_if_huge(model, horizon, cost.expected_events(model, horizon), max_events)
+    refuse_if_huge(model, horizon, cost.expected_events(model, horizon), max_events)
     _refuse_if_too_wide(80.0 * cost.expected_events(model, horizon))
     parts, size = [], 0
     for part in Tree(model, horizon, split_key(seed), 1, families=True).events(

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from hawkes_sim.engine.elementary import larger
-from hawkes_sim.engine.offspring import Ints
-from hawkes_sim.engine.workspace import Events, Summary
-from hawkes_sim.jit import kernel
+from hawkes_sim.engine.elementary import larger, smaller
+from hawkes_sim.engine.workspace import Events, Ints, Summary
+from hawkes_sim.jit import bare_kernel
 from hawkes_sim.model.law import Floats
 
 
@@ -17,7 +16,7 @@ def guide_to(times: Floats) -> Ints:
     )
 
 
-@kernel
+@bare_kernel
 def tally(events: Events, times: Floats, guide: Ints, out: Summary) -> None:
     """Add each claim to the first of the times that is not before it, or else to the residue."""
     horizon = times[-1]
@@ -31,7 +30,7 @@ def tally(events: Events, times: Floats, guide: Ints, out: Summary) -> None:
             continue
         slot = np.uint64(0)
         if times.size > 1:
-            slot = np.uint64(guide[np.uint64(np.int64(min(time * cells, guide.size - 1.0)))])
+            slot = np.uint64(guide[np.uint64(np.int64(smaller(time * cells, guide.size - 1.0)))])
             while times[slot] < time:
                 slot += np.uint64(1)
         out.count[row, slot] += 1
@@ -39,7 +38,28 @@ def tally(events: Events, times: Floats, guide: Ints, out: Summary) -> None:
         out.largest[row] = larger(out.largest[row], claim)
 
 
-@kernel
+@bare_kernel
+def tally_runs(events: Events, times: Floats, guide: Ints, out: Summary) -> None:
+    """``tally`` for a single time, quicker where a path's claims come in long runs."""
+    i, horizon = np.uint64(0), times[0]
+    while i < np.uint64(events.time.size):
+        label, count, total, largest, residue = events.label[i], 0, 0.0, 0.0, 0.0
+        row = label - out.first
+        if wanted := 0 <= row < out.largest.size:
+            total, largest, residue = out.total[row, 0], out.largest[row], out.residue[row]
+        while i < np.uint64(events.time.size) and events.label[i] == label:
+            claim = events.claim[i]
+            if events.time[i] <= horizon:
+                count, total, largest = count + 1, total + claim, larger(largest, claim)
+            else:
+                residue += claim
+            i += np.uint64(1)
+        if wanted:
+            out.count[row, 0] += count
+            out.total[row, 0], out.largest[row], out.residue[row] = total, largest, residue
+
+
+@bare_kernel
 def cumulate(out: Summary) -> None:
     """Turn what ``tally`` has added between the times into sums up to them."""
     for row in range(out.count.shape[0]):

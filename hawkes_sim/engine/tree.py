@@ -10,21 +10,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_sim.engine.batches import BATCH, fill, raise_to
+from hawkes_sim.engine.elementary import smaller
 from hawkes_sim.engine.encoding import encode_law
 from hawkes_sim.engine.lanes import fill_uniform, new_stream, padded
 from hawkes_sim.engine.offspring import (
     Counts,
-    Ints,
     Offspring,
-    add_poisson,
     encode_offspring,
     fill_counts,
+    fill_offspring,
     tabulate,
 )
 from hawkes_sim.engine.past import Past
+from hawkes_sim.engine.samplers import MOST
 from hawkes_sim.engine.streams import Stream
-from hawkes_sim.engine.workspace import GENERATION, GROUP, Events, Records, Workspace
-from hawkes_sim.jit import inlined, kernel
+from hawkes_sim.engine.workspace import GENERATION, GROUP, Events, Ints, Records, Workspace
+from hawkes_sim.jit import bare_kernel, inlined, pasted
 from hawkes_sim.model import Model, counts, laws
 from hawkes_sim.model.clusters import Hawkes, Renewal
 from hawkes_sim.model.law import Floats
@@ -80,8 +81,8 @@ class Tree:
         self._end = np.inf if overrun else horizon
         self._key, self._paths = key, block_paths
 
-    def events(self, block: int, space: Workspace) -> Iterator[Events]:
-        """The block's claims, a buffer at a time."""
+    def events(self, block: int, space: Workspace, paths: int = 1) -> Iterator[Events]:
+        """The block's claims, a buffer at a time. Its paths share batches, so all are made."""
         stream, state = new_stream(self._key, 2 * block), np.zeros(1, dtype=_STATE)
         if self._past is not None:
             for seeds in self._past.seeds(new_stream(self._key, 2 * block + 1), self._paths, space):
@@ -90,15 +91,16 @@ class Tree:
         yield space.events.head(state["listed"][0])
 
     def _run(
-        self, stream: Stream, seeds: Records, paths: int, end: float, state: Records, space: Workspace
+        self, stream: Stream, seeds: Records, paths: int, end: float, state: Records,
+        space: Workspace,
     ) -> Iterator[Events]:  # fmt: skip
         state["seed"], state["path"] = 0, -1
-        immigrants, status = np.empty(-(-paths // BATCH) * BATCH, dtype=np.int64), _PAUSED
+        immigrants, status = np.empty(-(-paths // BATCH) * BATCH), _PAUSED
         while status != _DONE:
             space.check()
             status = _grow(
                 stream, self._rules, seeds, immigrants, paths, end, state,
-                space.stack, space.events, space.floats, space.ints[0],
+                space.stack, space.events, space.rows,
             )  # fmt: skip
             if status == _STACK_FULL:
                 space.stack = np.concatenate([space.stack, np.empty_like(space.stack)])
@@ -121,7 +123,7 @@ def _plant(state: Any, seeds: Records, stack: Records, time: Floats, label: Ints
 
 @inlined
 def _immigrate(
-    stream: Stream, rules: _Rules, state: Any, immigrants: Ints, time: Floats, label: Ints
+    stream: Stream, rules: _Rules, state: Any, immigrants: Floats, time: Floats, label: Ints
 ) -> int:
     """Take a batch of immigrants."""
     size, path, left = 0, state.path, state.left
@@ -132,7 +134,7 @@ def _immigrate(
         size, left = size + taken, left - taken
         if left == 0:
             path += 1
-            left = immigrants[path] if path < immigrants.size else 0
+            left = int(immigrants[path]) if path < immigrants.size else 0
     if rules.step:
         for i in range(size):
             label[i] = state.clusters + i
@@ -176,42 +178,37 @@ def _deliver(
     return size
 
 
-@inlined
+@pasted
 def _conceive(
     stream: Stream, rules: _Rules, state: Any, stack: Records, born: Events, size: int,
-    floats: Floats, children: Ints,
+    rows: Floats,
 ) -> None:  # fmt: skip
     """Draw the offspring of a batch of claims and put them on the stack."""
-    offspring, scratch, spare = rules.offspring, floats[0, : children.size], floats[3:]
-    fill_counts(stream, offspring.counts.law, offspring.counts.guide, children, spare)
-    if offspring.mixed:
-        fill(stream, offspring.branching, scratch, spare)
-        add_poisson(stream, scratch, offspring.per_claim, born.claim, children, spare)
+    children, scratch = rows[0, : padded(size)], rows[1, : padded(size)]
+    fill_offspring(stream, rules.offspring, born.claim, children, rows[2:])
     if rules.delay_power:
         raise_to(rules.delay_power, 1.0, born.claim, scratch)
     top = state.top
     for i in range(size):
         group = stack[np.uint64(top)]
         group.time, group.scale = born.time[i], scratch[i] if rules.delay_power else 1.0
-        group.left, group.label = children[i], born.label[i] + rules.step
+        group.left, group.label = int(smaller(children[i], MOST)), born.label[i] + rules.step
         top += children[i] > 0
     state.top = top
 
 
-@kernel
+@bare_kernel
 def _grow(
-    stream: Stream, rules: _Rules, seeds: Records, immigrants: Ints, paths: int, end: float,
-    states: Records, stack: Records, events: Events, floats: Floats, children: Ints,
+    stream: Stream, rules: _Rules, seeds: Records, immigrants: Floats, paths: int, end: float,
+    states: Records, stack: Records, events: Events, rows: Floats,
 ) -> int:  # fmt: skip
     """List the seeds, the immigrants of ``paths`` paths and their descendants until ``end``."""
-    state, spare = states[0], floats[3:]
+    state, spare = states[0], rows[2:]
     if state.path < 0:
-        law, guide = rules.immigrants
+        law, bars = rules.immigrants
         for start in range(0, paths, BATCH):
-            fill_counts(
-                stream, law, guide, immigrants[start : min(start + BATCH, padded(paths))], spare
-            )
-        state.path, state.left = 0, immigrants[0] if paths else 0
+            fill_counts(stream, law, bars, immigrants[start : min(start + BATCH, padded(paths))])
+        state.path, state.left = 0, int(immigrants[0]) if paths else 0
     for _ in range(_BATCHES_A_CALL):
         at = state.listed
         if at + BATCH > events.time.size:
@@ -225,14 +222,14 @@ def _grow(
         elif state.top < BATCH and state.seed < seeds.size:
             size = _plant(state, seeds, stack, born.time, born.label)
         elif state.top > 0:
-            delays = floats[0, : padded(_waiting(state, stack))]
+            delays = rows[0, : padded(_waiting(state, stack))]
             fill(stream, rules.delay, delays, spare)
             size = _deliver(rules.renewal, end, state, stack, delays, born.time, born.label)
         else:
             return _DONE
         fill(stream, rules.claims, born.claim[: padded(size)], spare)
         if founders or rules.hawkes:
-            _conceive(stream, rules, state, stack, born, size, floats, children[: padded(size)])
+            _conceive(stream, rules, state, stack, born, size, rows)
         if rules.count_immigrants or not founders:
             state.listed += size
     return _PAUSED

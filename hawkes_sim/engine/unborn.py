@@ -9,10 +9,10 @@ import functools
 
 import numpy as np
 
-from hawkes_sim.engine.offspring import Ints
+from hawkes_sim.engine.inversion import survival
 from hawkes_sim.engine.samplers import first_above, poisson
 from hawkes_sim.engine.streams import Stream, uniform
-from hawkes_sim.jit import kernel
+from hawkes_sim.jit import bare_kernel
 from hawkes_sim.model import Model, counts
 from hawkes_sim.model.law import Floats
 from hawkes_sim.model.model import mean_offspring
@@ -21,7 +21,8 @@ from hawkes_sim.model.model import mean_offspring
 @functools.lru_cache(maxsize=16)
 def _coefficients(kappa: float) -> Floats:
     """Those of H/(1 − H) for Poisson(κ) children, until they underflow. No term is negative."""
-    tails = counts.Poisson(mean=kappa).sf(np.arange(180))
+    tails = survival(counts.Poisson(mean=kappa))
+    assert tails is not None
     weights, recent = tails[1:] / (1 - tails[0]), np.zeros(tails.size - 1)
     series: list[float] = []
     while not series or series[-1] > 1e-300:
@@ -39,8 +40,8 @@ def stationary_law(model: Model, decay: float) -> tuple[Floats, Floats]:
     return means[:frequent], np.append(-np.cumsum(means[frequent:][::-1])[::-1], 0.0)
 
 
-@kernel
-def draw_unborn(stream: Stream, means: Floats, beyond: Floats, out: Ints) -> None:
+@bare_kernel
+def draw_unborn(stream: Stream, means: Floats, beyond: Floats, out: Floats) -> None:
     """Add a draw from a ``stationary_law`` to each entry."""
     for path in range(out.size):
         for j in range(means.size):

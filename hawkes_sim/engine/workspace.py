@@ -11,9 +11,10 @@ from hawkes_sim.engine.batches import BATCH
 from hawkes_sim.model.law import Floats
 
 Records = NDArray[Any]
+Ints = NDArray[np.int64]
 
 GROUP = np.dtype([("time", "f8"), ("scale", "f8"), ("left", "i8"), ("label", "i8")])
-"""``left`` unborn children, due a delay times ``scale`` after ``time``. They will bear ``label``."""
+"""``left`` unborn children, due a delay times ``scale`` after ``time``. They bear ``label``."""
 
 GENERATION = 1 << 32
 """Where labels tell a claim's family, a label is its cluster plus this times its generation."""
@@ -24,7 +25,7 @@ class Events(NamedTuple):
 
     time: Floats
     claim: Floats
-    label: NDArray[np.int64]
+    label: Ints
 
     def head(self, size: int) -> "Events":
         return Events(self.time[:size], self.claim[:size], self.label[:size])
@@ -34,16 +35,16 @@ class Summary(NamedTuple):
     """Results, one row a path, for the paths of a block from ``first`` on."""
 
     first: int
-    count: NDArray[np.int64]  # type: ignore[assignment]
+    count: Ints  # type: ignore[assignment]
     total: Floats
     largest: Floats
     max_loss: Floats
     residue: Floats
 
 
-def _aligned(rows: int, dtype: type) -> NDArray[Any]:
+def _aligned(rows: int) -> Floats:
     """Rows of a batch that start on a cache line, so that no vector straddles two."""
-    memory = np.zeros(rows * BATCH + 8, dtype=dtype)
+    memory = np.zeros(rows * BATCH + 8)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + rows * BATCH].reshape(rows, BATCH)
 
@@ -54,8 +55,7 @@ class Workspace:
     def __init__(self, capacity: int, cancelled: threading.Event | None = None) -> None:
         size = capacity + BATCH
         self.events = Events(np.empty(size), np.empty(size), np.empty(size, dtype=np.int64))
-        self.floats: Floats = _aligned(5, np.float64)
-        self.ints: NDArray[np.int64] = _aligned(2, np.int64)
+        self.rows = _aligned(7)
         self.stack: Records = np.empty(8 * BATCH, dtype=GROUP)
         self._cancelled = cancelled or threading.Event()
 
