@@ -12,14 +12,15 @@ from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
 from hawkes_sim.exact.discrete import GridLaw, largest_total
 from hawkes_sim.exact.largest import LargestLaw
 from hawkes_sim.exact.spectrum import Spectrum
-from hawkes_sim.exact.structure import has_upper_tilt
+from hawkes_sim.exact.structure import cluster_of, explodes, has_upper_tilt
 from hawkes_sim.exact.total import InvertedLaw, TotalLaw, fitted_solver
 from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats
-from hawkes_sim.model.model import claims_drive_arrivals
+from hawkes_sim.model.model import claims_drive_arrivals, mean_offspring
 from hawkes_sim.model.schema import Positive, checked
 
 _USELESS = 0.02
+_MOST_GROWTH = 60
 _CAUSE = "the transform equation is not resolved, as the process grows too fast or is too irregular"
 
 
@@ -30,6 +31,17 @@ def _cause(model: Model) -> str:
             "enough. Rounding the claims to a common unit helps"
         )
     return _CAUSE
+
+
+def _refuse_runaway(model: Model, t: float) -> None:
+    """Refuse at once where the Malthusian rate γ, with κ·E exp(−γ·delay) = 1, is far above 1/t."""
+    if t == 0 or not explodes(model) or (cluster := cluster_of(model)).delay_power:
+        return
+    if math.log(mean_offspring(model)) + cluster.delay.log_tilted_moment(-_MOST_GROWTH / t) > 0:
+        raise AccuracyError(
+            f"with a branching ratio of {mean_offspring(model):g}, a cluster grows more than "
+            f"e^{_MOST_GROWTH}-fold by time {t:g}, too fast for an exact law. Use a shorter horizon"
+        )
 
 
 def _best_law(spectrum: Spectrum) -> TotalLaw:
@@ -50,6 +62,7 @@ def _best_law(spectrum: Spectrum) -> TotalLaw:
 @lru_cache(maxsize=16)
 def total_law(model: Model, t: float) -> TotalLaw:
     """The law of S(t), with whatever error can be reached. Refused only if that is useless."""
+    _refuse_runaway(model, t)
     law = _best_law(Spectrum(fitted_solver(model, float(t))))
     require(law.error, _USELESS, f"the law of S({t:g})", _cause(model), adjustable=False)
     return law
@@ -58,6 +71,7 @@ def total_law(model: Model, t: float) -> TotalLaw:
 @lru_cache(maxsize=16)
 def largest_law(model: Model, t: float) -> LargestLaw:
     """The law of M(t), with whatever error can be reached. Refused only if that is useless."""
+    _refuse_runaway(model, t)
     law = LargestLaw(model, float(t))
     require(law.error, _USELESS, f"the law of M({t:g})", _CAUSE, adjustable=False)
     return law

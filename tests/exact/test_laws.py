@@ -287,6 +287,8 @@ def test_the_ends_of_the_range():
 def test_refusals_name_the_cause_and_the_way_out():
     with pytest.raises(hs.AccuracyError, match="Rounding the claims"):
         total_cdf(m.model(m.empirical([1, math.sqrt(2), math.pi])), 2, 3)
+    with pytest.raises(hs.AccuracyError, match="shorter horizon"):
+        total_cdf(m.model(m.exponential(), m.hawkes(m.exponential(), 3)), 1000, 3)
     with pytest.raises(hs.AccuracyError, match="Raise tolerance"):
         total_cdf(reference.model("busy"), 1, 40, tolerance=1e-14)
     with pytest.raises(hs.AccuracyError, match="too close to 0 or 1"):
