@@ -70,6 +70,15 @@ def test_a_rare_ruin_gets_a_small_relative_error(light):
     assert (row["paths"], "tilting" in row["note"]) == (5000, True)
 
 
+def test_the_report_gives_a_small_probability_and_its_error_in_one_unit(light):
+    ruin = json.loads(light.attrs["findings"])[0]["exhibits"][1]
+    for line, row in zip(ruin["lines"], rows(light, "poisson_ruin_probability"), strict=True):
+        value, error = line[ruin["header"].index("Poisson, simulated")].replace("%", "").split("±")
+        assert float(error) / float(value) == pytest.approx(
+            row["stderr"] / row["estimate"], rel=0.06
+        )
+
+
 def test_sparse_rare_paths_do_not_depend_on_the_shards():
     point = design(STUDY, LIGHT).layout[0]["poisson", 30.0]
     parts = [point.record(first, size) for first, size in [(0, 1001), (1001, 7), (1008, 992)]]

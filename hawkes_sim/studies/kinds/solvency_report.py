@@ -47,8 +47,10 @@ def _simulated(row: Row) -> str:
         return "infinite"
     if math.isnan(row.estimate):
         return row.note.split(". ")[0].rstrip(".")
-    error = f" ± {_spell(row, float(f'{row.stderr:.2g}'))}" if row.stderr else ""
-    return _spell(row, row.estimate) + error
+    value, error = _spell(row, row.estimate), float(f"{row.stderr:.2g}")
+    if value.endswith("%"):
+        return f"{value} ± {100 * error:.10f}".rstrip("0").rstrip(".") + "%"
+    return f"{value} ± {_amount(error)}" if error else value
 
 
 def _best(row: Row) -> tuple[float, float]:
@@ -123,7 +125,7 @@ def findings(setting: Setting, own: Portfolio, twin: Portfolio | None) -> Iterat
     if math.isinf(shortfall.exact):
         yield "The expected shortfall is infinite, because the claims have no finite mean total."
     elif not math.isnan(average := _best(shortfall)[0]):
-        yield f"In the remaining, worst cases they average {_amount(average)} (the expected shortfall)."
+        yield f"In the remaining cases they average {_amount(average)} (the expected shortfall)."
     yield from _on_clustering(setting, own, twin, index)
     yield (
         "Each ± is one standard error of the simulation. It leaves out the uncertainty of the "
