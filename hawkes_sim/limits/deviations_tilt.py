@@ -96,6 +96,11 @@ def heavy_part(model: Model) -> str | None:
     """The name of a law of the model that has no exponential moment, if there is one."""
     if model.claims.mgf_radius == 0:
         return f"the {model.claims.law} law of the claims"
+    return heavy_offspring(model)
+
+
+def heavy_offspring(model: Model) -> str | None:
+    """The name of the branching or offspring law, if it has no exponential moment."""
     if model.cluster is None:
         return None
     own = own_offspring(model)

@@ -14,7 +14,7 @@ from hawkes_sim.limits.deviations import (
     require_net_profit,
     setting_condition,
 )
-from hawkes_sim.limits.deviations_tilt import heavy_part
+from hawkes_sim.limits.deviations_tilt import heavy_offspring, heavy_part
 from hawkes_sim.model import Model, laws
 from hawkes_sim.model.clusters import Hawkes, Renewal
 from hawkes_sim.model.law import Law
@@ -151,8 +151,7 @@ def heavy_ruin_conditions(model: Model, premium: float) -> list[Condition]:
     if math.isfinite(claims.tail_index):
         domain = f"regularly varying with index {claims.tail_index:g}"
     heavy = claims.mgf_radius == 0
-    arrivals = model.model_copy(update={"claims": laws.Constant(value=0)})
-    part = heavy_part(arrivals)
+    part = heavy_offspring(model)
     return [
         ending_condition(model),
         Condition(

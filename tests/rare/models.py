@@ -51,3 +51,28 @@ LIGHT = {
         hawkes(exponential(5), exponential(0.5), per_claim=0.2), start="stationary"
     ),
 }
+
+_NEGATIVE_BINOMIAL = {"law": "negative_binomial", "mean": 2, "shape": 2}
+LIGHT |= {
+    "old_tree": model_of(hawkes(0.5, WEIBULL, per_claim=0.1, delay_power=0.5), start="stationary"),
+    "old_reports": model_of(
+        followers("mixed_binomial", _POISSON, UNIFORM), WEIBULL, 2, start="stationary"
+    ),
+    "old_renewal": model_of(
+        followers("renewal", _NEGATIVE_BINOMIAL, exponential(1)), UNIFORM, start="stationary"
+    ),
+}
+
+HEAVY = {
+    "lomax": reference.model("lomax"),
+    "poisson": model_of(None, {"law": "weibull", "shape": 0.6, "scale": 1}, 5),
+    "pareto_renewal": reference.model("pareto_renewal"),
+    "power_delay": reference.model("power_delay"),
+    "calibrated": model_of(hawkes(0.3, exponential(2)), LOGNORMAL, 8, start="stationary"),
+    "threshold": model_of(
+        followers("mixed_binomial", _POISSON, LOMAX, count_immigrants=False),
+        LOMAX | {"alpha": 4, "shift": 1},
+        3,
+        start="stationary",
+    ),
+}

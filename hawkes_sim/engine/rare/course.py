@@ -56,6 +56,8 @@ def plot_course(model: Model, aim: Aim) -> Course:
     if isinstance(model.cluster, Followers) and profile.theta:
         worth = _log_worth(model.cluster, profile, cells, delays)
     keep = _add_offspring(cluster, worth, cells, shelf)
+    # Another memory layout would make Numba compile the kernels again.
+    delays, keep = np.ascontiguousarray(delays), np.ascontiguousarray(keep)
     batches, batch, log_mean = _add_unborn(model, cells, shelf)
     return Course(
         kind, model.baseline, decay_rate(model) or 0.0, cluster.per_claim, cluster.delay_power,

@@ -16,8 +16,8 @@ from hawkes_sim.engine.rare.events import Barrier
 from hawkes_sim.engine.rare.profile import Profile, saddles
 from hawkes_sim.engine.rare.truncated import Truncated
 from hawkes_sim.limits.deviations import claim_rate
-from hawkes_sim.limits.deviations_tilt import heavy_part
-from hawkes_sim.model import Model, laws
+from hawkes_sim.limits.deviations_tilt import heavy_offspring
+from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats
 from hawkes_sim.model.model import mean_cluster_size
 
@@ -60,8 +60,7 @@ def conditional_aims(model: Model, barrier: Barrier) -> list[Aim]:
 def _edges(model: Model, barrier: Barrier) -> list[float]:
     """Sizes from the usual largest claim to one that suffices alone; none if no tilt can help."""
     claims, size = model.claims, mean_cluster_size(model)
-    arrivals = model.model_copy(update={"claims": laws.Constant(value=0)})
-    if math.isinf(claims.expectation) or heavy_part(arrivals):
+    if math.isinf(claims.expectation) or heavy_offspring(model):
         return []
     time = _times(model, barrier)[0]
     count = float(expected_claims(model, np.array([time]))[0])
@@ -91,7 +90,9 @@ def _stratum(
     rough = saddles(others, time, levels, sign=1, cells=16, zooms=3)
     log_jumps = np.log(np.tile(expected_claims(model, times), jumps.size))
     costs = [each.exponent for each in rough] - np.minimum(log_jumps + model.claims.logsf(jump), 0)
-    best = [int(costs.argmin())]
+    # Ruin after the tilt has ended can have a large weight, so the latest likely time is taken.
+    likely = costs <= costs.min() + 1
+    best = [int(np.where(likely & (time == time[likely].max()), costs, np.inf).argmin())]
     (saddle,) = saddles(others, time[best], levels[best], sign=1, cells=48, zooms=4)
     aim = Aim(saddle.profile, 0.0, barrier.horizon, 1.0, least, most)
     return float(costs.min()), saddle.exponent, aim

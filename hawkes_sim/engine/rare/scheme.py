@@ -16,7 +16,7 @@ from hawkes_sim.engine.rare.jumps import expected_claims
 from hawkes_sim.engine.rare.smooth import expected_seeds, typical
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.limits.deviations import claim_rate
-from hawkes_sim.limits.deviations_tilt import heavy_part, positive_root, tilted_law
+from hawkes_sim.limits.deviations_tilt import heavy_offspring, heavy_part, positive_root, tilted_law
 from hawkes_sim.limits.heavy import heavy_ruin
 from hawkes_sim.model import Model
 from hawkes_sim.model.model import claims_drive_arrivals, mean_cluster_size
@@ -66,6 +66,11 @@ def choose(model: Model, event: Event, method: Method = "auto") -> Scheme:
     if method == "auto":
         chosen, why = _automatic(model, barrier)
         notes += why
+    if chosen == "conditional" and (part := heavy_offspring(model)):
+        notes.append(
+            f"Conditioning on the largest claim does not help with large clusters, and {part} is "
+            "heavy-tailed too. If they bring the event, the estimate and its error may be too low"
+        )
     events, seconds, memory = _cost(model, barrier, chosen)
     return Scheme(
         method=chosen, horizon=barrier.horizon, truncated=endless and barrier.horizon < math.inf,
@@ -176,7 +181,7 @@ def _cost(model: Model, barrier: Barrier, method: str) -> tuple[float, float, fl
     ordered, horizon = barrier.premium > 0, barrier.horizon
     if method == "plain":
         events = cost.expected_work(model, horizon)
-        seconds = events * cost.seconds_per_event(model, ordered=ordered)
+        seconds = events * cost.seconds_per_event(model, ordered=ordered, horizon=horizon)
         return events, seconds, cost.bytes_per_path(model, horizon, ordered=ordered)
     tilting, markov = method == "tilting", kind_of(model) == layout.MARKOV
     events = _tilted_events(model, barrier) if tilting else cost.expected_events(model, horizon)
