@@ -106,7 +106,7 @@ models:
   slow-stable:
     baseline: 1
     claims: {law: pareto, alpha: 1.9, scale: 1}
-    cluster: {kind: hawkes, branching: 0.6, delay: {law: exponential, rate: 0.5}}
+    cluster: {kind: mixed_binomial, offspring: {law: poisson, mean: 1.5}, delay: {law: exponential, rate: 1}}
   slow-gumbel:
     baseline: 1
     claims: {law: lognormal, mu: 0, sigma: 1}

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
+from itertools import pairwise
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -129,8 +130,12 @@ class Point:
     def record(self, first: int, paths: int, threads: int = 1) -> Summary:
         """The summary of paths ``first`` to ``first + paths − 1``, made in bounded memory."""
         total: Summary = {}
-        for start in range(first, first + paths, _CHUNK_PATHS * threads):
-            size = min(_CHUNK_PATHS * threads, first + paths - start)
+        chunk, stop = _CHUNK_PATHS * threads, first + paths
+        # Chunks end where the engine's blocks do, or a block would be made twice.
+        for start, end in pairwise(
+            [first, *range((first // chunk + 1) * chunk, stop, chunk), stop]
+        ):
+            size = end - start
             part = self.experiment.record(self._stream, start, size, threads)
             part = {name: np.asarray(values) for name, values in part.items()}
             part["paths"] = np.asarray(size, dtype=np.int64)

@@ -73,7 +73,7 @@ class PathsExperiment(Experiment):
         horizon = self.times[-1]
         ordered = self.premium is not None or self.loading is not None
         events = cost.expected_events(self.model, horizon)
-        seconds = events * cost.seconds_per_event(self.model, ordered=ordered)
+        seconds = events * cost.seconds_per_event(self.model, ordered=ordered, horizon=horizon)
         seconds += _SECONDS_PER_RECORD * (len(self.times) + 2)
         return Cost(events, seconds, cost.bytes_per_path(self.model, horizon, ordered=ordered))
 

@@ -131,7 +131,6 @@ def findings(setting: Setting, own: Portfolio, twin: Portfolio | None) -> Iterat
         "Each ± is one standard error of the simulation. It leaves out the uncertainty of the "
         "model's parameters, which for a fitted model is usually far larger."
     )
-    yield "This study tests no limit theorem, so its verdict is always inconclusive."
 
 
 def _on_clustering(
