@@ -3,7 +3,14 @@
 from snakemake.utils import min_version
 
 from hawkes_sim.pipeline import driver
-from hawkes_sim.pipeline.targets import Targets, code, environment, memory, minutes
+from hawkes_sim.pipeline.targets import (
+    Targets,
+    code,
+    environment,
+    memory,
+    minutes,
+    simulation_command,
+)
 
 min_version("9.27")
 

@@ -12,7 +12,7 @@ rule merge_shards:
         mem_mb=memory(TARGETS.merge),
         runtime=minutes(TARGETS.merge),
     params:
-        run_name=lambda wildcards: RUN.name,
+        run_name=RUN.name,
     script:
         "../scripts/merge_shards.py"
 
@@ -35,6 +35,6 @@ rule aggregate:
         mem_mb=memory(TARGETS.study),
         runtime=minutes(TARGETS.study),
     params:
-        run_name=lambda wildcards: RUN.name,
+        run_name=RUN.name,
     script:
         "../scripts/aggregate.py"

@@ -11,6 +11,7 @@ rule simulate_shard:
         mem_mb=memory(TARGETS.simulation),
         runtime=minutes(TARGETS.simulation),
     params:
-        run_name=lambda wildcards: RUN.name,
-    script:
-        "../scripts/simulate_shard.py"
+        command=simulation_command(workflow, RUN),
+    # Not `script:`, whose checks for each job slow down a large dry run.
+    shell:
+        "{params.command} {wildcards.job} {threads} {log:q}"

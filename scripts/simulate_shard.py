@@ -1,13 +1,11 @@
-"""Simulate one batch of shards."""
+"""Simulate one batch of shards: ``simulate_shard.py RUN JOB THREADS LOG``."""
 
-from typing import TYPE_CHECKING
+import sys
 
 from hawkes_sim.pipeline.frozen import Run
 from hawkes_sim.pipeline.job import logged
 from hawkes_sim.pipeline.simulate import simulate
 
-if TYPE_CHECKING:
-    from snakemake.iocontainers import snakemake
-
-with logged(snakemake.log[0]):
-    simulate(Run.load(snakemake.params.run_name), int(snakemake.wildcards.job), snakemake.threads)
+run_name, job, threads, log = sys.argv[1:]
+with logged(log):
+    simulate(Run.load(run_name), int(job), int(threads))

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from hawkes_sim.errors import HawkesError
 from hawkes_sim.pipeline import outcome
 from hawkes_sim.pipeline.frozen import Run
+from hawkes_sim.pipeline.job import collect_rarely
 
 if TYPE_CHECKING:
     from hawkes_sim.pipeline.plan import Plan
@@ -86,6 +87,7 @@ def explain_failure(run: Run) -> None:
 
 def attach(workflow: Any) -> Run:
     """The run that this Snakemake process belongs to, planned now if it is the driver."""
+    collect_rarely()
     settings, resources = workflow.config_settings, workflow.resource_settings
     if FROZEN_KEY in settings.config:
         return Run.load(settings.config[FROZEN_KEY])

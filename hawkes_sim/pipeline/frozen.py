@@ -7,7 +7,7 @@ the workflow twice inside every cluster job, so this module imports nothing slow
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -99,7 +99,7 @@ class Run:
 
     def save(self) -> None:
         """Write the description."""
-        write_atomically(self.file, json.dumps(asdict(self)).encode())
+        write_atomically(self.file, json.dumps(self, default=vars).encode())
 
     @classmethod
     def load(cls, name: str) -> Self:

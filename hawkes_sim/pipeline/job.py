@@ -14,6 +14,11 @@ ERROR_MARK = " ERROR "
 log = logging.getLogger("hawkes_sim")
 
 
+def collect_rarely() -> None:
+    """Imports and a large DAG make many lasting objects, which the collector scans in vain."""
+    gc.set_threshold(100_000)
+
+
 @contextmanager
 def logged(path: str) -> Iterator[None]:
     """Log to a file, with warnings on the terminal too. A known cause gets no traceback."""
@@ -24,7 +29,7 @@ def logged(path: str) -> Iterator[None]:
     logging.raiseExceptions = False  # a log on a full disk must not bury the real error
     logging.captureWarnings(True)
     log.setLevel(logging.INFO)
-    gc.set_threshold(100_000)  # at the default, collecting takes a sixth of the time to start
+    collect_rarely()
     log.info("Started")
     try:
         yield

@@ -2,11 +2,13 @@
 
 import hashlib
 import re
+import shlex
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from hawkes_sim.pipeline import outcome
+from hawkes_sim.pipeline import SNAKEFILE, outcome
 from hawkes_sim.pipeline.frozen import RESULTS, Run, Task
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -83,13 +85,24 @@ class Targets:
         return self.run.studies[wildcards.study].figures[wildcards.figure]
 
 
-def environment(workflow: Any) -> Callable[[Any], str | None]:
-    """The conda environment that envs/environment.yaml makes, if the user has asked for conda.
+def _uses_conda(workflow: Any) -> bool:
+    return any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)
 
-    Snakemake calls ``conda`` to export a named environment even where it does not use it.
+
+def environment(workflow: Any) -> str:
+    """With conda, the environment that envs/environment.yaml has made; else that file itself.
+
+    Snakemake cannot build it, as it installs the checkout. Without conda it only records the file.
     """
-    methods = {method.name for method in workflow.deployment_settings.deployment_method}
-    return lambda wildcards: "hawkes-sim" if "CONDA" in methods else None
+    return (
+        "hawkes-sim" if _uses_conda(workflow) else str(SNAKEFILE.parent / "envs/environment.yaml")
+    )
+
+
+def simulation_command(workflow: Any, run: Run) -> str:
+    """The start of a simulation job's command."""
+    python = "python" if _uses_conda(workflow) else sys.executable
+    return shlex.join([python, str(SNAKEFILE.parent / "scripts/simulate_shard.py"), run.name])
 
 
 def memory(task: Callable[[Any], Task]) -> Callable[[Any, int], int]:

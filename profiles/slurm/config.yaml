@@ -7,6 +7,7 @@ default-resources:
   # slurm_partition: compute
   mem_mb: 1000 # every rule estimates its own memory and run time
   runtime: 30
+  disk_mb: 100 # jobs use no scratch space
 # slurm-qos: normal
 local-cores: 2 # fits, figures and the report run where you start the workflow
 
