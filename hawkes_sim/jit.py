@@ -23,26 +23,25 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 import platformdirs
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.typing.templates import infer_global
-from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
 
+_njit: Any = numba.njit
 _HELPERS: list[Any] = []
 """Numba's types refer to them only weakly."""
 
 
 def _compile(function: F, **options: Any) -> F:
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    compiled = _njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if function.__module__.startswith(f"{_PACKAGE.name}.") and compiled is not function:
         compiled._cache = _Cache(function)
     return cast(F, compiled)
@@ -61,7 +60,7 @@ def bare_kernel(function: F) -> F:
 def _register(function: F, *, forceinline: bool) -> F:
     # Not register_jitable, which compiles another copy for each set of its callers' options.
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": forceinline}
-    compiled = numba.njit(error_model="numpy", _nrt=False, **options)(function)
+    compiled = _njit(error_model="numpy", _nrt=False, **options)(function)
     infer_global(function, numba.types.Dispatcher(compiled))
     _HELPERS.append(compiled)
     return function
@@ -84,6 +83,11 @@ def pasted(function: F) -> F:
     samplers.
     """
     return cast(F, numba.njit(inline="always")(function))
+
+
+def intrinsic(generator: Callable[..., Any]) -> Callable[..., Any]:
+    """A function for kernels whose generator takes the arguments' types and emits LLVM code."""
+    return numba.extending.intrinsic(generator)
 
 
 @intrinsic
@@ -133,7 +137,7 @@ class _Cache(NullCache):
         self._sources = _source_digest(Path(str(sys.modules[function.__module__].__file__)))
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        compiler = (numba.__version__, sys.version_info[:2], numba.config.BOUNDSCHECK)
+        compiler = (numba.__version__, sys.version_info[:2], vars(numba.config)["BOUNDSCHECK"])
         key = repr((self._sources, compiler, codegen.magic_tuple(), str(signature)))
         return cache_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
 

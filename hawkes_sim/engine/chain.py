@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from hawkes_sim.engine import steps
 from hawkes_sim.engine.batches import BATCH, fill
@@ -30,7 +29,7 @@ from hawkes_sim.engine.steps import (
 )
 from hawkes_sim.engine.streams import Stream
 from hawkes_sim.engine.unborn import draw_unborn, stationary_law
-from hawkes_sim.engine.vectors import fma
+from hawkes_sim.engine.vectors import fma, lowest_bit
 from hawkes_sim.engine.workspace import Events, Records, Summary, Workspace
 from hawkes_sim.engine.ziggurat import fill_exponential
 from hawkes_sim.jit import bare_kernel, inlined, pasted
@@ -52,9 +51,11 @@ class _Rules(NamedTuple):
     offspring: Offspring
     times: Floats
     width: int
+    """The lanes in use: all, or one."""
     ratio: float
     curved: bool = False
     slope: float = 0.0
+    """This and ``ratio`` are as ``steps`` takes them."""
 
 
 class Chain:
@@ -118,7 +119,7 @@ def _refill(stream: Stream, rules: _Rules, draws: Floats) -> None:
         fill_words(stream, draws[CHOICE])
 
 
-@inlined
+@pasted
 def _step(rules: _Rules, premium: Floats, lanes: Floats, draws: Floats, i: int) -> tuple[int, int]:
     baseline, decay, ratio, slope, curved = (
         rules.baseline,
@@ -137,7 +138,7 @@ def _step(rules: _Rules, premium: Floats, lanes: Floats, draws: Floats, i: int) 
 
 
 @inlined
-def _begin(state: Any, lane: int, stop: float, loss: float, unborn: Floats, lanes: Floats) -> None:
+def _begin(state: Any, lane: Any, stop: float, loss: float, unborn: Floats, lanes: Floats) -> None:
     """Give a lane the next path, or leave it to idle if there is none."""
     path = state.next
     if path >= unborn.size:
@@ -150,7 +151,7 @@ def _begin(state: Any, lane: int, stop: float, loss: float, unborn: Floats, lane
 
 
 @inlined
-def _record(state: Any, lane: int, due: float, times: Floats, lanes: Floats, out: Summary) -> bool:
+def _record(state: Any, lane: Any, due: float, times: Floats, lanes: Floats, out: Summary) -> bool:
     """Record a path at the times before its next claim is due, and say whether it has ended."""
     row, slot = state.path[lane] - out.first, state.slot[lane]
     while slot < times.size and times[slot] < due:
@@ -190,20 +191,20 @@ def _advance(
     state, times, opening = states[0], rules.times, 0.0 - premium[0]
     state.listed = 0
     if state.next == 0:
-        for lane in range(rules.width):
-            _begin(state, lane, times[0], opening, unborn, lanes)
+        for empty in range(rules.width):
+            _begin(state, empty, times[0], opening, unborn, lanes)
     for _ in range(_BATCHES_A_CALL):
         if 0 < events.time.size < state.listed + BATCH:
             break
         _refill(stream, rules, draws)
-        i = 0
+        i: Any = np.int64(0)
         while i < BATCH:
             start, (i, late) = i, _step(rules, premium, lanes, draws, i)
             state.steps += (i - start) // LANES if rules.width > 1 else i - start
             if events.time.size:
                 _list(state, rules.width, start, i, draws, events)
             while late:
-                lane, late = np.uint64(trailing_zeros(late)), late & (late - 1)
+                lane, late = np.uint64(lowest_bit(late)), late & (late - 1)
                 at, rate = (
                     np.uint64(i) + lane,
                     fma(rules.decay, lanes[UNBORN, lane], rules.baseline),

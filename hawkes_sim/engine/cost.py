@@ -11,9 +11,17 @@ from hawkes_sim.model.model import mean_cluster_size, mean_offspring
 _RARE = 1e-6
 """An infinite mean is cut off at the count that this share of clusters exceeds."""
 
-_NANOSECONDS = {"gamma": 4.0, "lognormal": 2.5, "weibull": 2.5, "pareto": 1.0, "lomax": 1.0}
+_NANOSECONDS = {
+    "gamma": 5.0,
+    "empirical": 1.0,
+    "lognormal": 2.5,
+    "weibull": 2.5,
+    "pareto": 1.0,
+    "lomax": 1.0,
+}
 """What a draw costs beyond an exponential one."""
 
+_NANOSECONDS_A_PATH = 50
 _EVENTS_A_CANDIDATE = 20
 
 
@@ -168,6 +176,8 @@ def seconds_per_event(model: Model, *, ordered: bool, horizon: float | None = No
     A stationary start costs more at a short horizon; without one, it is ten typical delays.
     """
     nanoseconds = 4.5 + _NANOSECONDS.get(model.claims.law, 0.0)
+    if horizon:
+        nanoseconds += _NANOSECONDS_A_PATH / max(expected_events(model, horizon), 1e-300)
     if (cluster := model.cluster) is None:
         return nanoseconds * 1e-9
     if cluster.per_claim or (isinstance(cluster, Hawkes) and cluster.branching.law != "constant"):
@@ -184,4 +194,4 @@ def bytes_per_path(model: Model, horizon: float, *, ordered: bool) -> float:
     """The working memory of a thread, apart from its results. It is bounded for any path."""
     if is_markov(model):
         return 2.0**20
-    return 2.0**22 + ordered * (2.0**25 + 48 * min(expected_events(model, horizon), 2.0**22))
+    return 2.0**23 + ordered * (2.0**25 + 48 * min(expected_events(model, horizon), 2.0**22))

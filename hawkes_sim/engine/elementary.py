@@ -41,10 +41,15 @@ def smaller(a: Value, b: Any) -> Value:
     return where(a < b, a, b)
 
 
+def to_float(words: Value) -> Value:
+    """Whole numbers below 2⁵² as floats, for which AVX2 has no instruction."""
+    return (words | _TWO_52).view(FLOAT) - 2.0**52
+
+
 def _polynomial(c: tuple[float, ...], x: Value) -> Value:
     """c[0] + c[1]·x + ..., two terms at a time, which halves the chain of dependent steps."""
     pairs = [fma(x, c[i + 1], c[i]) if c[i + 1 :] else c[i] for i in range(0, len(c), 2)]
-    square, total = x * x, pairs.pop()
+    square, total = x * x, x.like(pairs.pop())
     while pairs:
         total = fma(total, square, pairs.pop())
     return total

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from hawkes_sim.engine.elementary import smaller
 from hawkes_sim.engine.streams import SMALL, STREAM_WORDS, Stream, next_word, seed, uniform
@@ -22,7 +21,7 @@ from hawkes_sim.engine.vectors import (
     strides,
     unpack,
 )
-from hawkes_sim.jit import bare_kernel, helper, inlined, never_inline
+from hawkes_sim.jit import bare_kernel, helper, inlined, intrinsic, never_inline
 from hawkes_sim.model.law import Floats
 
 LANES = 8
@@ -61,9 +60,9 @@ def generator(builder: Any, stream: Any) -> Iterator[Callable[[], Value]]:
         each.get().store(stream.data, home)
 
 
-def to_uniform(words: Value) -> Value:
-    """The top 52 bits as the middle of one of 2⁵² equal parts of (0, 1)."""
-    return (words >> 12 | 0x3FF << 52).view(FLOAT) - (1 - 2.0**-53)
+def one_to_two(words: Value) -> Value:
+    """The top 52 bits as a uniform on [1, 2)."""
+    return (words >> 12 | 0x3FF << 52).view(FLOAT)
 
 
 @intrinsic
@@ -92,7 +91,7 @@ def _fill_grid(typing: Any, stream: Any, out: Any) -> Any:
             generator(builder, stream) as words,
             strides(builder, WORD(0), out.nitems, LANES) as (i, _),
         ):
-            u = to_uniform(words())
+            u = one_to_two(words()) - (1 - 2.0**-53)
             u.store(out.data, i)
             least.set(smaller(least.get(), u))
         return cgutils.is_true(builder, (least.get() < SMALL).mask())

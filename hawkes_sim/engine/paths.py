@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +30,7 @@ _TREE_BLOCK = 1 << 18
 _LONG_PATH = 1.37e6
 """From this many events the chain makes one path at a time, as few of them may be wanted."""
 
-BUFFER = 1 << 16
+BUFFER = 1 << 18
 MOST_BUFFERED = 1 << 22
 """Events held at a time: for sums, and for the ruin maximum, which reads them more than once."""
 
@@ -118,7 +119,7 @@ def _sample(
     first: int, paths: int, threads: int,
 ) -> Summary:  # fmt: skip
     shape = (paths, times.size)
-    columns = (np.zeros(shape, np.int64), np.zeros(shape), *(np.zeros(paths) for _ in range(3)))
+    columns: list[Any] = [np.zeros(shape, np.int64), np.zeros(shape), *map(np.zeros, [paths] * 3)]
     summarise: Callable[..., None]
     if isinstance(source, Chain) and not (premium and premium.function):
         knots = premium.knots if premium else np.zeros(2)

@@ -13,6 +13,7 @@ from hawkes_sim.model.law import Floats
 AnyPremium = float | Floats | Callable[[Any], Any]
 
 _PROBES = 1025
+_NOT_FINITE = "premium: should be finite at all times from 0 to the horizon"
 
 
 class Premium:
@@ -31,7 +32,7 @@ class Premium:
         else:
             knots = np.array(given if np.ndim(given) else [0, given * horizon], dtype=float)
         if knots.ndim != 1 or knots.size < 2 or not np.isfinite(knots).all():
-            raise InputError("premium: should be finite at all times from 0 to the horizon")
+            raise InputError(_NOT_FINITE)
         self.knots = np.maximum.accumulate(knots)
         if (fall := self.knots - knots).max() > 1e-9 * np.abs(knots).max():
             raise InputError(
@@ -44,11 +45,12 @@ class Premium:
         if self.function is None:
             _earn(self.knots, self._horizon, times)
         elif (inside := times <= self._horizon).any():
-            earned = self.function(times[inside])
+            chosen = slice(None) if inside.all() else inside
+            earned = self.function(times[chosen])
             if not np.isfinite(earned).all():
-                raise InputError("premium: should be finite at all times from 0 to the horizon")
-            times[:] = np.inf
-            times[inside] = np.clip(earned, self.knots[0], self.knots[-1])
+                raise InputError(_NOT_FINITE)
+            times[chosen] = np.clip(earned, self.knots[0], self.knots[-1])
+            times[~inside] = np.inf
 
 
 def _on_arrays(function: Callable[[Any], Any], grid: Floats) -> Callable[[Floats], Floats]:
@@ -64,9 +66,9 @@ def _on_arrays(function: Callable[[Any], Any], grid: Floats) -> Callable[[Floats
 
 
 @inlined
-def interpolate(knots: Floats, place: float) -> float:
+def _interpolate(knots: Floats, place: float) -> float:
     """The value at a place between 0 and the number of the last knot."""
-    knot = min(np.int64(place), knots.size - 2)
+    knot = min(int(place), knots.size - 2)
     low = knots[np.uint64(knot)]
     return fma(knots[np.uint64(knot + 1)] - low, place - knot, low)
 
@@ -81,5 +83,5 @@ def _earn(knots: Floats, horizon: float, times: Floats) -> None:
         return
     for i in range(times.size):
         times[i] = (
-            min(interpolate(knots, times[i] * scale), last) if times[i] <= horizon else np.inf
+            min(_interpolate(knots, times[i] * scale), last) if times[i] <= horizon else np.inf
         )

@@ -11,9 +11,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hawkes_sim.engine.elementary import larger, smaller
-from hawkes_sim.engine.workspace import Events, Ints, Records
+from hawkes_sim.engine.workspace import Events, Records
 from hawkes_sim.jit import bare_kernel, inlined
 from hawkes_sim.model.law import Floats
 
@@ -23,6 +24,8 @@ MOST_KEPT = 1 << 20
 _MOST_CELLS = 1 << 18
 _CLAIMS_A_CELL = 16
 _NARROWEST = 1e-300
+
+_Links = NDArray[np.int32]
 
 _SPAN = np.dtype([("low", "f8"), ("scale", "f8"), ("before", "f8"), ("row", "i8")])
 
@@ -86,7 +89,7 @@ def _clear(cells: Floats) -> None:
 
 
 def _narrowed(
-    source: Callable[[], Iterator[Events]], level: _Level, links: Ints, high: float
+    source: Callable[[], Iterator[Events]], level: _Level, links: _Links, high: float
 ) -> Callable[[], Iterator[Events]]:
     """The claims in the cells that are left, labelled by their new span, and kept if few."""
     kept: list[Events] | None = None
@@ -96,11 +99,12 @@ def _narrowed(
         if kept is not None:
             yield from kept
             return
-        found, size = [], 0
+        found: list[Events] = []
+        size = 0
         for events in source():
-            chosen = Events(*map(np.empty_like, events))
+            chosen = Events.empty(events.time.size)
             count = _select(events, level, links, high, chosen)
-            chosen = Events(*(column[:count].copy() for column in chosen))
+            chosen = chosen.head(count).copy()
             size += count
             found = [*found, chosen] if size <= MOST_KEPT else []
             yield chosen
@@ -116,7 +120,7 @@ def _cell(level: _Level, events: Events, i: int, high: float) -> int:
     if index >= np.uint64(level.spans.size) or not y <= high:
         return -1
     span = level.spans[index]
-    place = np.int64((y - span.low) * span.scale * level.fanout)
+    place = int((y - span.low) * span.scale * level.fanout)
     return int(np.int64(index) * level.fanout + max(min(place, level.fanout - 1), 0))
 
 
@@ -143,7 +147,7 @@ def _raise_best(cells: Floats, level: _Level, best: Floats) -> None:
 
 
 @bare_kernel
-def _link(cells: Floats, level: _Level, best: Floats, links: Ints) -> int:
+def _link(cells: Floats, level: _Level, best: Floats, links: _Links) -> int:
     """Number the cells that could beat the best loss, mark the others −1, and count the former."""
     size = 0
     for index in range(level.spans.size):
@@ -157,7 +161,7 @@ def _link(cells: Floats, level: _Level, best: Floats, links: Ints) -> int:
 
 
 @bare_kernel
-def _split(cells: Floats, level: _Level, links: Ints, spans: Records) -> None:
+def _split(cells: Floats, level: _Level, links: _Links, spans: Records) -> None:
     """Make a span of each linked cell."""
     for cell in range(links.size):
         if links[cell] >= 0:
@@ -168,7 +172,7 @@ def _split(cells: Floats, level: _Level, links: Ints, spans: Records) -> None:
 
 
 @bare_kernel
-def _select(events: Events, level: _Level, links: Ints, high: float, out: Events) -> int:
+def _select(events: Events, level: _Level, links: _Links, high: float, out: Events) -> int:
     size = 0
     for i in range(events.time.size):
         cell = _cell(level, events, i, high)

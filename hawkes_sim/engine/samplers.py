@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hawkes_sim.engine import encoding
-from hawkes_sim.engine.elementary import exp, expm1, larger, log, log1p, sinpi
+from hawkes_sim.engine.elementary import exp, expm1, larger, log, log1p, sinpi, smaller
 from hawkes_sim.engine.streams import Stream, uniform
 from hawkes_sim.engine.vectors import Value, fma, formula, sqrt, where
 from hawkes_sim.jit import helper, inlined, never_inline
@@ -125,7 +125,7 @@ def first_above(rising: Floats, level: float) -> int:
 @inlined
 def pick(law: Floats, u: float) -> float:
     """The entry of an empirical law's table that a uniform selects."""
-    return law[encoding.TABLE + int(min(u * law[1], law[1] - 1.0))]
+    return law[np.uint64(encoding.TABLE + int(smaller(u * law[1], law[1] - 1.0)))]
 
 
 @helper

@@ -105,7 +105,7 @@ def simulate(
         model, times=np.union1d(shown, horizon), key=seed, first=0, paths=paths,
         premium=premium, threads=threads or cores(),
     )  # fmt: skip
-    variables = {
+    variables: dict[str, Any] = {
         "count": (("path", "time"), run.count[:, : shown.size]),
         "total": (("path", "time"), run.total[:, : shown.size]),
         "largest": ("path", run.largest),
@@ -114,7 +114,7 @@ def simulate(
     if premium is not None:
         variables["max_loss"] = ("path", run.max_loss)
         given["premium"] = "a function of time" if callable(premium) else premium
-    return _dataset(variables, {"path": range(paths), "time": shown}, model, **given)
+    return _dataset(variables, {"path": np.arange(paths), "time": shown}, model, **given)
 
 
 @checked
@@ -143,7 +143,7 @@ def events(
                 f"this path has passed the limit of {max_events:.2g} events. "
                 "Shorten the horizon, or raise max_events"
             )
-        parts.append([column.copy() for column in part])
+        parts.append(part.copy())
     time, claim, label = map(np.concatenate, zip(*parts, strict=True))
     # Stable, because a parent is listed before its child and rounding can give them one time.
     order = np.argsort(time, kind="stable")

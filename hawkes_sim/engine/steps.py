@@ -9,11 +9,10 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from hawkes_sim.engine.batches import BATCH
 from hawkes_sim.engine.elementary import larger, smaller
-from hawkes_sim.engine.lanes import LANES, to_uniform
+from hawkes_sim.engine.lanes import LANES, one_to_two
 from hawkes_sim.engine.vectors import (
     FLOAT,
     WORD,
@@ -27,6 +26,8 @@ from hawkes_sim.engine.vectors import (
     unpack,
     where,
 )
+from hawkes_sim.jit import helper, intrinsic, never_inline
+from hawkes_sim.model.law import Floats
 
 NOW, UNBORN, TOTAL, LARGEST, LOSS, STOP = range(6)
 """Rows of ``lanes``. A path is not carried past its ``STOP``."""
@@ -36,7 +37,7 @@ WAIT, CLAIM, CHILDREN, CHOICE = range(4)
 
 
 def _interpolate(premium: Any, place: Value) -> Value:
-    """``premium.interpolate`` on each lane. It is clamped, as idle lanes run past the end."""
+    """A curve at a place among its knots, which is clamped, as idle lanes run past the end."""
     builder = place.builder
     last = builder.sitofp(builder.sub(premium.nitems, WORD(2)), FLOAT)
     clamped = smaller(place, gather(builder, [last] * place.width))
@@ -47,7 +48,8 @@ def _interpolate(premium: Any, place: Value) -> Value:
 
 def _stepper(width: int, curved: bool) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes, draws, start, *numbers, premium = unpack(context, builder, signature.args, args)
+        given = cgutils.unpack_tuple(builder, args[0])
+        lanes, draws, start, *numbers, premium = unpack(context, builder, signature.args[0], given)
         baseline, decay, ratio, slope = (gather(builder, [each] * width) for each in numbers)
         state = [
             Variable(load(builder, lanes.data, WORD(row * LANES), width)) for row in range(STOP)
@@ -66,9 +68,9 @@ def _stepper(width: int, curved: bool) -> Any:
                 builder.store(late, crossing)
                 leave()
             now.store(draws.data, i)
-            # u·(ν + βZ) > ν, arranged so that little of it has to wait for Z.
-            u = to_uniform(choice.view(WORD))
-            is_child = u * unborn > fma(-u, ratio, ratio)
+            # A child if u·(ν/β + Z) > ν/β. With u = m − 1, each side takes one instruction.
+            m = one_to_two(choice.view(WORD))
+            is_child = fma(m, unborn, -unborn) > fma(-m, ratio, ratio + ratio)
             unborn = (unborn + children) - where(is_child, 1.0, 0.0)
             total += claim
             net = total - _interpolate(premium, now * slope) if curved else fma(-slope, now, total)
@@ -81,18 +83,22 @@ def _stepper(width: int, curved: bool) -> Any:
         return context.make_tuple(builder, signature.return_type, result)
 
     @intrinsic
+    def loop(typing: Any, arguments: Any) -> Any:
+        return types.UniTuple(types.int64, 2)(arguments), emit
+
+    @helper
     def step(
-        typing: Any, lanes: Any, draws: Any, start: Any,
-        baseline: Any, decay: Any, ratio: Any, slope: Any, premium: Any,
-    ) -> Any:  # fmt: skip
+        lanes: Floats, draws: Floats, start: int,
+        baseline: float, decay: float, ratio: float, slope: float, premium: Floats,
+    ) -> tuple[int, int]:  # fmt: skip
         """Step from ``start`` until the batch ends, or before a step that would pass a ``STOP``.
 
         ``ratio`` is baseline/decay. ``slope`` is the premium rate, or a curve's knots in unit time.
         Returns where it ended, and the lanes that would pass, as bits.
         """
-        table, numbers = types.float64[:, ::1], [types.float64] * 4
-        arguments = (table, table, types.int64, *numbers, types.float64[::1])
-        return types.UniTuple(types.int64, 2)(*arguments), emit
+        # Apart from its caller, the loop keeps its state in registers.
+        never_inline()
+        return loop((lanes, draws, start, baseline, decay, ratio, slope, premium))
 
     return step
 

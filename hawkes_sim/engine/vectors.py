@@ -16,7 +16,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import ConcreteTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin
+from numba.extending import lower_builtin
+
+from hawkes_sim.jit import intrinsic
 
 WIDTH = 16
 """The values that ``apply`` takes at a time: several registers, to hide each step's latency."""
@@ -204,6 +206,13 @@ def apply(typing: Any, function: Any, *args: Any) -> Any:
             function.typing_key(*values).store(out.data, i)
 
     return types.void(function, types.StarArgTuple.from_types(kinds)), emit
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The first lane that is set in a ``Value.mask`` other than 0."""
+    signature = types.int64(types.int64)
+    return signature, lambda context, builder, _, args: builder.cttz(args[0], cgutils.true_bit)
 
 
 def _builtin(name: str, *args: Any) -> Value:

@@ -27,6 +27,13 @@ class Events(NamedTuple):
     claim: Floats
     label: Ints
 
+    @classmethod
+    def empty(cls, size: int) -> "Events":
+        return cls(np.empty(size), np.empty(size), np.empty(size, dtype=np.int64))
+
+    def copy(self) -> "Events":
+        return Events(self.time.copy(), self.claim.copy(), self.label.copy())
+
     def head(self, size: int) -> "Events":
         return Events(self.time[:size], self.claim[:size], self.label[:size])
 
@@ -53,8 +60,7 @@ class Workspace:
     """Buffers that a thread reuses from block to block. Their sizes change no result."""
 
     def __init__(self, capacity: int, cancelled: threading.Event | None = None) -> None:
-        size = capacity + BATCH
-        self.events = Events(np.empty(size), np.empty(size), np.empty(size, dtype=np.int64))
+        self.events = Events.empty(capacity + BATCH)
         self.rows = _aligned(7)
         self.stack: Records = np.empty(8 * BATCH, dtype=GROUP)
         self._cancelled = cancelled or threading.Event()

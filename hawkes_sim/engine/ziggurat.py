@@ -11,15 +11,24 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
 from hawkes_sim.engine.elementary import exp
-from hawkes_sim.engine.lanes import LANES, fill_words, to_uniform
+from hawkes_sim.engine.lanes import LANES, fill_words, one_to_two
 from hawkes_sim.engine.samplers import exponential
 from hawkes_sim.engine.streams import Stream, uniform
-from hawkes_sim.engine.vectors import FLOAT, WIDTH, WORD, gather, load, load_pairs, unpack, where
-from hawkes_sim.jit import helper, inlined, never_inline
+from hawkes_sim.engine.vectors import (
+    FLOAT,
+    WIDTH,
+    WORD,
+    fma,
+    gather,
+    load,
+    load_pairs,
+    lowest_bit,
+    unpack,
+    where,
+)
+from hawkes_sim.jit import helper, inlined, intrinsic, never_inline
 from hawkes_sim.model.law import Floats
 
 _LAYERS = 2048
@@ -68,7 +77,7 @@ def _try_layers(typing: Any, widths: Any, mean: Any, out: Any, start: Any) -> An
             width, above = load_pairs(
                 builder, widths.data, [builder.and_(w, WORD(_LAYERS - 1)) for w in single]
             )
-            x = to_uniform(words) * width
+            x = fma(one_to_two(words), width, -width)
             outside = x > above
             where(outside, words.view(FLOAT), x * gather(builder, [mean] * LANES)).store(
                 out.data, at
@@ -84,7 +93,7 @@ def _settle(stream: Stream, table: Floats, word: np.uint64) -> float:
     layer = np.int64(word) & (_LAYERS - 1)
     if layer == 0:
         return table[0, 1] + exponential(stream)
-    x = (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52 * table[0, layer]
+    x = np.int64(word >> np.uint64(12)) * 2.0**-52 * table[0, layer]
     low, high = table[1, layer], table[1, layer + 1]
     # Drawn whether needed or not, because a branch here could not be predicted.
     instead = exponential(stream)
@@ -100,5 +109,5 @@ def fill_exponential(stream: Stream, mean: float, out: Floats) -> None:
     for group in range(out.size // (2 * WIDTH)):
         left = _try_layers(table, mean, out, 2 * WIDTH * group)
         while left:
-            i, left = 2 * WIDTH * group + trailing_zeros(left), left & (left - 1)
+            i, left = 2 * WIDTH * group + lowest_bit(left), left & (left - 1)
             out[i] = mean * _settle(stream, table, words[i])

@@ -162,7 +162,8 @@ def test_an_interrupt_ends_a_path_that_would_take_hours(delay, threads):
     script = f"""
 import functools, signal, hawkes_sim as hs
 signal.signal(signal.SIGINT, signal.default_int_handler)
-run = functools.partial(hs.simulate, hs.Model.from_dict({mapping}), paths=2, seed=1, threads={threads})
+model = hs.Model.from_dict({mapping})
+run = functools.partial(hs.simulate, model, paths=2, seed=1, threads={threads})
 run(horizon=1)
 print(flush=True)
 run(horizon=1e12, max_events=1e13)
