@@ -1,0 +1,187 @@
+"""Events a second on one core, against hawkes-rs and tick making bare times.
+
+    python -m benchmarks.speed [--scale 0.1] [--rounds 3]
+
+The peers are the ``benchmark`` extra. Run it on an idle machine: vector code loses more than the
+peers do to another thread on the same core.
+"""
+
+import argparse
+import functools
+import itertools
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import llvmlite.binding as llvm
+import numpy as np
+
+import hawkes_sim as hs
+from benchmarks.timing import best_times, machine, print_table
+from hawkes_sim.engine.batches import BATCH
+from hawkes_sim.engine.cost import expected_events, seconds_per_event
+from hawkes_sim.engine.lanes import fill_uniform, new_stream
+from hawkes_sim.engine.streams import split_key
+from hawkes_sim.jit import bare_kernel
+
+EXPONENTIAL = {"law": "exponential", "rate": 1}
+LOMAX = {"law": "lomax", "alpha": 1.5, "scale": 1}
+PAPER = {"kind": "hawkes", "kernel": {"alpha": 0.3, "beta": 0.5}}
+POWER = {"kind": "hawkes", "branching": 0.6, "delay": LOMAX}
+FOLLOWERS = {"offspring": {"law": "poisson", "mean": 1.5}, "delay": LOMAX}
+
+
+class Case(NamedTuple):
+    """By default baseline 1000, T = 1, h = 0.3·exp(−0.5t), exponential claims, and ruin."""
+
+    target: float | None = None
+    claims: dict[str, Any] = EXPONENTIAL
+    cluster: dict[str, Any] | None = PAPER
+    baseline: float = 1000
+    horizon: float = 1
+    premium: Any = 1200
+    start: str = "empty"
+    events: float = 2e7
+
+
+def _totals(cluster: dict[str, Any], target: float | None = 2.5) -> Case:
+    return Case(target, cluster=cluster, baseline=1, horizon=1e4, premium=None)
+
+
+HEADLINE, POWER_TOTALS = "exponential claims, ruin, 10⁵ paths", "Lomax delays, totals, T = 10⁴"
+CASES = {
+    HEADLINE: Case(10, events=1.1405e8),
+    "Pareto claims, ruin": Case(6, {"law": "pareto", "alpha": 1.5, "scale": 1}),
+    POWER_TOTALS: _totals(POWER),
+    "mixed binomial, totals": _totals({"kind": "mixed_binomial", **FOLLOWERS}),
+    "renewal, totals": _totals({"kind": "renewal", **FOLLOWERS}),
+    "gamma(2) claims, ruin": Case(claims={"law": "gamma", "shape": 2, "rate": 2}),
+    "gamma(0.5) claims, ruin": Case(claims={"law": "gamma", "shape": 0.5, "rate": 0.5}),
+    "lognormal claims, ruin": Case(claims={"law": "lognormal", "mu": 0, "sigma": 1}),
+    "Weibull claims, ruin": Case(claims={"law": "weibull", "shape": 0.5, "scale": 0.5}),
+    "uniform claims, ruin": Case(claims={"law": "uniform", "low": 0, "high": 2}),
+    "empirical claims, ruin": Case(claims={"law": "empirical", "values": np.linspace(0, 2, 2000)}),
+    "claims that drive their offspring, ruin": Case(cluster=PAPER | {"per_claim": 0.2}),
+    "Poisson arrivals, ruin": Case(cluster=None),
+    "stationary start, ruin": Case(start="stationary", premium=2600),
+    "premium as a function, ruin": Case(premium=lambda t: 1000 * t + 150 * t * t),
+    "Lomax delays, ruin": Case(cluster=POWER, premium=1400),
+    "Lomax delays, stationary start, T = 1": Case(cluster=POWER, start="stationary", events=1e6),
+    "two long paths, ruin": Case(baseline=1, horizon=4e6, premium=3),
+    "paths of 1.1 events, ruin": Case(baseline=1, premium=1.5, events=4e6),
+    "Lomax delays, paths of 1.3 events, totals": Case(
+        cluster=POWER, baseline=1, premium=None, events=4e6
+    ),
+}
+
+
+def _model(case: Case) -> hs.Model:
+    keys = ("baseline", "claims", "cluster", "start")
+    return hs.Model.from_dict({key: getattr(case, key) for key in keys})
+
+
+def ours(case: Case, scale: float, threads: int = 1) -> float:
+    model = _model(case)
+    paths = max(1, round(scale * case.events / expected_events(model, case.horizon)))
+    run = hs.simulate(
+        model, horizon=case.horizon, paths=paths, seed=1, premium=case.premium, threads=threads
+    )
+    return float(run["count"].values.sum())
+
+
+def hawkes_rs(scale: float) -> float:
+    from hawkes import univariate
+
+    parameters = univariate.Parameters(1000, 0.6, 0.5)
+    return sum(len(univariate.simulate(parameters, 1, seed)) for seed in range(int(4000 * scale)))
+
+
+def tick(scale: float) -> float:
+    """Lomax(1.5) delays as a sum of 16 exponentials: tick's own power law is far slower."""
+    from tick.hawkes import SimuHawkesSumExpKernels
+
+    rates = np.exp(np.linspace(-9.5, 2.5, 16))
+    weights = rates**1.5 * np.exp(-rates)
+    events = 0
+    for seed in range(max(1, int(20 * scale))):
+        process = SimuHawkesSumExpKernels(
+            adjacency=(0.6 * weights / weights.sum())[None, None], decays=rates, baseline=[1.0],
+            end_time=1e4, seed=seed + 1, verbose=False,
+        )  # fmt: skip
+        process.simulate()
+        events += process.n_total_jumps
+    return events
+
+
+@bare_kernel
+def _uniforms(stream: Any, out: Any, batches: int) -> int:
+    for _ in range(3 * batches):
+        fill_uniform(stream, out)
+    return int(batches * out.size)
+
+
+def floor(scale: float) -> float:
+    return _uniforms(new_stream(split_key(1), 0), np.empty(BATCH), int(5e4 * scale))
+
+
+def compare(scale: float, rounds: int) -> None:
+    jobs: dict[str, Callable[[], float]] = {
+        "hawkes-rs, times only": functools.partial(hawkes_rs, scale),
+        "tick, 16 exponentials for Lomax delays, times only": functools.partial(tick, scale),
+        "three uniforms: the floor": functools.partial(floor, scale),
+    } | {name: functools.partial(ours, case, scale) for name, case in CASES.items()}
+    seconds = best_times(jobs, rounds)
+    peer, slow_peer = itertools.islice(seconds.values(), 2)
+    rows = []
+    for name, spent in seconds.items():
+        target = planned = ""
+        if case := CASES.get(name):
+            ordered = case.premium is not None
+            plan = seconds_per_event(_model(case), ordered=ordered, horizon=case.horizon)
+            planned = f"{plan * 1e9:.0f}"
+            target = f"{case.target or ''}"
+        rows.append((name, f"{spent * 1e9:.2f}", planned, f"{peer / spent:.1f}", target))
+    print_table(["Case", "ns an event", "Planned", "Times hawkes-rs", "Target"], rows)
+    print(f"Lomax delays: {slow_peer / seconds[POWER_TOTALS]:.0f} times tick (target 10).\n")
+
+
+def threads(scale: float, rounds: int) -> None:
+    rows = []
+    for name in (HEADLINE, POWER_TOTALS):
+        jobs = {
+            str(n): functools.partial(ours, CASES[name]._replace(events=1e8), scale, n)
+            for n in (1, 2)
+        }
+        one, two = best_times(jobs, rounds, time.perf_counter).values()
+        rows.append((name, f"{one / two:.2f}", 1.8))
+    print_table(["Case", "Two threads over one", "Target"], rows)
+
+
+def without_avx512(arguments: list[str]) -> None:
+    features = llvm.get_host_cpu_features()
+    if not features.get("avx512f"):
+        print("This CPU has no AVX-512, so these are the figures without it.")
+        return
+    flags = (("+" if on and "avx512" not in name else "-") + name for name, on in features.items())
+    print("With AVX-512 switched off:\n", flush=True)
+    command = [sys.executable, "-m", "benchmarks.speed", *arguments]
+    subprocess.run(command, env=os.environ | {"NUMBA_CPU_FEATURES": ",".join(flags)}, check=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies every case's size")
+    parser.add_argument("--rounds", type=int, default=5, help="turns, of which the best counts")
+    options = parser.parse_args()
+    print(f"{machine()}, {llvm.get_host_cpu_name()}\n")
+    compare(options.scale, options.rounds)
+    if "NUMBA_CPU_FEATURES" not in os.environ:
+        threads(options.scale, options.rounds)
+        without_avx512(sys.argv[1:])
+
+
+if __name__ == "__main__":
+    main()
