@@ -138,10 +138,16 @@ def test_a_horizon_too_short_for_most_paths_to_have_a_claim(claims):
 
 
 @pytest.mark.parametrize(
-    ("start", "baseline", "capital", "premium"),
-    [("stationary", 1, 150, 3.2), ("stationary", 15, 150, 50), ("empty", 1, 60, 8)],
+    ("start", "baseline", "capital", "premium", "paths"),
+    [
+        ("stationary", 1, 150, 3.2, 3000),
+        ("stationary", 15, 150, 50, 2000),
+        ("empty", 1, 60, 8, 30_000),
+    ],
 )
-def test_the_chain_and_the_queue_agree_at_the_infinite_horizon(start, baseline, capital, premium):
+def test_the_chain_and_the_queue_agree_at_the_infinite_horizon(
+    start, baseline, capital, premium, paths
+):
     """A gamma delay of shape 1 is exponential, but takes the other kernel and the other start."""
     chain, queue = (
         ruin(
@@ -149,7 +155,7 @@ def test_the_chain_and_the_queue_agree_at_the_infinite_horizon(start, baseline, 
             capital=capital,
             premium=premium,
             horizon=math.inf,
-            paths=2000,
+            paths=paths,
         )
         for delay in (exponential(0.5), {"law": "gamma", "shape": 1, "rate": 0.5})
     )

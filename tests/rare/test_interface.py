@@ -22,7 +22,7 @@ from hawkes_sim.engine.rare import (
 from hawkes_sim.engine.rare.chain import weigh_chains
 from hawkes_sim.engine.rare.walk import weigh_walks
 from tests import reference
-from tests.rare.models import HEAVY, LIGHT, LOMAX, hawkes, model_of
+from tests.rare.models import HEAVY, LIGHT, LOMAX, followers, hawkes, model_of
 
 RUNS = {
     "lundberg": (LIGHT["random_branching"], Ruin(capital=100, premium=1)),
@@ -89,6 +89,12 @@ def test_claims_that_drive_arrivals_fall_back_and_give_a_bound_without_a_hit():
 def test_a_method_that_is_not_valid_is_refused(name, method, lower, reason):
     with pytest.raises(hs.NotApplicableError, match=reason):
         choose(reference.model(name), Tail(level=50, horizon=5, lower=lower), method)
+
+
+def test_conditioning_warns_if_large_clusters_may_bring_the_event():
+    cluster = followers("mixed_binomial", {"law": "discrete_pareto", "alpha": 1.5}, LOMAX)
+    (note,) = choose(model_of(cluster, LOMAX), Tail(level=1e5, horizon=5)).notes
+    assert "discrete_pareto law of the offspring is heavy-tailed too" in note
 
 
 def test_a_truncated_horizon_is_reported_with_its_remainder():
