@@ -153,8 +153,10 @@ def _march(spectrum: Spectrum, edges: Floats, aim: float) -> tuple[Array, float]
         recent = np.count_nonzero(panels["high"] > 1.001 * top / _RATIO)
         count = int(recent * _RATIO) if recent > 3 and not spectrum.crowded else 1
         room = usual * (3 if 3e-6 < error < 3e-4 and usual < _MOST_PANELS else 1)
-        stuck = len(panels) + count > room or not panels["settled"].all() or top > 1e290
-        if stuck or not rest > 2 * aim:
+        stuck = len(panels) + count > room or not panels["settled"].all()
+        # Even so, go on unrefined while the rest is sure to be overrated and cheap to rule out.
+        hopeful = count == 1 and top < spectrum.last_revival < math.inf
+        if (stuck and not hopeful) or top > 1e290 or not rest > 2 * aim:
             return best
         edges = np.linspace(top, min(_RATIO * top, end), count + 1)
         panels = np.append(panels, _resolve(spectrum, edges, aim, room - len(panels)))

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from hawkes_sim.exact.grid import limits
 from hawkes_sim.exact.inversion import invert
 from hawkes_sim.exact.moments import mean
 from hawkes_sim.exact.payoffs import Tilt
@@ -147,7 +148,9 @@ class InvertedLaw(TotalLaw):
         logs = spectrum.logs(frequency)
         phase = logs.imag if spectrum.crowded else np.angle(spectrum.remainder(frequency, logs))
         self._centre = float(phase[0]) / self._start
-        self._integral = invert(spectrum, self._start, bulk, AIM)
+        model = spectrum.solver.model
+        aim = limits(model, AIM)[0] if model.cluster else AIM
+        self._integral = invert(spectrum, self._start, bulk, aim)
         self.error = self._integral.error + 5 * float(bend) + 1e-14
 
     def _several(self, x: Floats) -> Floats:

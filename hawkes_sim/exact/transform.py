@@ -14,7 +14,13 @@ from hawkes_sim.exact.grid import SAFETY, Grid, limits, twins
 from hawkes_sim.exact.mesh import Attempt, adapt, first_edges
 from hawkes_sim.exact.payoffs import Payoff, Tilt, marks_for
 from hawkes_sim.exact.quadrature import Array
-from hawkes_sim.exact.structure import explodes, followers_by, has_upper_tilt
+from hawkes_sim.exact.structure import (
+    cluster_of,
+    explodes,
+    followers_by,
+    has_upper_tilt,
+    own_offspring,
+)
 from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats
 
@@ -50,11 +56,13 @@ class Solver:
         return counted * self.t * payoff.gain(model.claims)
 
     def effort(self, payoff: Payoff) -> int:
-        """The number of values behind each member of a batch."""
+        """Roughly the number of values behind each member of a batch."""
         if not (self.grids or self.terms):
             return 1
         marks = marks_for(self.model, payoff, fine=True)
         nodes = len(self.grids[0].mesh.nodes) if self.grids else 2 * self.terms
+        if self.terms and own_offspring(cluster_of(self.model)).tail_index < math.inf:
+            nodes *= 20  # Its generating function is an integral.
         return nodes * (len(marks.sizes) if marks else 1)
 
     def __call__(self, payoff: Payoff, *, fine: bool = True) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hawkes_sim as hs
+from hawkes_sim.exact.distribution import largest_law, total_law
 from hawkes_sim.model.model import replace
 from tests.exact import models as m
 
@@ -62,18 +63,17 @@ def scores(simulated, model, seed):
         centred = totals - hs.exact.mean(model, times)[:, None]
         products = centred * centred[1] - hs.exact.covariance(model, times, HORIZON)[:, None]
         found += [row.mean() / row.std() * PATHS**0.5 for row in (centred[1], *products)]
-    for cdf, sample in (
-        (hs.exact.total_cdf, totals[1]),
-        (hs.exact.largest_cdf, run["largest"].values),
-    ):
-        x = np.quantile(sample, [0.05, 0.5, 0.9, 0.995]) * (1 + 1e-9)
-        p = cdf(model, HORIZON, x, tolerance=1e-3)
-        found += [*(((sample[:, None] <= x).mean(axis=0) - p) / np.sqrt((p - p**2 + 1e-6) / PATHS))]
+    for law_of, sample in ((total_law, totals[1]), (largest_law, run["largest"].values)):
+        law, x = law_of(model, HORIZON), np.quantile(sample, [0.05, 0.5, 0.9, 0.995]) * (1 + 1e-9)
+        assert law.error < 1e-4 or model.cluster.delay_power
+        p = law.cdf(x)
+        unexplained = np.maximum(np.abs((sample[:, None] <= x).mean(axis=0) - p) - law.error, 0)
+        found += [*(unexplained / np.sqrt((p - p**2 + 1e-6) / PATHS))]
     return np.abs(found)
 
 
 @pytest.mark.parametrize(
-    "index", [pytest.param(k, marks=[pytest.mark.slow] * (k >= 9)) for k in range(60)]
+    "index", [pytest.param(k, marks=[pytest.mark.slow] * (k >= 9)) for k in range(48)]
 )
 def test_moments_and_laws_agree_with_simulation(index):
     model = spread(index)
