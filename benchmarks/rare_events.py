@@ -31,7 +31,7 @@ def accuracy_cases() -> list[tuple[str, hs.Model, float, float, tuple[float, ...
         ("Karabash and Zhu's Example 13", example, 1, math.inf, (10, 100, 1000)),
         ("Hawkes, Lomax(2.5) claims", model_of(LOMAX, HAWKES), 5, 100, (1e4, 1e5, 1e6)),
         ("Stationary, lognormal claims", model_of(lognormal, **fitted), 300, 1, (100, 1000)),
-        ("Stationary, 2,000 observed claims", model_of(OBSERVED, **fitted), 400, 1, (200, 2000)),
+        ("Stationary, 2,000 observed claims", model_of(OBSERVED, **fitted), 400, 1, (100, 1000)),
     ]
 
 
@@ -69,7 +69,7 @@ def print_speeds() -> None:
     """Paths reach a level a fifth above the mean, so they are a little longer than plain ones."""
     print("| Model | Method | Tail: ns an event | over plain | Ruin: ns an event | over plain |")
     print("|---|---|--:|--:|--:|--:|")
-    horizon, paths = 1000, 4000
+    horizon, paths = 1000, 2000
     for name, model in speed_cases().items():
         mean, method = claim_rate(model), "tilting" if model.claims.mgf_radius else "conditional"
         excess = 0.2 * mean * horizon if model.claims.mgf_radius else 1e6

@@ -15,7 +15,6 @@ from hawkes_sim.engine.rare.aims import Aim
 from hawkes_sim.engine.rare.layout import Course
 from hawkes_sim.engine.rare.profile import Profile
 from hawkes_sim.engine.rare.smooth import delay_scale, trust
-from hawkes_sim.engine.rare.truncated import Truncated
 from hawkes_sim.engine.rare.unborn import decay_rate, has_unborn_table, unborn_batches
 from hawkes_sim.limits.deviations_tilt import tilted_count
 from hawkes_sim.model import Model, counts
@@ -90,7 +89,7 @@ def _add_claims(
     """A claim is tilted by θ if it is paid, and further for the offspring that it drives."""
     whole = paid = functools.cache(functools.partial(records.claim_record, model.claims))
     if math.isfinite(aim.most):
-        paid = functools.cache(Truncated(model.claims, aim.most).record)
+        paid = functools.cache(functools.partial(records.binned_record, model.claims, aim.most))
     theta, driven = aim.profile.theta, cluster.per_claim * cells[:-1, layout.GAIN]
     first = (paid, theta + driven) if cluster.count_immigrants else (whole, driven)
     later = (paid, theta + driven * isinstance(cluster, Hawkes))

@@ -3,6 +3,7 @@
 The untilted numbers behind them are made a batch at a time, in vector registers.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,10 @@ from numpy.typing import NDArray
 
 from hawkes_sim.engine import encoding
 from hawkes_sim.engine.batches import BATCH, fill
-from hawkes_sim.engine.elementary import exp, expm1, log, log1p
+from hawkes_sim.engine.elementary import exp, log, log1p
 from hawkes_sim.engine.rare import layout
 from hawkes_sim.engine.rare.layout import BODY, LOG_MGF, TILT
-from hawkes_sim.engine.samplers import draw, draw_count, exponential, gamma, poisson
+from hawkes_sim.engine.samplers import draw, draw_count, exponential, poisson
 from hawkes_sim.engine.streams import Stream, uniform
 from hawkes_sim.jit import helper, inlined, pasted
 from hawkes_sim.model.law import Floats
@@ -59,6 +60,8 @@ def tilted(stream: Stream, shelf: Floats, at: float, base: float) -> tuple[float
         value = _entry(shelf, at, BODY) * base
     elif code == layout.TABLE:
         value = look_up(shelf, at, base)
+    elif code == layout.BINNED:
+        value = _binned(stream, shelf[int(at) :])
     else:
         value = _uncommon(stream, shelf[int(at) :])
     return value, _entry(shelf, at, LOG_MGF) - _entry(shelf, at, TILT) * value
@@ -95,44 +98,37 @@ def _amount(stream: Stream, record: Floats) -> float:
         return look_up(record, 0.0, uniform(stream))
     if code == layout.UNIFORM:
         return record[BODY] + log1p(uniform(stream) * record[BODY + 1]) / tilt
-    if code == layout.WEIBULL:
-        return _weibull(stream, record)
-    if code == layout.TRUNCATED:
-        return _truncated(stream, record)
+    if code == layout.BINNED:
+        return _binned(stream, record)
     while True:
         value = draw(stream, record[BODY + 1 :])
         if not tilt or exponential(stream) > tilt * (record[BODY] - value):
             return value
 
 
-@pasted
-def _weibull(stream: Stream, record: Floats) -> float:
-    """Rejection from the gamma law that results if y^shape is replaced by a tangent."""
-    shape, scale, point, slope = record[BODY], record[BODY + 1], record[BODY + 2], record[BODY + 3]
+@helper
+def _binned(stream: Stream, record: Floats) -> float:
+    """A uniform point in the rectangles that cover the density, kept if it lies under that."""
     while True:
-        y = gamma(stream, shape) / (slope - record[TILT] * scale)
-        tangent = slope * (point / shape + y - point)
-        if exponential(stream) > exp(shape * log(y)) - tangent:
-            return scale * y
-
-
-@pasted
-def _truncated(stream: Stream, record: Floats) -> float:
-    """Rejection in the exponential or normal variable v behind the claim, under a step envelope."""
-    family, a, b, c = record[BODY], record[BODY + 1], record[BODY + 2], record[BODY + 3]
-    bins, edges = int(record[BODY + 4]), BODY + 5
-    while True:
-        at = edges + int(look_up(record, float(edges + 2 * bins + 1), uniform(stream)))
-        v = record[at] + uniform(stream) * (record[at + 1] - record[at])
-        if family == encoding.LOGNORMAL:
-            value, log_density = exp(a + b * v), -0.5 * v * v
-        elif family == encoding.WEIBULL:
-            value, log_density = a * exp(b * log(v)), -v
-        else:
-            value, log_density = a * expm1(b * v) + c, -v
-        gap, u = record[at + bins + 1] - log_density - record[TILT] * value, uniform(stream)
-        if u < 1.0 - gap or u < exp(-gap):
+        at = record[layout.CHOICE - 1] + look_up(record, float(layout.CHOICE), uniform(stream))
+        value = _entry(record, at, 0) + uniform(stream) * _entry(record, at, 1)
+        bottom = _entry(record, at, 2)
+        if bottom < 0.0:
             return value
+        height = _entry(record, at, 3) + log(bottom + (1.0 - bottom) * uniform(stream))
+        if height < _log_density(record[BODY:], value) + record[TILT] * value:
+            return value
+
+
+@pasted
+def _log_density(law: Floats, x: float) -> float:
+    family, a, b, c = law[0], law[1], law[2], law[3]
+    if family == encoding.LOGNORMAL:
+        return -0.5 * ((log(x) - a) / b) ** 2 - log(x * b * math.sqrt(2 * math.pi))
+    if family == encoding.WEIBULL:
+        log_power = log(x / a) / b
+        return log_power - exp(log_power) - log(x * b)
+    return -log(a * b) - (1.0 + 1.0 / b) * log1p((x - c) / a)
 
 
 @pasted

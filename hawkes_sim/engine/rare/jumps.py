@@ -12,9 +12,9 @@ import numpy as np
 
 from hawkes_sim.engine.cost import expected_events
 from hawkes_sim.engine.rare.aims import Aim, cluster_time
+from hawkes_sim.engine.rare.binned import stand_in
 from hawkes_sim.engine.rare.events import Barrier
 from hawkes_sim.engine.rare.profile import Profile, saddles
-from hawkes_sim.engine.rare.truncated import Truncated
 from hawkes_sim.limits.deviations import claim_rate
 from hawkes_sim.limits.deviations_tilt import heavy_offspring
 from hawkes_sim.model import Model
@@ -71,7 +71,7 @@ def _edges(model: Model, barrier: Barrier) -> list[float]:
     top = max(top, usual)
     # A jump's chance changes by exp(hazard × the others' deviation).
     hazard = float(claims.logsf(top) - claims.logsf(1.01 * top)) / (0.01 * top)
-    square = Truncated(claims, top).stand_in().moment(2)
+    square = stand_in(claims, top).moment(2)
     variance = count * (square + (min(size, count) * claims.expectation) ** 2)
     if hazard**2 * variance < _WORTH_A_TILT / 4 and needed**2 > 100 * variance:
         return []
@@ -83,7 +83,7 @@ def _stratum(
     model: Model, barrier: Barrier, times: Floats, least: float, most: float
 ) -> tuple[float, float, Aim]:
     """−log of a stratum's rough probability, the other claims' part in that, and its aim."""
-    others = model.model_copy(update={"claims": Truncated(model.claims, most).stand_in()})
+    others = model.model_copy(update={"claims": stand_in(model.claims, most)})
     jumps = np.linspace(least or most, most, 48 // max(times.size, 2) if least else 1)
     time, jump = (each.ravel() for each in np.meshgrid(times, jumps))
     levels = barrier.level + barrier.premium * time - jump

@@ -37,10 +37,11 @@ SCALED = 0  # a factor for the source's draw
 TABLE = 1  # the size of a guide, the guide, then pairs of a survival probability and a value
 THINNED = 2  # the least value, then an encoded law to be thinned by exp(s·(value − least))
 UNIFORM = 3  # the likelier end, and exp(−|s|·width) − 1
-WEIBULL = 4  # shape, scale, the point of the envelope's tangent, and the tangent's slope
-TRUNCATED = 5  # an encoded law, bins n, n + 1 edges, n log envelopes, then the record of a bin
-COUNT = 6  # an encoded count law
-MIXED_POISSON = 7  # exp(s), then the record of the mean
+BINNED = 4  # an encoded law, where the rectangles start, a record that picks one, the rectangles
+COUNT = 5  # an encoded count law
+MIXED_POISSON = 6  # exp(s), then the record of the mean
+CHOICE = BODY + 5
+"""Where the inner record of a binned one starts."""
 
 MARKOV, HAWKES, MIXED_BINOMIAL, RENEWAL = range(4)
 

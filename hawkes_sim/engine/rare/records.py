@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hawkes_sim.engine.encoding import encode_count, encode_law
-from hawkes_sim.engine.rare import layout
+from hawkes_sim.engine.rare import binned, layout
 from hawkes_sim.engine.rare.smooth import gamma_form
 from hawkes_sim.limits.deviations_tilt import positive_root, tilted_count, tilted_law
 from hawkes_sim.model import counts, laws
@@ -24,7 +24,7 @@ def record(code: int, tilt: float, log_mgf: float, *body: ArrayLike) -> Floats:
 
 def table_record(values: Floats, survival: Floats, tilt: float, log_mgf: float) -> Floats:
     """Inversion of a uniform with a guide table, from P(X > value) at each value."""
-    size = max(256, 2 * values.size)
+    size = max(256, min(4 * values.size, 1 << 14), values.size)
     guide = np.searchsorted(-survival, -np.arange(1, size + 1) / size, side="right")
     rows, pairs = layout.BODY + 1 + size + 2 * guide, np.column_stack([survival, values]).ravel()
     return record(layout.TABLE, tilt, log_mgf, size, rows, pairs)
@@ -67,14 +67,20 @@ def _law_record(law: Law, tilt: float) -> Floats:
         return record(layout.THINNED, tilt, log_mgf, low, encode_law(law))
     if not isinstance(law, laws.Weibull):
         raise NotImplementedError(f"the {law.law} law has no tilted sampler")
-    return record(layout.WEIBULL, tilt, log_mgf, law.shape, law.scale, *_tangent(law, tilt))
+    return binned_record(law, _end_of_floating_point(law, tilt, log_mgf), tilt)
 
 
-def _tangent(law: laws.Weibull, tilt: float) -> tuple[float, float]:
-    """Replacing y^shape by its tangent gives a gamma envelope; the best touches at its mean."""
-    shape, s = law.shape, tilt * law.scale
-    point = positive_root(lambda y: shape * y ** (shape - 1) - s - shape / y, 1.0)
-    return point, shape * point ** (shape - 1)
+def _end_of_floating_point(law: Law, tilt: float, log_mgf: float) -> float:
+    """The size beyond which a light tail, even when tilted, has a probability that underflows."""
+    return positive_root(lambda x: log_mgf - tilt * x - float(law.logsf(x)) - 745, law.expectation)
+
+
+def binned_record(law: Law, cap: float, tilt: float) -> Floats:
+    """A law reweighted by exp(tilt·x) up to the cap, and by 0 beyond it."""
+    rectangles, areas, log_mgf = binned.pieces(law, cap, tilt)
+    choice = table_record(4.0 * np.arange(areas.size), survival_of(areas), 0, 0)
+    body = (encode_law(law), layout.CHOICE + choice.size, choice, rectangles.ravel())
+    return record(layout.BINNED, tilt, log_mgf, *body)
 
 
 def poisson_mixture(law: Law, scale: float = 1.0) -> counts.CountLaw | None:
