@@ -87,8 +87,10 @@ class Goal(NamedTuple):
     """The barrier must first be crossed in (start, stop]."""
     conditional: bool
     least: float
+    most: float
+    """Conditional Monte Carlo takes the largest claim to lie in (least, most]."""
     log_beyond: float
-    """Conditional Monte Carlo takes the largest claim to lie in (least, most]: log B̄(most)."""
+    """log B̄(most)."""
     claims: Floats
     """Their untilted law, encoded."""
 

@@ -78,7 +78,7 @@ def _end_of_floating_point(law: Law, tilt: float, log_mgf: float) -> float:
 def binned_record(law: Law, cap: float, tilt: float) -> Floats:
     """A law reweighted by exp(tilt·x) up to the cap, and by 0 beyond it."""
     rectangles, areas, log_mgf = binned.pieces(law, cap, tilt)
-    choice = table_record(4.0 * np.arange(areas.size), survival_of(areas), 0, 0)
+    choice = table_record(np.arange(0, 4 * areas.size, 4, dtype=float), survival_of(areas), 0, 0)
     body = (encode_law(law), layout.CHOICE + choice.size, choice, rectangles.ravel())
     return record(layout.BINNED, tilt, log_mgf, *body)
 
@@ -128,15 +128,18 @@ class Shelf:
     def __init__(self, claims: Law, delay: Law) -> None:
         places = np.empty(layout.SOURCES)
         self._records, self._size = [places], places.size
+        self._places: dict[int, int] = {}
         waits, uniforms = laws.Exponential(rate=1), STANDARD_UNIFORM
         sources = (waits, uniforms, _claim_source(claims), uniforms, delay)
         places[:] = [self.add(encode_law(law)) for law in sources]
 
     def add(self, entry: Floats) -> int:
-        """Store a record and return where it starts."""
-        self._records.append(entry)
-        self._size += entry.size
-        return self._size - entry.size
+        """Store a record, unless it is there already, and return where it starts."""
+        if id(entry) not in self._places:
+            self._places[id(entry)] = self._size
+            self._records.append(entry)
+            self._size += entry.size
+        return self._places[id(entry)]
 
     def add_levels(self, make: Callable[[float], Floats], tilts: Floats) -> tuple[Floats, Floats]:
         """Round monotone tilts to a few levels; return their records' places and those levels."""

@@ -185,7 +185,7 @@ def _cost(model: Model, barrier: Barrier, method: str) -> tuple[float, float, fl
         return events, seconds, cost.bytes_per_path(model, horizon, ordered=ordered)
     tilting, markov = method == "tilting", kind_of(model) == layout.MARKOV
     events = _tilted_events(model, barrier) if tilting else cost.expected_events(model, horizon)
-    seconds = 1e-7 + events * 1e-9 * ((15 if markov else 35) + (0 if tilting else 15))
+    seconds = 1e-7 + events * 1e-9 * ((15 if markov else 35) + (0 if tilting else 25))
     if needs_seeds(model):
         seeds = float(expected_seeds(model, np.array(horizon)))
         seconds += 1e-7 * seeds * (20 if tilting else 1)

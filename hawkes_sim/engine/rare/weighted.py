@@ -54,7 +54,8 @@ def _goal(model: Model, barrier: Barrier, aim: Aim, conditional: bool) -> Goal:
     beyond = float(model.claims.logsf(aim.most)) if math.isfinite(aim.most) else -math.inf
     return Goal(
         float(barrier.level), float(barrier.premium), barrier.lower, float(aim.start),
-        float(aim.stop), conditional, float(aim.least), beyond, encode_law(model.claims),
+        float(aim.stop), conditional, float(aim.least), float(aim.most), beyond,
+        encode_law(model.claims),
     )  # fmt: skip
 
 

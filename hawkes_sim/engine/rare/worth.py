@@ -1,8 +1,8 @@
 """What a path is worth: 1 or 0, or its conditional probability.
 
-The second is Asmussen and Kroese's estimator, carried over to ruin. Given the times and
-every claim but the j-th, that claim is the largest and the barrier is crossed exactly if it exceeds
-some x_j. So Σ_j B̄(x_j) is unbiased, where claims do not drive arrivals.
+The second is the Asmussen-Kroese estimator, carried over to ruin. Given the times and every claim
+but the j-th, that claim is the largest and the barrier is crossed exactly if it exceeds some x_j.
+So Σ_j B̄(x_j) is unbiased, where claims do not drive arrivals.
 """
 
 import math
@@ -41,8 +41,8 @@ def _log_normal_tail(z: float) -> float:
 
 
 @pasted
-def _log_survival(law: Floats, x: Floats) -> None:
-    """Replace each x by log B̄(x)."""
+def _log_survival(law: Floats, most: float, x: Floats) -> None:
+    """Replace each x by log B̄(x), or by anything smaller if x is ``most`` or more."""
     code, a, b, c = law[0], law[1], law[2], law[3]
     if code == encoding.POWER_LAW:
         for j in range(x.size):
@@ -51,8 +51,13 @@ def _log_survival(law: Floats, x: Floats) -> None:
         for j in range(x.size):
             x[j] = -exp(log(x[j] * (1.0 / a)) * (1.0 / b))
     else:
+        # This one does not vectorise, but a path's thresholds are often equal or out of range.
+        last, value = -1.0, 0.0
         for j in range(x.size):
-            x[j] = _log_normal_tail((log(x[j]) - a) * (1.0 / b))
+            if x[j] != last:
+                last = x[j]
+                value = _log_normal_tail((log(last) - a) / b) if last < most else -math.inf
+            x[j] = value
 
 
 @pasted
@@ -60,14 +65,14 @@ def _log_conditional(goal: Goal, book: Floats, noted: int) -> float:
     """log Σ_j P(x_j < X ≤ most)/(the likelihood ratio of claim j, which is integrated out)."""
     terms, ratio = book[3, :noted], book[2, :noted]
     _thresholds(goal, book[0, :noted], book[1, :noted], terms)
-    _log_survival(goal.claims, terms)
+    _log_survival(goal.claims, goal.most, terms)
     top, floor = -math.inf, goal.log_beyond
     for j in range(noted):
         top = max(top, terms[j] - ratio[j] if terms[j] > floor else top)
     if top == -math.inf:
         return top
     for j in range(noted):
-        terms[j] = exp(terms[j] - ratio[j] - top) * (1.0 - exp(min(floor - terms[j], 0.0)))
+        terms[j] = max(exp(terms[j] - ratio[j] - top) - exp(floor - ratio[j] - top), 0.0)
     total = 0.0
     for j in range(noted):
         total += terms[j]
