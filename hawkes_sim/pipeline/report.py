@@ -74,9 +74,9 @@ def _study(folder: Path) -> dict[str, Any]:
 
 def _enough(trends: list[dict[str, Any]]) -> str:
     """The headline trend's answer; over a sweep, the first model's and the last's."""
-    firsts = {each["trend_model"]: each for each in reversed(trends)}
+    firsts = {each["model"]: each for each in reversed(trends)}
     answers = dict.fromkeys(each["enough"] for each in spread(list(firsts.values())[::-1], 2))
-    return f"{' … '.join(answers)}, for a gap of {trends[0]['accuracy']:g}" if trends else ""
+    return " … ".join(answers)
 
 
 def _conditions(conditions: list[dict[str, Any]]) -> list[dict[str, Any]]:

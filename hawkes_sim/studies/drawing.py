@@ -2,18 +2,19 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import xarray as xr
 
 from hawkes_sim import style
-from hawkes_sim.studies.charts import Panel, Series
+from hawkes_sim.studies.charts import Panel, Role, Series
 from hawkes_sim.studies.curves import unpack_figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ROLES = get_args(Role)
 _LINES = {"exact": "-", "limit": "--", "reference": ":"}
 _LEGEND_CHARACTERS = 56
 _LEGEND_DROP_POINTS = 36
@@ -108,13 +109,12 @@ def _legend(axes: "Axes", visible: list[Series], handles: list[Any]) -> None:
 
     uses = Counter(series.label for series in visible)
     entries: dict[str, Any] = {}
-    shared: dict[str, Any] = {}
-    for series, handle in zip(visible, handles, strict=True):
+    by_role = sorted(zip(visible, handles, strict=True), key=lambda e: _ROLES.index(e[0].role))
+    for series, handle in by_role:
         if uses[series.label] > 1 and series.role in _LINES:
-            shared[series.label] = Line2D([], [], linestyle=_LINES[series.role], color=style.GREY)
-        else:
-            entries.setdefault(series.label, handle)
-    entries = {label: handle for label, handle in (shared | entries).items() if label}
+            handle = Line2D([], [], linestyle=_LINES[series.role], color=style.GREY)
+        entries.setdefault(series.label, handle)
+    entries.pop("", None)
     if not entries:
         return
     longest = max(len(label.replace("$", "").replace(r"\nu", "v")) for label in entries)

@@ -1,6 +1,7 @@
 """How large is large enough: the size from which a gap stays within an accuracy."""
 
 import math
+from decimal import ROUND_CEILING, Context
 from typing import Literal, NamedTuple
 
 from hawkes_sim.studies.verdict import Trend, ceiling, last_step, read, step_slope
@@ -43,4 +44,5 @@ def enough(trend: Trend, *, converging: bool) -> Enough:
 
 
 def _round(size: float) -> str:
-    return f"{float(f'{size:.2g}'):,g}"
+    """Upwards to two digits, so that the size shown is still enough."""
+    return f"{float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(f'{size:.6g}')):,g}"

@@ -37,7 +37,7 @@ _VARIABLES: dict[str, dict[str, tuple[type, str]]] = {
         "note": (str, "why a cell is empty, or what else to know"),
     },
     "trend": {
-        "trend_model": (str, "swept values of the trend's model"),
+        "model": (str, "swept values of the trend's model"),
         "measure": (str, "how the gap to the limit is measured"),
         "size_name": (str, "what grows"),
         "verdict": (str, "verdict on the limit"),
@@ -100,8 +100,14 @@ def fit(design: Design, summaries: Mapping[str, Summary]) -> xr.Dataset:
 
 
 def _variables(dim: str, records: Sequence[Record]) -> dict[str, Any]:
+    # A variable would hide the attribute of the same name, such as the study's own verdict.
+    prefix = "trend_" if dim == "trend" else ""
     return {
-        name: (dim, np.array([record[name] for record in records], dtype), {"long_name": long_name})
+        prefix + name: (
+            dim,
+            np.array([each[name] for each in records], dtype),
+            {"long_name": long_name},
+        )
         for name, (dtype, long_name) in _VARIABLES[dim].items()
     }
 
@@ -170,7 +176,7 @@ def _judge(trend: Trend, analysis: Analysis, label: str, check: str) -> Record:
     if trend is analysis.trends[0]:
         analysis.rows.append(_needed_row(trend, needed))
     return judgement._asdict() | {
-        "trend_model": label,
+        "model": label,
         "measure": trend.measure,
         "size_name": trend.size_name,
         "expected_rate": trend.expected_rate,

@@ -17,6 +17,7 @@ def records(fit: xr.Dataset, dim: str) -> list[dict[str, Any]]:
     """The variables along one dimension, as a mapping for each position."""
     names = [str(name) for name, variable in fit.items() if variable.dims == (dim,)]
     columns = [fit[name].values.tolist() for name in names]
+    names = [name.removeprefix("trend_") for name in names]
     return [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]
 
 

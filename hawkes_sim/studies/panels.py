@@ -34,7 +34,7 @@ def trend_panel(trend: Trend, ylabel: str = "") -> Panel:
     ]
     if len(readings) > 1 and not math.isnan(trend.expected_rate):
         ends = np.array([readings[0].size, readings[-1].size])
-        line = 1.6 * readings[0].value * (ends / ends[0]) ** trend.expected_rate
+        line = 1.6 * readings[-1].value * (ends / ends[1]) ** trend.expected_rate
         label = f"expected slope {trend.expected_rate:.2g}".replace("-", "−")
         series.append(Series("reference", label, ends, line))
     ylabel = ylabel or trend.measure[0].upper() + trend.measure[1:]

@@ -86,8 +86,14 @@ def ceiling(gap: Gap) -> float:
     return float(np.fmin(gap.exact + gap.exact_error, gap.estimate + 2 * gap.noise))
 
 
-def fit_rate(readings: Sequence[Reading]) -> tuple[float, float, float]:
-    """The log-log slope and its 95% interval, which allows for noise and for any bend."""
+def fit_rate(
+    readings: Sequence[Reading], probes: Sequence[Reading] = ()
+) -> tuple[float, float, float]:
+    """The log-log slope and its 95% interval.
+
+    The interval allows for noise, for scatter about the line, and for a slope that is still
+    drifting at the last step, which the probes may extend.
+    """
     x, y = np.log([(each.size, each.value) for each in readings]).T
     variance = np.array([each.error / each.value for each in readings]) ** 2
     weight = 1 / (variance + _FIT_FLOOR**2)
@@ -96,7 +102,10 @@ def fit_rate(readings: Sequence[Reading]) -> tuple[float, float, float]:
     slope, noise = leverage @ y, leverage**2 @ variance
     explained = weight @ (variance * (1 - weight / weight.sum() - leverage * x))
     bend = max(weight @ (y - slope * x) ** 2 - explained, 0) / max(len(x) - 2, 1)
-    half = 1.96 * math.sqrt(noise + bend / (weight @ x**2))
+    step = last_step([*readings, *probes])
+    late, late_error = step_slope(*step) if step else (slope, 0)
+    drift = max(abs(late - slope) - SIGMAS * late_error, 0)
+    half = 1.96 * math.sqrt(noise + bend / (weight @ x**2) + drift**2)
     return float(slope), float(slope - half), float(slope + half)
 
 
@@ -124,9 +133,13 @@ def _thresholds(expected: float) -> tuple[float, float]:
 def judge(trend: Trend) -> Judgement:
     """The verdict on a limit, with the rate over the simulated sizes where one can be read."""
     studied = [reading for gap in trend.gaps if gap.paths and (reading := read(gap))]
+    probes = [reading for gap in trend.gaps if not gap.paths and (reading := read(gap))]
     verdict, reason = _decide(trend)
     if last_step(studied):
-        return Judgement(verdict, reason, *fit_rate(studied))
+        falling = studied[int(np.argmax([each.value for each in studied])) :]
+        return Judgement(
+            verdict, reason, *fit_rate(falling if last_step(falling) else studied, probes)
+        )
     if verdict == "supported":
         reason += f" No rate can be read yet. {_advice(trend)}"
     return Judgement(verdict, reason)

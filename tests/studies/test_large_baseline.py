@@ -32,6 +32,7 @@ def test_fclt_finds_the_berry_esseen_rate_and_the_moments():
     summary = headline(result)
     assert (summary["check"], summary["verdict"]) == ("ok", "supported")
     assert summary["rate"] == pytest.approx(-0.5, abs=0.01)
+    assert summary["rate_low"] < -0.5 < summary["rate_high"]
     for quantity, value in (("mean", 1.1404806), ("variance", 2.6169074), ("covariance", 1.23032)):
         assert len(rows(result, quantity)) == 2
         for row in rows(result, quantity):
@@ -82,7 +83,7 @@ def test_without_an_exact_law_no_rate_is_fitted_to_noise(monkeypatch):
     monkeypatch.setattr("hawkes_sim.exact.distribution.total_law", refuse)
     result = run(FCLT | {"baselines": [1e3, 1e4], "paths": 500}, reference.mapping("exponential"))
     assert (result.verdict, headline(result)["rate"]) == ("inconclusive", None)
-    assert "paths" in str(result["reason"].item())
+    assert "paths" in str(result["trend_reason"].item())
     assert all(math.isnan(r["exact"]) and r["note"] for r in rows(result, "distance"))
 
 

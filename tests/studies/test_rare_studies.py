@@ -9,7 +9,7 @@ from tests.studies.helpers import design, rows, run, simulate
 
 LDP = {"kind": "ldp", "horizons": [20, 80], "rates": [0.5, 4], "paths": 4000}
 LIGHT = {"kind": "ruin_light", "premium": 1, "capitals": [16, 32, 64], "paths": 5000}
-HEAVY = {"kind": "ruin_heavy", "premium": 5, "capitals": [30, 100, 300], "z": 1, "paths": 4000}
+HEAVY = {"kind": "ruin_heavy", "premium": 5, "capitals": [100, 300, 1000], "z": 1, "paths": 4000}
 THETA = 0.4384471872
 
 
@@ -57,7 +57,7 @@ def test_the_decay_on_both_sides_of_the_kink():
     early, late = rows(result, "exponent")
     assert result.verdict == "supported"
     assert (early["limit"], late["limit"]) == pytest.approx((0.5667577745, THETA))
-    # Before the kink a 1/u term is left, so the fit need only beat the crude exponent tenfold.
+    # Before the kink a 1/u² term is left, so the fit need only beat the crude exponent tenfold.
     crude = rows(result, "crude_exponent")[2]
     assert abs(early["estimate"] - early["limit"]) < (crude["estimate"] - crude["limit"]) / 10
     assert abs(late["estimate"] - THETA) < 4 * late["stderr"]

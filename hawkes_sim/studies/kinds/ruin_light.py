@@ -37,8 +37,8 @@ class RuinLight(RuinStudy):
         "ruin_probability": "ruin by the horizon; at = z; the limit is exp(−w·u)",
         "log10_probability": "its logarithm to base 10",
         "crude_exponent": "−(1/u)·log of it, with no allowance for the factor in front",
-        "exponent": "the decay fitted to the larger capitals, allowing for a constant factor in "
-        "front, and for 1/√u before the kink; the limit is w",
+        "exponent": "the decay fitted to the larger capitals, allowing for the factor in front; "
+        "the limit is w",
         "remainder": "the asymptotic probability of ruin after the horizon that was simulated",
     }
     swept: ClassVar[dict[str, str]] = {
@@ -135,21 +135,25 @@ class RuinLight(RuinStudy):
 
 
 def _add_fit(analysis: Analysis, label: str, crude: list[Row], *, early: bool) -> None:
-    """Fit ψ = C·exp(−w·u), with a further 1/√u before the kink, to the larger half of capitals."""
+    """Fit ψ = C·exp(−w·u) to the larger half of the capitals.
+
+    Before the kink the factor in front is C·exp(−b/u)/√u, as in a saddle-point expansion; b is
+    left out where there are only two capitals.
+    """
     row = Row(quantity="exponent", baseline=crude[0].baseline, at=crude[0].at, limit=crude[0].limit)
     usable = [each for each in crude if each.stderr > 0]
-    usable = usable[-max(len(usable) // 2 + 1, 2) :]
+    usable = usable[-max(len(usable) // 2 + 1, 2 + early) :]
     if len(usable) < 2:
         analysis.rows.append(replace(row, note="A fit needs estimates at two capitals."))
         return
     u, exponent, stderr = np.transpose([(e.capital, e.estimate, e.stderr) for e in usable])
-    design = np.column_stack([u, np.ones_like(u)]) / (u * stderr)[:, None]
-    solver = np.linalg.pinv(design)
-    slope, intercept = solver @ ((u * exponent - early * np.log(u) / 2) / (u * stderr))
+    terms = np.column_stack([u, np.ones_like(u), 1 / u])[:, : min(2 + early, len(u))]
+    solver = np.linalg.pinv(terms / (u * stderr)[:, None])
+    slope, intercept, *_ = solver @ ((u * exponent - early * np.log(u) / 2) / (u * stderr))
     error = float(np.linalg.norm(solver[0]))
     analysis.rows.append(replace(row, paths=usable[0].paths, estimate=slope, stderr=error))
     analysis.findings.append(
-        f"From capital {u[0]:g} on ({label}), "
-        f"ψ ≈ {math.exp(-intercept):.3g}·exp(−w·u){'/√u' if early else ''} with "
+        f"The fit from capital {u[0]:g} on ({label}) tends to "
+        f"{np.exp(-intercept):.3g}·exp(−w·u){'/√u' if early else ''} with "
         f"w = {slope:.5g} ± {error:.1g}, where theory gives {row.limit:.5g}."
     )
