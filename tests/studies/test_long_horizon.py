@@ -10,7 +10,7 @@ import hawkes_sim as hs
 from hawkes_sim.model.model import replace
 from hawkes_sim.studies.drawing import draw
 from hawkes_sim.studies.fitting import fit
-from hawkes_sim.studies.kinds import KINDS
+from hawkes_sim.studies.kinds import KINDS, long_horizon
 from hawkes_sim.studies.kinds.stable_path import IncrementsExperiment
 from hawkes_sim.studies.outputs import headline, records
 from tests.limits.builders import (
@@ -209,7 +209,8 @@ def test_a_refusal_names_the_study_that_fits(kind, claims, message):
 @pytest.mark.parametrize(
     ("kind", "claims"), [("clt", EXPONENTIAL), ("stable", pareto(1.5)), ("maxima", LOGNORMAL)]
 )
-def test_false_alarms_and_coverage_over_200_seeds(kind, claims):
+def test_false_alarms_and_coverage_over_200_seeds(monkeypatch, kind, claims):
+    monkeypatch.setattr(long_horizon, "probe", lambda *_: [])  # The same for every seed, and slow.
     section, model = study(kind, (10, 30), 5000), mapping(claims, hawkes())
     results = [run(section, model, seed) for seed in range(200)]
     assert sum(each.attrs["check"] != "ok" for each in results) <= 2
