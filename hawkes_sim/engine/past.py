@@ -11,14 +11,15 @@ As min(D, T) ≤ D^q·T^(1 − q) for q in [0, 1], candidates come by rejection 
 D^q, with the q that needs the fewest. No mean delay need exist, and there is no burn-in.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hawkes_sim.engine.cost import offspring_weights, seed_candidates
-from hawkes_sim.engine.elementary import exp, log
-from hawkes_sim.engine.encoding import encode_count, encode_law
+from hawkes_sim.engine.elementary import exp, log, log1p
+from hawkes_sim.engine.encoding import POWER_LAW, encode_count, encode_law
 from hawkes_sim.engine.samplers import draw, draw_companions, draw_count, poisson
 from hawkes_sim.engine.streams import STREAM_WORDS, Stream, uniform
 from hawkes_sim.engine.workspace import GENERATION, GROUP, Records, Workspace
@@ -179,12 +180,39 @@ def _climb(stream: Stream, rules: _Rules, state: Any, stack: Records) -> None:
     state.top = others > 0
 
 
+@inlined
+def _skim(stream: Stream, delay: Floats, horizon: float, group: Any) -> float:
+    """The time of the group's next follower, passing over those that cannot reach the window.
+
+    Far down a power law, few of very many followers do. As the density falls, they are found by
+    thinning: geometric skips, then a uniform time. It is NaN, with nothing drawn, where that does
+    not pay, and 0 if no follower is kept.
+    """
+    scale, exponent, width = delay[1], 1.0 + 1.0 / delay[2], horizon / group.scale
+    reach = scale - group.time / group.scale - delay[3]
+    chance = width / (scale * delay[2]) * exp(-exponent * log(reach / scale))
+    if not (reach >= scale and chance < 0.25):
+        return math.nan
+    skipped = log(uniform(stream)) / log1p(-chance) if chance > 0.0 else math.inf
+    if skipped >= group.left:
+        group.left = 0
+        return 0.0
+    group.left -= int(skipped) + 1
+    share = uniform(stream)
+    kept = log(uniform(stream)) < -exponent * log1p(share * width / reach)
+    return share * horizon if kept else 0.0
+
+
 @pasted
 def _descend(stream: Stream, rules: _Rules, state: Any, stack: Records) -> tuple[float, int]:
     """Draw the time and label of a stacked child, and stack its own if it comes before time 0."""
     group = stack[state.top - 1]
-    time, label = group.time + group.scale * draw(stream, rules.delay), group.label
-    group.left -= 1
+    time, label = math.nan, group.label
+    if not rules.hawkes and rules.delay[0] == POWER_LAW and group.left > 4:
+        time = _skim(stream, rules.delay, rules.horizon, group)
+    if math.isnan(time):
+        time = group.time + group.scale * draw(stream, rules.delay)
+        group.left -= 1
     state.top -= group.left == 0
     if rules.hawkes and time <= 0.0:
         claim = draw(stream, rules.claims) if rules.per_claim or rules.delay_power else 0.0

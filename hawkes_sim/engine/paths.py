@@ -151,16 +151,12 @@ def _summarise(
         for events in source.events(block, space, end):
             if not counted:
                 add(events, times, guide, out)
-            if premium:
-                if premium.function:
-                    events.time[(events.label < out.first) | (events.label >= end)] = np.inf
-                premium.replace_times(events.time)
             yield events
 
     if premium:
         ruin.max_loss(
-            claims(), lambda: claims(counted=True), first=out.first, low=premium.knots[0],
-            high=premium.knots[-1], events_per_path=work, out=out.max_loss,
+            claims(), lambda: claims(counted=True), first=out.first, premium=premium,
+            events_per_path=work, out=out.max_loss,
         )  # fmt: skip
     else:
         for _ in claims():

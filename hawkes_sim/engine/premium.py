@@ -7,7 +7,7 @@ import numpy as np
 
 from hawkes_sim.engine.vectors import fma
 from hawkes_sim.errors import InputError
-from hawkes_sim.jit import bare_kernel, inlined
+from hawkes_sim.jit import bare_kernel
 from hawkes_sim.model.law import Floats
 
 AnyPremium = float | Floats | Callable[[Any], Any]
@@ -24,7 +24,7 @@ class Premium:
     """
 
     def __init__(self, given: AnyPremium, horizon: float) -> None:
-        self._horizon, self.function = horizon, None
+        self.horizon, self.function = horizon, None
         if callable(given):
             grid = np.linspace(0, horizon, _PROBES)
             self.function = _on_arrays(given, grid)
@@ -40,17 +40,16 @@ class Premium:
                 f"{horizon * np.argmax(fall > fall.max() * 1e-3) / (knots.size - 1):g}"
             )
 
-    def replace_times(self, times: Floats) -> None:
-        """Put the premium earned by each time in its place, or infinity beyond the horizon."""
+    def at(self, times: Floats) -> Floats:
+        """The premium earned by each of a table of times, or infinity outside the window."""
+        earned = np.full(times.shape, np.inf)
         if self.function is None:
-            _earn(self.knots, self._horizon, times)
-        elif (inside := times <= self._horizon).any():
-            chosen = slice(None) if inside.all() else inside
-            earned = self.function(times[chosen])
-            if not np.isfinite(earned).all():
+            _interpolate(self.knots, self.horizon, times, earned)
+        elif (inside := (times >= 0) & (times <= self.horizon)).any():
+            earned[inside] = values = self.function(times[inside])
+            if not np.isfinite(values).all():
                 raise InputError(_NOT_FINITE)
-            times[chosen] = np.clip(earned, self.knots[0], self.knots[-1])
-            times[~inside] = np.inf
+        return earned
 
 
 def _on_arrays(function: Callable[[Any], Any], grid: Floats) -> Callable[[Floats], Floats]:
@@ -65,23 +64,12 @@ def _on_arrays(function: Callable[[Any], Any], grid: Floats) -> Callable[[Floats
     return lambda times: np.array([function(time) for time in times.tolist()], dtype=float)
 
 
-@inlined
-def _interpolate(knots: Floats, place: float) -> float:
-    """The value at a place between 0 and the number of the last knot."""
-    knot = min(int(place), knots.size - 2)
-    low = knots[np.uint64(knot)]
-    return fma(knots[np.uint64(knot + 1)] - low, place - knot, low)
-
-
 @bare_kernel
-def _earn(knots: Floats, horizon: float, times: Floats) -> None:
-    scale, last = (knots.size - 1) / horizon, knots[-1]
-    if knots.size == 2:
-        start, slope = knots[0], (last - knots[0]) / horizon
-        for i in range(times.size):
-            times[i] = min(fma(slope, times[i], start), last) if times[i] <= horizon else np.inf
-        return
-    for i in range(times.size):
-        times[i] = (
-            min(_interpolate(knots, times[i] * scale), last) if times[i] <= horizon else np.inf
-        )
+def _interpolate(knots: Floats, horizon: float, times: Floats, out: Floats) -> None:
+    scale = (knots.size - 1) / horizon
+    for i in range(times.shape[0]):
+        for j in range(times.shape[1]):
+            if 0.0 <= times[i, j] <= horizon:
+                place = times[i, j] * scale
+                knot = min(int(place), knots.size - 2)
+                out[i, j] = fma(knots[knot + 1] - knots[knot], place - knot, knots[knot])

@@ -1,12 +1,13 @@
 """The exact maximum of S(t) − premium(t), from claims that come in no order, without sorting them.
 
-Place each claim at the premium y earned by its time, and split a path into cells of y. If a cell's
-claims lie in [low, high] and S is the total up to its end, then the loss reaches S − high and
-cannot pass S − low within it. A cell that cannot beat the best loss reached is dropped, and the
-others are split again, until none is left. Claims that do not fit in memory are made again from
-their stream, so memory is bounded however many there are.
+Split a path's window into cells. If a cell's claims lie in [low, high] and S is the total up to its
+end, then the loss reaches S − premium(high) and cannot pass S − premium(low) within it, since the
+premium never falls. A cell that cannot beat the best loss reached is dropped, and the others are
+split again, until none is left. Claims that do not fit in memory are made again from their stream,
+so memory is bounded however many there are.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hawkes_sim.engine.elementary import larger, smaller
+from hawkes_sim.engine.premium import Premium
 from hawkes_sim.engine.workspace import Events, Records
 from hawkes_sim.jit import bare_kernel, inlined
 from hawkes_sim.model.law import Floats
@@ -31,7 +33,7 @@ _SPAN = np.dtype([("low", "f8"), ("scale", "f8"), ("before", "f8"), ("row", "i8"
 
 
 class _Level(NamedTuple):
-    """Spans of y, each split into ``fanout`` cells. A claim's label less ``first`` is its span."""
+    """Spans of time, each of ``fanout`` cells. A claim's label less ``first`` is its span."""
 
     spans: Records
     fanout: int
@@ -40,35 +42,33 @@ class _Level(NamedTuple):
 
 def max_loss(
     first_pass: Iterable[Events], again: Callable[[], Iterator[Events]], *,
-    first: int, low: float, high: float, events_per_path: float, out: Floats,
+    first: int, premium: Premium, events_per_path: float, out: Floats,
 ) -> None:  # fmt: skip
-    """Fill ``out`` for the paths from ``first`` on. Here a claim's ``time`` is its y.
-
-    ``low`` and ``high`` are the premiums at the window's ends; claims beyond ``high`` are ignored.
-    """
-    out[:] = 0.0 - low
+    """Fill ``out`` for the paths from ``first`` on. Claims beyond the horizon are ignored."""
+    out[:], horizon = 0.0 - premium.knots[0], premium.horizon
     spans = np.zeros(out.size, dtype=_SPAN)
-    spans["low"], spans["scale"] = low, 1 / (high - low) if high - low > _NARROWEST else 0.0
+    spans["scale"] = 1 / max(horizon, _NARROWEST)
     spans["row"] = np.arange(out.size)
     level = _Level(spans, _fanout(events_per_path / _CLAIMS_A_CELL, out.size), first)
     cells, seen = _empty_cells(level), []
     for events in first_pass:
-        _drop_into(cells, level, events, high)
+        _drop_into(cells, level, events, horizon)
         seen.append(events)
     # Buffers are reused, so the claims are still there only if they all fitted in one.
     source = again if len(seen) > 1 else lambda: iter(seen)
     while True:
-        _raise_best(cells, level, out)
+        earned = premium.at(cells[:, 1:])
+        _raise_best(cells, earned, level, out)
         links = np.empty(len(cells), dtype=np.int32)
-        spans = np.empty(_link(cells, level, out, links), dtype=_SPAN)
+        spans = np.empty(_link(cells, earned, level, out, links), dtype=_SPAN)
         if not spans.size:
             return
         _split(cells, level, links, spans)
-        source = _narrowed(source, level, links, high)
-        level = _Level(spans, _fanout(max(16, events_per_path**0.5), spans.size), 0)
+        source = _narrowed(source, level, links, horizon)
+        level = _Level(spans, _fanout(max(8, math.sqrt(events_per_path) / 4), spans.size), 0)
         cells = _empty_cells(level)
         for events in source():
-            _drop_into(cells, level, events, high)
+            _drop_into(cells, level, events, horizon)
 
 
 def _fanout(wanted: float, spans: int) -> int:
@@ -76,7 +76,7 @@ def _fanout(wanted: float, spans: int) -> int:
 
 
 def _empty_cells(level: _Level) -> Floats:
-    """The sum, the least y and the greatest y of each cell."""
+    """The sum, the first time and the last time of each cell."""
     cells = np.empty((level.spans.size * level.fanout, 3))
     _clear(cells)
     return cells
@@ -89,7 +89,7 @@ def _clear(cells: Floats) -> None:
 
 
 def _narrowed(
-    source: Callable[[], Iterator[Events]], level: _Level, links: _Links, high: float
+    source: Callable[[], Iterator[Events]], level: _Level, links: _Links, horizon: float
 ) -> Callable[[], Iterator[Events]]:
     """The claims in the cells that are left, labelled by their new span, and kept if few."""
     kept: list[Events] | None = None
@@ -103,7 +103,7 @@ def _narrowed(
         size = 0
         for events in source():
             chosen = Events.empty(events.time.size)
-            count = _select(events, level, links, high, chosen)
+            count = _select(events, level, links, horizon, chosen)
             chosen = chosen.head(count).copy()
             size += count
             found = [*found, chosen] if size <= MOST_KEPT else []
@@ -114,20 +114,20 @@ def _narrowed(
 
 
 @inlined
-def _cell(level: _Level, events: Events, i: int, high: float) -> int:
+def _cell(level: _Level, events: Events, i: int, horizon: float) -> int:
     """The cell of the i-th claim, or −1 if it has none."""
-    index, y = np.uint64(events.label[i] - level.first), events.time[i]
-    if index >= np.uint64(level.spans.size) or not y <= high:
+    index, time = np.uint64(events.label[i] - level.first), events.time[i]
+    if index >= np.uint64(level.spans.size) or not time <= horizon:
         return -1
     span = level.spans[index]
-    place = int((y - span.low) * span.scale * level.fanout)
+    place = int((time - span.low) * span.scale * level.fanout)
     return int(np.int64(index) * level.fanout + max(min(place, level.fanout - 1), 0))
 
 
 @bare_kernel
-def _drop_into(cells: Floats, level: _Level, events: Events, high: float) -> None:
+def _drop_into(cells: Floats, level: _Level, events: Events, horizon: float) -> None:
     for i in range(events.time.size):
-        cell = _cell(level, events, i, high)
+        cell = _cell(level, events, i, horizon)
         if cell >= 0:
             cells[cell, 0] += events.claim[i]
             cells[cell, 1] = smaller(cells[cell, 1], events.time[i])
@@ -135,26 +135,26 @@ def _drop_into(cells: Floats, level: _Level, events: Events, high: float) -> Non
 
 
 @bare_kernel
-def _raise_best(cells: Floats, level: _Level, best: Floats) -> None:
+def _raise_best(cells: Floats, earned: Floats, level: _Level, best: Floats) -> None:
     """Turn the cells' sums into running totals, and note the losses that they surely reach."""
     for index in range(level.spans.size):
         span = level.spans[index]
         total, loss = span.before, best[span.row]
-        for cell in cells[index * level.fanout : (index + 1) * level.fanout]:
-            cell[0] = total = total + cell[0]
-            loss = larger(total - larger(cell[1], cell[2]), loss)
+        for cell in range(index * level.fanout, (index + 1) * level.fanout):
+            cells[cell, 0] = total = total + cells[cell, 0]
+            loss = larger(total - earned[cell, 1], loss)
         best[span.row] = loss
 
 
 @bare_kernel
-def _link(cells: Floats, level: _Level, best: Floats, links: _Links) -> int:
+def _link(cells: Floats, earned: Floats, level: _Level, best: Floats, links: _Links) -> int:
     """Number the cells that could beat the best loss, mark the others −1, and count the former."""
     size = 0
     for index in range(level.spans.size):
         loss = best[level.spans[index].row]
         for cell in range(index * level.fanout, (index + 1) * level.fanout):
             total, low, high = cells[cell, 0], cells[cell, 1], cells[cell, 2]
-            in_question = (total - low > loss) & (high - low > _NARROWEST)
+            in_question = (total - earned[cell, 0] > loss) & (high - low > _NARROWEST)
             links[cell] = size if in_question else -1
             size += in_question
     return size
@@ -172,10 +172,10 @@ def _split(cells: Floats, level: _Level, links: _Links, spans: Records) -> None:
 
 
 @bare_kernel
-def _select(events: Events, level: _Level, links: _Links, high: float, out: Events) -> int:
+def _select(events: Events, level: _Level, links: _Links, horizon: float, out: Events) -> int:
     size = 0
     for i in range(events.time.size):
-        cell = _cell(level, events, i, high)
+        cell = _cell(level, events, i, horizon)
         if cell >= 0 and links[cell] >= 0:
             out.time[size], out.claim[size] = events.time[i], events.claim[i]
             out.label[size] = links[cell]

@@ -88,7 +88,7 @@ def simulate(
     Args:
         times: Rising times in [0, horizon] at which to record; by default the horizon.
         premium: A rate, or a function that gives the cumulative premium by a time. The function
-            must not fall. It is evaluated at every claim, and is quicker if it takes arrays.
+            must not fall. It is evaluated at the claims that could bring the greatest loss.
         threads: By default one for each core. They do not change the result.
         max_events: A request that is expected to take more events is refused.
 

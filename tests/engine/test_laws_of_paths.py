@@ -163,6 +163,27 @@ def test_a_stationary_start_is_right_for_heavy_delays(alpha, horizon):
         assert z_score(count, 2 * time) < 4.5
 
 
+@pytest.mark.parametrize("least", [0, 2])
+def test_many_followers_with_heavy_delays_start_stationary(least):
+    """For K followers, Var N − E N = ν·E K(K − 1)·E(T − |W − W′|)⁺, without the immigrants."""
+    delay = {"law": "lomax", "alpha": 0.6, "scale": 1, "shift": least}
+    cluster = followers("mixed_binomial", {"law": "constant", "value": 30}, delay)
+    many = model(cluster | {"count_immigrants": False}, baseline=0.2, start="stationary")
+    count = hs.simulate(many, horizon=1.5, paths=60_000, seed=11)["count"].values[:, 0]
+    waits = stats.lomax(0.6).rvs((2, 4_000_000), random_state=1)
+    overlap = np.maximum(1.5 - abs(waits[0] - waits[1]), 0).mean()
+    assert z_score(count, 9) < 4.5
+    assert z_score((count - 9.0) ** 2, 9 + 0.2 * 30 * 29 * overlap) < 4.5
+
+
+def test_a_stationary_start_ends_when_followers_and_delays_are_both_very_heavy():
+    """Immigrants and first followers alone bring two clusters into the window, on average."""
+    delay = {"law": "pareto", "alpha": 0.3, "scale": 1}
+    cluster = followers("mixed_binomial", {"law": "discrete_pareto", "alpha": 1.2}, delay)
+    run = hs.simulate(model(cluster, start="stationary"), horizon=1, paths=20_000, seed=12)
+    assert (run["count"] == 0).mean() < math.exp(-2)
+
+
 @pytest.mark.parametrize("start", ["empty", "stationary"])
 def test_the_residue_holds_only_clusters_that_began_in_the_window(start):
     late = model(

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import hawkes_sim as hs
 from hawkes_sim.engine import paths, ruin
+from hawkes_sim.engine.premium import Premium
 from hawkes_sim.engine.workspace import Events
 from tests.engine import plain
 
@@ -35,7 +36,12 @@ def test_narrowing_equals_sorting(size, pieces, levels, crowding):
 
     out = np.empty(3)
     ruin.max_loss(
-        chunks(), chunks, first=1, low=0.0, high=size / 3, events_per_path=size / 5, out=out
+        chunks(),
+        chunks,
+        first=1,
+        premium=Premium(1.0, size / 3 + 1),
+        events_per_path=size / 5,
+        out=out,
     )
     mine = [events.label == label for label in (1, 2, 3)]
     assert out == pytest.approx(
