@@ -52,14 +52,14 @@ def test_the_fitted_decay_is_lundbergs_exponent():
 
 
 def test_the_decay_on_both_sides_of_the_kink():
-    study = LIGHT | {"z": [0.3, 6], "capitals": [50, 100, 200]}
+    study = LIGHT | {"z": [0.3, 6], "capitals": [50, 100, 200], "paths": 50_000}
     result = run(study, reference.mapping("random_branching"))
     early, late = rows(result, "exponent")
     assert result.verdict == "supported"
     assert (early["limit"], late["limit"]) == pytest.approx((0.5667577745, THETA))
-    # Before the kink a 1/u² term is left, so the fit need only beat the crude exponent tenfold.
-    crude = rows(result, "crude_exponent")[2]
-    assert abs(early["estimate"] - early["limit"]) < (crude["estimate"] - crude["limit"]) / 10
+    crude = rows(result, "crude_exponent")[2]  # which allows for no factor in front
+    assert abs(early["estimate"] - early["limit"]) < 4 * early["stderr"]
+    assert crude["estimate"] - crude["limit"] > 16 * early["stderr"]
     assert abs(late["estimate"] - THETA) < 4 * late["stderr"]
 
 
