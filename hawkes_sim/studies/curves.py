@@ -47,7 +47,7 @@ def unpack_figures(dataset: xr.Dataset) -> dict[str, list[Panel]]:
     values = {axis: dataset[f"curve_{axis}"].values for axis in _AXES}
 
     def restore(stretch: list[int], **keys: Any) -> Series:
-        return Series(**keys, **{axis: values[axis][slice(*stretch)] for axis in _AXES})
+        return Series(**keys | {axis: values[axis][slice(*stretch)] for axis in _AXES})
 
     return {
         name: [

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROLES = get_args(Role)
-_LINES = {"exact": "-", "limit": "--", "reference": ":"}
+_LINES: dict[Role, Any] = {"exact": "-", "limit": "--", "reference": ":"}
 _LEGEND_CHARACTERS = 56
 _LEGEND_DROP_POINTS = 36
 

@@ -44,7 +44,7 @@ def trend_panel(trend: Trend, ylabel: str = "") -> Panel:
 def trends_panel(trends: Mapping[str, Trend], ylabel: str) -> Panel:
     """Several trends over the same sizes, by their labels, with the first one's expected slope."""
     if len(trends) == 1:
-        return trend_panel(*trends.values(), ylabel)
+        return trend_panel(next(iter(trends.values())), ylabel)
     series: list[Series] = []
     for group, (label, trend) in enumerate(spread(list(trends.items()), 6)):
         panel = trend_panel(trend, ylabel)

@@ -10,7 +10,7 @@ from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats
 from hawkes_sim.studies.bins import Bins
 from hawkes_sim.studies.distance import quantiles
-from hawkes_sim.studies.kinds.solvency_points import mean_count, mean_total
+from hawkes_sim.studies.kinds.solvency.points import mean_count, mean_total
 from hawkes_sim.studies.moments import least_tail_index
 from hawkes_sim.studies.study import Sample
 

@@ -10,7 +10,7 @@ import scipy
 from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.model import Model, laws
 from hawkes_sim.studies.analysis import Analysis, Comparison
-from hawkes_sim.studies.kinds.solvency_estimates import Histogram
+from hawkes_sim.studies.kinds.solvency.estimates import Histogram
 
 _LOOSEST = 0.005
 """The largest error of the exact law, as a share of the chance beyond the level."""

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.studies.analysis import Exhibit, Row
 from hawkes_sim.studies.charts import spread
-from hawkes_sim.studies.kinds.solvency_approximations import RUIN, TOTAL, Approximations, Setting
-from hawkes_sim.studies.kinds.solvency_points import mean_total, total_deviation
-from hawkes_sim.studies.kinds.solvency_rows import Portfolio
+from hawkes_sim.studies.kinds.solvency.approximations import RUIN, TOTAL, Approximations, Setting
+from hawkes_sim.studies.kinds.solvency.points import mean_total, total_deviation
+from hawkes_sim.studies.kinds.solvency.rows import Portfolio
 
 _NAMES = {
     "required_capital": "Required capital",

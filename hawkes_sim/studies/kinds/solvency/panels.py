@@ -7,8 +7,8 @@ import numpy as np
 
 from hawkes_sim.model.law import Floats
 from hawkes_sim.studies.charts import Panel, Series
-from hawkes_sim.studies.kinds.solvency_approximations import RUIN, TOTAL, Approximations
-from hawkes_sim.studies.kinds.solvency_rows import Portfolio
+from hawkes_sim.studies.kinds.solvency.approximations import RUIN, TOTAL, Approximations
+from hawkes_sim.studies.kinds.solvency.rows import Portfolio
 from hawkes_sim.studies.panels import row_series
 
 _PERIODS = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1e3, 2e3, 5e3, 1e4])

@@ -9,22 +9,22 @@ from hawkes_sim.model import Model
 from hawkes_sim.model.schema import NonNegative, Positive
 from hawkes_sim.studies.analysis import Analysis, attempt
 from hawkes_sim.studies.experiment import Experiment
-from hawkes_sim.studies.kinds import solvency_panels, solvency_report
-from hawkes_sim.studies.kinds.solvency_approximations import (
+from hawkes_sim.studies.kinds.solvency import panels, report
+from hawkes_sim.studies.kinds.solvency.approximations import (
     RUIN,
     TOTAL,
     Setting,
     approximate,
     total_approximations,
 )
-from hawkes_sim.studies.kinds.solvency_points import (
+from hawkes_sim.studies.kinds.solvency.points import (
     SparseRareExperiment,
     as_run,
     path_experiment,
     poisson_twin,
     rough_ruin,
 )
-from hawkes_sim.studies.kinds.solvency_rows import Portfolio, measure
+from hawkes_sim.studies.kinds.solvency.rows import Portfolio, measure
 from hawkes_sim.studies.study import NonNegatives, Probabilities, Sample, Study
 
 _FEWEST_HITS = 100
@@ -108,7 +108,7 @@ class Solvency(Study):
 
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
         setting = Setting(model, self.horizon, self.premium, seed)
-        analysis = Analysis(conditions=solvency_report.conditions(setting))
+        analysis = Analysis(conditions=report.conditions(setting))
         own = self._measure(analysis, samples, "model")
         twin = self._measure(analysis, samples, "poisson") if "poisson" in samples else None
         totals = total_approximations(model, self.horizon)
@@ -126,11 +126,11 @@ class Solvency(Study):
             for key, column in columns.items()
             for row, x in zip(own.rows[quantity], column, strict=True)
         ]
-        analysis.findings += solvency_report.findings(setting, own, twin)
-        analysis.exhibits += solvency_report.exhibits(own, twin, values)
+        analysis.findings += report.findings(setting, own, twin)
+        analysis.exhibits += report.exhibits(own, twin, values)
         analysis.panels = {
-            "ruin": solvency_panels.ruin_panel(own, twin, values),
-            "total": solvency_panels.total_panel(own, twin, totals),
+            "ruin": panels.ruin_panel(own, twin, values),
+            "total": panels.total_panel(own, twin, totals),
         }
         return analysis
 

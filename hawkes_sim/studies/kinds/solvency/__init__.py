@@ -1,0 +1,1 @@
+"""Ruin probability and capital for one portfolio, beside the papers' approximations."""
