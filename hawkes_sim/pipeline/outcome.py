@@ -52,7 +52,8 @@ def verdicts() -> str:
     for name, study in _headlines().items():
         expected = "" if study["expected_rate"] is None else f"{study['expected_rate']:.3f}"
         check = study["check"].replace("failed", "FAILED")
-        rows.append([name, study["kind"], check, study["verdict"], _rate(study), expected])
+        verdict = "-" if study["kind"] == "solvency" else study["verdict"]  # it tests no limit
+        rows.append([name, study["kind"], check, verdict, _rate(study), expected])
     header = ["study", "kind", "check", "verdict", "rate", "expected"]
     text = f"\n{tabulate(rows, header, disable_numparse=True)}\n\nReport: {REPORT.resolve()}"
     if failed := failed_checks():

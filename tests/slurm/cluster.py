@@ -132,8 +132,15 @@ class Cluster:
         up = ("sinfo", "--noheader", "--Node", "--responding", "--states=idle,alloc", "--format=%N")
         wait_for(lambda: node in self.call(*up), f"node {node}", 60)
 
-    def lose_node(self, node):
+    def cancel(self, job):
+        self.call("scancel", str(job))
+
+    def suspend(self, job):
+        self.call("scontrol", "suspend", str(job))
+
+    def lose_node_of(self, job):
         """Kill a node's daemon, and mark it down as the controller would after SlurmdTimeout."""
+        node = self.jobs()[job]["node"]
         daemon = self.daemons.pop(node)
         daemon.kill()
         daemon.wait()
@@ -146,11 +153,17 @@ class Cluster:
         names = ("state", "node", "memory", "comment")
         return {int(row[0]): dict(zip(names, row[1:], strict=True)) for row in rows}
 
+    def _steps(self):
+        return [path for path in self.folder.glob("spool-*/*") if path.is_socket()]
+
     def stop(self):
         try:
             if "slurmctld" in self.daemons:
+                # Only a node's daemon ends its jobs, so a lost node has to come back first.
+                for node in set(NODES) - self.daemons.keys():
+                    self._spawn(node, "slurmd", "-D", "-N", node)
                 self.call("scancel", "--partition=main")
-                wait_for(lambda: not self.jobs("running,completing"), "the jobs to end", 30)
+                wait_for(lambda: not self._steps(), "the jobs to end", 60)
         finally:
             for daemon in reversed(self.daemons.values()):
                 daemon.terminate()

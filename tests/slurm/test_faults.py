@@ -46,15 +46,15 @@ def driver(cluster, folder, program, *arguments):
             print(Path(output.name).read_text())
 
 
-def catch_jobs_at_work(cluster, folder):
-    """Suspend both jobs once each has saved a shard, and return them."""
+def catch_jobs_at_work(cluster, folder, *actions):
+    """As each of the first two jobs saves a shard, do the next action to it. Returns the jobs."""
     caught = {}
 
     def catch():
         for number, job in cluster.jobs("running").items():
             logs = folder.glob(f"logs/simulate_shard/*/{job['comment'].rpartition('_')[2]}.log")
-            if any("Made" in log.read_text() for log in logs):
-                cluster.call("scontrol", "suspend", str(number))
+            if number in {1, 2} - caught.keys() and any("Made" in log.read_text() for log in logs):
+                actions[len(caught)](number)
                 caught[number] = job
         return len(caught) == 2
 
@@ -86,12 +86,9 @@ def test_a_cancelled_job_and_a_lost_node_cost_no_finished_shard(cluster, undistu
     local, mapping = undisturbed
     save(mapping, tmp_path / "config.yaml")
     with driver(cluster, tmp_path, *RUN) as process:
-        jobs = catch_jobs_at_work(cluster, tmp_path)
+        jobs = catch_jobs_at_work(cluster, tmp_path, cluster.cancel, cluster.lose_node_of)
         saved = stamps(tmp_path / "shards")
         cancelled, lost = jobs
-        cluster.call("scancel", str(cancelled))
-        cluster.call("scontrol", "resume", str(lost))
-        cluster.lose_node(jobs[lost]["node"])
         assert process.wait(900) == 0
     ended = cluster.jobs()
     assert (ended.pop(cancelled)["state"], ended.pop(lost)["state"]) == ("CANCELLED", "NODE_FAIL")
@@ -105,7 +102,7 @@ def test_a_live_driver_keeps_its_lock_and_a_killed_one_does_not(cluster, undistu
     local, mapping = undisturbed
     save(mapping, tmp_path / "config.yaml")
     with driver(cluster, tmp_path, *RUN) as process:
-        old_jobs = catch_jobs_at_work(cluster, tmp_path)
+        old_jobs = catch_jobs_at_work(cluster, tmp_path, cluster.suspend, cluster.suspend)
         refusal = command(*RUN, cwd=tmp_path, env=cluster.env, status=2)
         assert f"another run is alive in this folder (process {process.pid} " in refusal
         assert f"process {process.pid} " in command("hawkes-sim", "status", cwd=tmp_path)
