@@ -3,12 +3,11 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hawkes_sim.studies.charts import Panel, Series
+from hawkes_sim.studies.charts import Panel, Role, Series
 
 _AXES = {"x": "abscissa", "y": "ordinate", "stderr": "standard error"}
 
@@ -46,8 +45,9 @@ def unpack_figures(dataset: xr.Dataset) -> dict[str, list[Panel]]:
     """The inverse of ``pack_figures``."""
     values = {axis: dataset[f"curve_{axis}"].values for axis in _AXES}
 
-    def restore(stretch: list[int], **keys: Any) -> Series:
-        return Series(**keys | {axis: values[axis][slice(*stretch)] for axis in _AXES})
+    def restore(role: Role, label: str, group: int | None, stretch: list[int]) -> Series:
+        x, y, stderr = (values[axis][slice(*stretch)] for axis in _AXES)
+        return Series(role, label, x, y, stderr, group)
 
     return {
         name: [

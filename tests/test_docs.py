@@ -1,0 +1,72 @@
+"""The manual's examples run, and what it points to exists."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import hawkes_sim as hs
+from tests.pipeline.helpers import ROOT, command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The examples of these pages need a run, and have tests of their own.
+AFTER_A_RUN = {"first-study.md", "results.md", "claims-to-capital.md"}
+
+
+def blocks(page, language):
+    text = (ROOT / page).read_text("utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page.name not in AFTER_A_RUN],
+    ids=lambda page: page.name,
+)
+def test_python_examples(page):
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    assert isinstance(names["model"], hs.Model)
+
+
+def test_the_first_study_and_reading_its_results(tmp_path, capsys):
+    page = "docs/first-study.md"
+    Path("fire.yaml").write_text(blocks(page, "yaml")[0])
+    for line in blocks(page, "sh")[0].splitlines():
+        command(*shlex.split(line), cwd=tmp_path)
+    entry = json.loads(Path("results/summary.json").read_text())["studies"]["normal"]
+    assert (entry["check"], entry["verdict"]) == ("ok", "supported")
+    assert entry["rate"] == pytest.approx(-0.5, abs=0.03)
+    exec(blocks(page, "python")[0], {})
+    assert len(capsys.readouterr().out.splitlines()) == 4
+    exec(blocks("docs/results.md", "python")[0].replace("gaussian-limit", "normal"), {})
+    assert hs.__version__ in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_cited_tests_exist(page):
+    text = page.read_text("utf-8")
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
+    for name in re.findall(r"`(test_\w+)`", text):
+        assert f"def {name}(" in tests
+
+
+def test_the_api_page_names_every_public_name():
+    text = (ROOT / "docs/python.md").read_text("utf-8")
+    modules = hs, hs.exact, hs.limits, hs.laws, hs.counts, hs.clusters
+    names = {name for module in modules for name in module.__all__} - {"__version__"}
+    assert not [name for name in names if not re.search(rf"`(hs\.)?{name}\b", text)]
