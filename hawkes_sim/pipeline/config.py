@@ -117,7 +117,11 @@ def _find_model(
     if not name.lower().endswith((".yaml", ".yml", ".json")):
         advice = suggest(name, models) if models else "describe it under `models`"
         raise InputError(f"{place}: unknown model {name!r}; {advice}, or name a .yaml file")
-    path = Path(name.replace("\\", "/")).expanduser()
+    try:
+        path = Path(name.replace("\\", "/")).expanduser()
+        path.resolve()
+    except (RuntimeError, ValueError):
+        raise InputError(f"{place}: {name!r} is not a usable file name") from None
     path = path if path.exists() and not (folder / path).exists() else folder / path
     try:
         return read_mapping(path), path.parent

@@ -42,6 +42,8 @@ class Design:
         for variant in found:
             try:
                 experiments = study.experiments(variant.model)
+                for each in experiments.values():
+                    each.cost()  # which refuses an estimator that is not valid for the model
             except HawkesError as error:
                 where = f"{place} with {variant.label}" if variant.settings else place
                 raise type(error)(f"{where}: {error}") from None

@@ -7,6 +7,7 @@ import numpy as np
 
 from hawkes_sim import exact
 from hawkes_sim.engine import cost
+from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.model import Model
 from hawkes_sim.model.law import Floats
 from hawkes_sim.studies.bins import Bins, lattice_span
@@ -138,7 +139,17 @@ def _distribution(name: str, bins: Bins | None, values: Floats, first: int) -> S
     }
 
 
+def require_claims_by(model: Model, horizon: float) -> None:
+    if not exact.mean(model, horizon) > 0:
+        raise NotApplicableError(
+            f"no claim can arrive by the horizon {horizon:g}: immigrants are uncounted, and every "
+            "delay is longer. Choose a longer horizon"
+        )
+
+
 def normal_bins(model: Model, t: float) -> Bins:
     """Bins for a total S(t) of finite variance."""
     spread = float(np.sqrt(exact.variance(model, t))) or model.claims.expectation
+    if not np.isfinite(spread):
+        raise AccuracyError(f"the variance of the total at time {t:g} is beyond floating point")
     return Bins.around(float(exact.mean(model, t)), spread, lattice_span(model))

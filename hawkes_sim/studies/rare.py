@@ -16,6 +16,7 @@ EXACT_LOG_ERROR = 1e-4
 """The error allowed to the logarithm of an exact probability."""
 
 _LEAST_CARRYING = 100
+_MOST_ERROR = 0.3
 _LEAST_LOG = math.log(1e-300)
 
 
@@ -49,8 +50,12 @@ class RareExperiment(Experiment):
 
 
 def estimate_of(sample: Sample) -> Estimate:
+    """The estimate; NaN where so few weights carry it that it could be off by any factor."""
     sums = rare.Sums(*(sample.summary[name].item() for name in rare.Sums._fields))
-    return rare.estimate_from(sample.experiment.scheme(), sums)
+    estimate = rare.estimate_from(sample.experiment.scheme(), sums)
+    if estimate.method != "plain" and estimate.relative_error > _MOST_ERROR:
+        return replace(estimate, log_value=math.nan, relative_error=math.nan)
+    return estimate
 
 
 def probability_row(estimate: Estimate, row: Row) -> Row:
@@ -68,7 +73,7 @@ def probability_row(estimate: Estimate, row: Row) -> Row:
 
 def log_row(estimate: Estimate, row: Row, divisor: float) -> Row:
     """Complete ``row`` with the logarithm of the estimate, divided by ``divisor``."""
-    note = row.note if estimate.upper_bound is None else "No path hit."
+    note = "Too few paths carry the estimate." if math.isnan(estimate.log_value) else row.note
     return replace(
         row,
         paths=estimate.paths,

@@ -19,6 +19,7 @@ SIGMAS = 3.0
 _MATERIAL_GAP = 0.05
 _MATERIAL_EXACT_GAP = 0.02
 _SATURATED_GAP = 0.5  # a distance cannot exceed 1, so near there it is flat whatever the limit
+_NO_GAP = 1e-5
 _SLOW_RATE = -0.1
 _LEAST_STEP = 1.9
 _FIT_FLOOR = 0.02  # keeps one near-exact value from taking all the weight of the fit
@@ -53,6 +54,8 @@ class Trend:
     accuracy: float
     expected_rate: float = math.nan
     """The theoretical log-log slope, where known."""
+    humped: bool = False
+    """Whether the gap of a true limit commonly rises before it falls."""
 
 
 class Reading(NamedTuple):
@@ -74,7 +77,7 @@ class Judgement(NamedTuple):
 
 def read(gap: Gap) -> Reading | None:
     """The exact gap if it is known to 10%, else the simulated one if it is clear of the noise."""
-    if gap.exact > 10 * gap.exact_error:
+    if 10 * gap.exact_error < gap.exact < math.inf:
         return Reading(gap.size, gap.exact, gap.exact_error, True)
     if gap.estimate > SIGMAS * gap.noise:
         return Reading(gap.size, gap.estimate, gap.stderr, False)
@@ -140,7 +143,7 @@ def judge(trend: Trend) -> Judgement:
         return Judgement(
             verdict, reason, *fit_rate(falling if last_step(falling) else studied, probes)
         )
-    if verdict == "supported":
+    if verdict == "supported" and studied:
         reason += f" No rate can be read yet. {_advice(trend)}"
     return Judgement(verdict, reason)
 
@@ -149,6 +152,8 @@ def _decide(trend: Trend) -> tuple[Verdict, str]:
     known = [gap for gap in trend.gaps if not math.isnan(ceiling(gap))]
     readings = [reading for gap in known if (reading := read(gap))]
     step = last_step(readings)
+    if len(known) > 1 and all(gap.exact <= gap.exact_error < _NO_GAP for gap in known):
+        return "supported", f"The exact {trend.measure} is 0 at every {trend.size_name} studied."
     if not step:
         return "inconclusive", _advice(trend)
     flat, closing = _thresholds(trend.expected_rate)
@@ -156,16 +161,7 @@ def _decide(trend: Trend) -> tuple[Verdict, str]:
     slope, error = step_slope(*step)
     sunk = known[-1].size > last.size and ceiling(known[-1]) < last.value
     if slope - SIGMAS * error > flat and not sunk:
-        stalled = f"The {trend.measure} has stopped falling: {_course(trend, *step)}."
-        if trend.expected_rate > _SLOW_RATE and last.value > _SATURATED_GAP:
-            return "inconclusive", f"{stalled} So slow a limit has not begun to set in there."
-        sharp = last.exact and trend.expected_rate <= _SLOW_RATE
-        if last.value - SIGMAS * last.error > (_MATERIAL_EXACT_GAP if sharp else _MATERIAL_GAP):
-            return "contradicted", stalled
-        return (
-            "inconclusive",
-            f"{stalled} That is small, and a larger {trend.size_name} may end it.",
-        )
+        return _stalled(trend, readings, step)
     overall, overall_error = step_slope(first, last)
     if (slope < closing or sunk) and overall + SIGMAS * overall_error < flat:
         return "supported", f"The {trend.measure} falls: {_course(trend, first, last)}."
@@ -182,6 +178,30 @@ def _decide(trend: Trend) -> tuple[Verdict, str]:
     )
 
 
+def _stalled(
+    trend: Trend, readings: Sequence[Reading], step: tuple[Reading, Reading]
+) -> tuple[Verdict, str]:
+    """The verdict on a gap that is no longer falling."""
+    text, last = f"The {trend.measure} is not falling: {_course(trend, *step)}.", step[1]
+    if trend.expected_rate > _SLOW_RATE and last.value > _SATURATED_GAP and not trend.humped:
+        return "inconclusive", f"{text} So slow a limit has not begun to set in there."
+    if trend.humped and not _level_for_a_decade(readings):
+        return (
+            "inconclusive",
+            f"{text} It often rises before it falls: try a larger {trend.size_name}.",
+        )
+    sharp = last.exact and trend.expected_rate <= _SLOW_RATE
+    if last.value - SIGMAS * last.error > (_MATERIAL_EXACT_GAP if sharp else _MATERIAL_GAP):
+        return "contradicted", text
+    return "inconclusive", f"{text} That is small, and a larger {trend.size_name} may end it."
+
+
+def _level_for_a_decade(readings: Sequence[Reading]) -> bool:
+    start = max((each.size for each in readings if each.size <= readings[-1].size / 10), default=0)
+    values = [each.value for each in readings if each.size >= start]
+    return start > 0 and len(values) > 2 and max(values) < 1.5 * min(values)
+
+
 def _course(trend: Trend, early: Reading, late: Reading) -> str:
     basis = "exact values" if early.exact and late.exact else "simulated"
     return (
@@ -196,6 +216,8 @@ def _advice(trend: Trend) -> str:
     pairs = [(a, b) for a, b in pairwise(studied) if a.size * _LEAST_STEP <= b.size]
     if not pairs and len(studied) > 1 and studied[0].size * _LEAST_STEP <= studied[-1].size:
         pairs = [(studied[0], studied[-1])]
+    if not pairs and any(math.isnan(ceiling(gap)) for gap in trend.gaps if gap.paths):
+        return "Too few points have an estimate. The table's notes say why."
     if not pairs:
         return f"A trend needs results at two values of the {trend.size_name}, one twice the other."
     first, second = pairs[0]

@@ -88,3 +88,9 @@ def test_arrays_of_capitals_and_the_conditions_of_the_paper():
     assert all(each.met for each in heavy_ruin_conditions(model, 5))
     with pytest.raises(hs.InputError, match="capital"):
         hs.limits.heavy_ruin(model, -1, 5)
+
+
+def test_a_level_whose_square_overflows():
+    model = hs.Model(baseline=1, claims=hs.laws.Pareto(alpha=1.5, scale=1))
+    found = hs.tail_probability(model, level=1e160, horizon=1, paths=2000, seed=1)
+    assert abs(found.value / 1e-240 - 1) < 4 * found.relative_error < 0.1

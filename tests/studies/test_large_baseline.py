@@ -113,3 +113,25 @@ def test_no_ruined_path_gives_a_bound_and_no_zero():
 def test_infinite_variance_is_refused_with_the_study_that_fits(study):
     with pytest.raises(hs.NotApplicableError, match=r"^studies\.trial: .*stable"):
         design(study, reference.mapping("pareto_1.5"))
+
+
+LATE = {
+    "kind": "mixed_binomial",
+    "offspring": {"law": "poisson", "mean": 1},
+    "delay": {"law": "uniform", "low": 1, "high": 2},
+    "count_immigrants": False,
+}
+
+
+@pytest.mark.parametrize(
+    ("study", "changes", "message"),
+    [
+        (FCLT, {"cluster": LATE}, "no claim can arrive"),
+        (RUIN, {"cluster": LATE}, "no claim can arrive"),
+        (RUIN | {"capitals": [1, 200]}, {}, "capitals: 200 .* √baseline"),
+        (FCLT, {"claims": {"law": "lognormal", "mu": 0, "sigma": 30}}, "floating point"),
+    ],
+)
+def test_what_could_not_be_analysed_is_refused_before_simulating(study, changes, message):
+    with pytest.raises(hs.HawkesError, match=message):
+        design(study, reference.mapping("exponential") | changes)

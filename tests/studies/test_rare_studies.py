@@ -35,7 +35,7 @@ def test_ldp_notices_a_wrong_exact_value_and_a_wrong_rate_function(monkeypatch):
 
 
 def test_a_probability_past_the_floats_keeps_its_logarithm():
-    study = LDP | {"horizons": [1500], "rates": [4], "paths": 500}
+    study = LDP | {"horizons": [1500], "rates": [4], "paths": 5000}
     result = run(study, reference.mapping("random_branching_counts"))
     (plain,), (logged,) = rows(result, "tail_probability"), rows(result, "log10_probability")
     assert math.isnan(plain["estimate"])
@@ -77,6 +77,18 @@ def test_the_heavy_asymptotic_sets_in_and_a_wrong_one_does_not(monkeypatch):
     assert fit(plan, summaries).verdict == "contradicted"
 
 
+def test_lundbergs_exponent_is_not_supported_at_a_fixed_horizon():
+    study = LIGHT | {"premium": 3.12, "horizon": 1, "capitals": [10, 100, 1000], "paths": 2000}
+    assert run(study, reference.mapping("exponential")).verdict == "contradicted"
+
+
+def test_an_estimate_that_one_path_carries_is_withheld():
+    study = LIGHT | {"premium": 1e5, "capitals": [1], "paths": 500}
+    (row,) = rows(run(study, reference.mapping("poisson")), "ruin_probability")
+    assert math.isnan(row["estimate"])
+    assert "weights dominate" in row["note"]
+
+
 def test_a_truncated_horizon_is_not_passed_off_as_infinite():
     study = HEAVY | {"z": None, "capitals": [20], "paths": 200}
     result = run(study, reference.mapping("lomax"))
@@ -94,6 +106,7 @@ def test_a_truncated_horizon_is_not_passed_off_as_infinite():
         (LIGHT | {"premium": 0.5}, "random_branching", "net-profit"),
         (LIGHT | {"premium": 50}, "random_branching", "too high"),
         (LIGHT | {"z": 1, "horizon": 1}, "random_branching", "either z or horizon"),
+        (LIGHT | {"method": "conditional"}, "random_branching", r"studies\.trial: method"),
         (LDP, "lomax", "no exponential moment"),
         (LDP | {"rates": [2.5]}, "exponential", "mean claim rate"),
     ],

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -57,6 +58,26 @@ def test_a_power_law_is_supported_with_its_own_rate(rate, first):
 )
 def test_a_stalled_gap_is_told_from_a_slow_one(curve, expected, verdict):
     assert judge(trend(exact(curve), expected)).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("values", "verdict"),
+    [
+        ((0.1, 0.5, 5, 20), "inconclusive"),
+        ((0.2, 0.9, 2, 1.9), "inconclusive"),
+        ((3, 1.6, 1.5, 1.5), "contradicted"),
+    ],
+)
+def test_a_hump_is_told_from_a_plateau(values, verdict):
+    sizes = [30, 100, 300, 1000]
+    gaps = exact(dict(zip(sizes, values, strict=True)).get, sizes)
+    assert judge(replace(trend(gaps, -1), humped=True)).verdict == verdict
+
+
+def test_a_limit_that_is_exact_is_supported_with_no_rate():
+    result = judge(trend(exact(lambda size: 1e-12)))
+    assert result.verdict == "supported"
+    assert math.isnan(result.rate)
 
 
 def test_no_rate_is_fitted_to_noise():

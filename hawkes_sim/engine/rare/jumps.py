@@ -66,7 +66,7 @@ def _edges(model: Model, barrier: Barrier) -> list[float]:
     count = float(expected_claims(model, np.array([time]))[0])
     needed = barrier.level + barrier.premium * time - count * claims.expectation
     usual, top = float(claims.isf(min(0.05, 0.3 / count))), min(needed, float(claims.isf(1e-280)))
-    if top <= 0:
+    if not 0 < top < 1e150:  # beyond, the square overflows, and one jump is all that counts
         return []
     top = max(top, usual)
     # A jump's chance changes by exp(hazard × the others' deviation).

@@ -18,7 +18,7 @@ from hawkes_sim.studies.distance import Target, add_distance, probe
 from hawkes_sim.studies.experiment import Experiment
 from hawkes_sim.studies.moments import gaussian_rate, scaled_moments
 from hawkes_sim.studies.panels import qq_panel, row_series, trend_panel
-from hawkes_sim.studies.paths import PathsExperiment, normal_bins
+from hawkes_sim.studies.paths import PathsExperiment, normal_bins, require_claims_by
 from hawkes_sim.studies.study import Positives, Sample, Study
 from hawkes_sim.studies.verdict import Trend
 
@@ -82,6 +82,7 @@ class Fclt(Study):
         from hawkes_sim.limits.gaussian import require_gaussian
 
         require_gaussian(model)
+        require_claims_by(model, self.horizon)
         times = sorted({*(self.times or (self.horizon * k / 4 for k in (1, 2, 3))), self.horizon})
         models = {baseline: replace(model, baseline=baseline) for baseline in self.baselines}
         return {

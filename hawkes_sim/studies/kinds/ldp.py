@@ -17,6 +17,7 @@ from hawkes_sim.studies.analysis import Analysis, Row, attempt, relative_gap
 from hawkes_sim.studies.charts import Panel, Series, spread
 from hawkes_sim.studies.experiment import Experiment
 from hawkes_sim.studies.panels import row_series, trends_panel
+from hawkes_sim.studies.paths import require_claims_by
 from hawkes_sim.studies.rare import (
     EXACT_LOG_ERROR,
     RareExperiment,
@@ -72,6 +73,7 @@ class Ldp(Study):
     swept: ClassVar[dict[str, str]] = {"rate": r"$-\log P\,/\,t$"}
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
+        require_claims_by(model, self.horizons[0])
         for x in self.rates:
             if not 1e-12 * model.baseline < limits.rate(model, x) < math.inf:
                 raise NotApplicableError(

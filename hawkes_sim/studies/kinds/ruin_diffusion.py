@@ -6,7 +6,8 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from hawkes_sim import limits
+from hawkes_sim import exact, limits
+from hawkes_sim.errors import InputError
 from hawkes_sim.estimate import Estimate
 from hawkes_sim.model import Model
 from hawkes_sim.model.model import replace
@@ -17,10 +18,11 @@ from hawkes_sim.studies.experiment import Experiment
 from hawkes_sim.studies.frequency import frequency_row
 from hawkes_sim.studies.moments import gaussian_rate, scaled_moments
 from hawkes_sim.studies.panels import row_series, trend_panel
-from hawkes_sim.studies.paths import PathsExperiment, normal_bins
+from hawkes_sim.studies.paths import PathsExperiment, normal_bins, require_claims_by
 from hawkes_sim.studies.study import Positives, Sample, Study
 from hawkes_sim.studies.verdict import Gap, Trend
 
+_MOST_DEVIATIONS = 30
 _LIMIT_PATHS = (200_000, 5_000_000)
 
 
@@ -62,7 +64,19 @@ class RuinDiffusion(Study):
         from hawkes_sim.limits.gaussian import require_gaussian
 
         require_gaussian(model)
+        require_claims_by(model, self.horizon)
+        self._require_reach(replace(model, baseline=1))
         return {each: self._experiment(replace(model, baseline=each)) for each in self.baselines}
+
+    def _require_reach(self, unit: Model) -> None:
+        times = self.horizon * np.geomspace(1e-3, 1, 13)
+        boundary = self.capitals[-1] + self.loading * times
+        if np.all(boundary > _MOST_DEVIATIONS * np.sqrt(exact.variance(unit, times))):
+            raise InputError(
+                f"capitals: {self.capitals[-1]:g} is over {_MOST_DEVIATIONS} standard deviations "
+                "of the Gaussian limit, so no path would be ruined. Capitals are in units of "
+                "√baseline here; for capitals in money, use a `solvency` study"
+            )
 
     def _experiment(self, model: Model) -> PathsExperiment:
         times = (self.horizon / 4, self.horizon / 2, self.horizon)

@@ -79,7 +79,8 @@ class RuinHeavy(RuinStudy):
                 size_name="capital",
                 gaps=[relative_gap(row, row.capital) for row in ratios[label]],
                 accuracy=self.accuracy,
-                expected_rate=self._expected_rate(model),
+                expected_rate=_expected_rate(model),
+                humped=True,
             )
         if any(row.quantity == "remainder" for row in analysis.rows):
             analysis.findings.append(
@@ -96,11 +97,6 @@ class RuinHeavy(RuinStudy):
         }
         return analysis
 
-    def _expected_rate(self, model: Model) -> float:
-        """The next term is the spread of the other claims: 1/u, or u^(1−α) with no variance."""
-        index = least_tail_index(model)
-        return math.nan if self.horizon or math.isinf(index) else max(-1, 1 - index)
-
     def _add_line(
         self, analysis: Analysis, model: Model, line: Line
     ) -> tuple[list[Row], list[Row]]:
@@ -116,6 +112,12 @@ class RuinHeavy(RuinStudy):
             analysis.rows += [row, logs[-1], ratios[-1]]
             add_remainder(analysis, place, estimate)
         return logs, ratios
+
+
+def _expected_rate(model: Model) -> float:
+    """The next term is the spread of the other claims: 1/u, or u^(1−α) with no variance."""
+    index = least_tail_index(model)
+    return math.nan if math.isinf(index) else max(-1, 1 - index)
 
 
 def _exponent_row(logs: list[Row]) -> Row:

@@ -75,7 +75,7 @@ class RuinLight(RuinStudy):
                 size_name="capital",
                 gaps=[relative_gap(row, row.capital, 1e-9 * row.limit) for row in crude],
                 accuracy=self.accuracy,
-                expected_rate=math.nan if self.horizon else -1,
+                expected_rate=-1,
             )
         for (_, capital), sample in samples.items():
             log_exact = self._classical(model, capital)

@@ -115,9 +115,9 @@ def findings(setting: Setting, own: Portfolio, twin: Portfolio | None) -> Iterat
             f"of {_simulated(capital)}."
         )
     if not math.isnan(quantile := _best(at_risk)[0]):
-        above = (
-            f", which is {_amount(quantile - mean)} above their mean" if math.isfinite(mean) else ""
-        )
+        side = "above" if quantile >= mean else "below"
+        above = f", which is {_amount(abs(quantile - mean))} {side} their mean"
+        above = above if math.isfinite(mean) else ""
         yield (
             f"With probability {_level(at_risk)} the claims total at most {_amount(quantile)} (the "
             f"value at risk){above}."

@@ -69,7 +69,7 @@ class _Measurer:
         )
         if exact is not None:
             truth.compare_count(self.analysis, label, hits, paths, exact, 1e-6 * exact)
-        if rare is None or (found := estimate_of(rare)).upper_bound is not None:
+        if rare is None or math.isnan((found := estimate_of(rare)).log_value):
             return row
         if exact is not None:
             compare_logs(self.analysis, f"{label}, {found.method}", rare, math.log(exact))
