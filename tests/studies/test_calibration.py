@@ -1,4 +1,7 @@
-"""Over many seeds of a right model: false alarms, and the coverage of 95% intervals."""
+"""Over many seeds of a right model: false alarms, and the coverage of 95% intervals.
+
+The long-horizon studies have the same test in their own file.
+"""
 
 import math
 from collections import defaultdict
@@ -14,10 +17,7 @@ from tests.studies.helpers import run
 SEEDS = 200
 LEVEL = 1e-4
 CASES = {
-    "fclt": ({"baselines": [3, 12], "horizon": 1, "times": [0.5]}, "exponential"),
-    "clt": ({"horizons": [4, 16]}, "renewal"),
-    "stable": ({"horizons": [4, 16]}, "pareto_renewal"),
-    "maxima": ({"horizons": [2, 8]}, "pareto_0.7"),
+    "fclt": ({"baselines": [10, 40], "horizon": 1, "times": [0.5]}, "exponential"),
     "ldp": ({"horizons": [5, 20], "rates": [0.5, 4]}, "random_branching_counts"),
     "ruin_light": ({"premium": 2, "capitals": [5, 20]}, "poisson"),
 }
