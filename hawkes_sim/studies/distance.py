@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hawkes_sim.model.law import Floats
 from hawkes_sim.studies.analysis import Analysis, Comparison, Row, attempt
 from hawkes_sim.studies.bins import Bins
-from hawkes_sim.studies.verdict import Gap, ceiling, read
+from hawkes_sim.studies.verdict import SIGMAS, Gap, ceiling, read
 
 NOISE_FLOOR = 0.87
 """The mean distance of n exact draws from their own law, times √n."""
@@ -73,6 +73,8 @@ def add_distance(
         excess = max(np.abs(cdf - known[0]).max() - known[1], 0)
         name = f"whole law ({row.quantity}) at baseline {row.baseline:g}, horizon {row.horizon:g}"
         analysis.comparisons.append(Comparison(name, min(2 * math.exp(-2 * paths * excess**2), 1)))
+    if gap.estimate <= SIGMAS * gap.noise:
+        why = f"{why} The simulated distance is mostly noise, and too large.".lstrip()
     analysis.rows.append(
         replace(row, estimate=gap.estimate, stderr=gap.stderr, exact=gap.exact, limit=0, note=why)
     )

@@ -102,6 +102,12 @@ def test_ruin_nears_the_gaussian_limit():
     assert (result.check, result.verdict) == ("ok", "supported")
 
 
+def test_the_size_needed_is_for_the_capital_with_the_largest_error():
+    study = RUIN | {"baselines": [10, 100], "capitals": [1, 4]}
+    result = run(study, reference.mapping("exponential"))
+    assert result["trend_measure"].item().endswith("capital 1")
+
+
 def test_no_ruined_path_gives_a_bound_and_no_zero():
     study = RUIN | {"baselines": [50], "capitals": [12], "paths": 1000}
     (row,) = rows(run(study, reference.mapping("exponential")), "ruin_probability")

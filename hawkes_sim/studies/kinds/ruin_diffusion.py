@@ -92,7 +92,7 @@ class RuinDiffusion(Study):
         setting = f"Loading {self.loading:g}, horizon {self.horizon:g}."
         return {
             "convergence": "Error of the Gaussian ruin probability by baseline, at the capital "
-            f"where it shows most clearly. {setting}",
+            f"where it is largest. {setting}",
             "ruin": f"Ruin probability by capital, and its two approximations. {setting}",
         }
 
@@ -147,15 +147,13 @@ class RuinDiffusion(Study):
         ]
 
     def _trend(self, model: Model, samples: list[Sample], gaussian: list[Row]) -> Trend:
-        """The trend at the capital whose gaps are clearest of the noise."""
+        """The trend at the capital where the limit is furthest off, beyond the noise."""
         by_capital = [
             [_gap(sample, int(sample.summary["ruined"][i]), limit) for sample in samples]
             for i, limit in enumerate(gaussian)
         ]
-        clearness = [
-            sum(math.sqrt(gap.estimate / gap.noise) for gap in gaps) for gaps in by_capital
-        ]
-        best = int(np.argmax(clearness))
+        errors = [[max(gap.estimate - 2 * gap.noise, 0) for gap in gaps] for gaps in by_capital]
+        best = int(np.sqrt(errors).sum(axis=1).argmax())
         return Trend(
             measure=f"error in ruin probability at capital {self.capitals[best]:g}",
             size_name="baseline",
