@@ -4,6 +4,11 @@ import math
 from dataclasses import dataclass
 
 
+def no_hit_bound(paths: float) -> float:
+    """The 95% upper confidence bound on a probability that none of these paths hit."""
+    return -math.expm1(math.log(0.05) / paths)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
     """A probability with its standard error, held as a logarithm so that it cannot underflow.

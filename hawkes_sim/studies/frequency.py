@@ -3,12 +3,13 @@
 import math
 from dataclasses import replace
 
+from hawkes_sim.estimate import no_hit_bound
 from hawkes_sim.studies.analysis import Row
 
 
 def frequency_row(hits: int, row: Row) -> Row:
     """Complete ``row``, which gives the paths. No hit gives a 95% bound, never 0 ± 0."""
-    bound = -math.expm1(math.log(0.05) / row.paths)
+    bound = no_hit_bound(row.paths)
     if hits == 0:
         return replace(row, note=f"No path hit: below {bound:.2g} with 95% confidence.")
     if hits == row.paths:

@@ -15,6 +15,7 @@ from hawkes_sim.engine.rare.events import Barrier, Event, Method
 from hawkes_sim.engine.rare.jumps import expected_claims
 from hawkes_sim.engine.rare.smooth import expected_seeds, typical
 from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.limits.cluster_total import require_claims
 from hawkes_sim.limits.deviations import claim_rate
 from hawkes_sim.limits.deviations_tilt import heavy_offspring, heavy_part, positive_root, tilted_law
 from hawkes_sim.limits.heavy import heavy_ruin
@@ -51,8 +52,7 @@ class Scheme:
 def choose(model: Model, event: Event, method: Method = "auto") -> Scheme:
     """The scheme for a method, or the best valid one. It needs no pilot simulation."""
     barrier, notes = event.barrier, []
-    if not mean_cluster_size(model):
-        raise NotApplicableError("this model has no claims: no offspring, and immigrants uncounted")
+    require_claims(model)
     if method != "auto" and (reason := _obstacle(model, barrier, method)):
         raise NotApplicableError(f"method '{method}' does not apply: {reason}")
     endless, remainder = math.isinf(barrier.horizon), None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_sim.engine.rare.scheme import Scheme
-from hawkes_sim.estimate import Estimate
+from hawkes_sim.estimate import Estimate, no_hit_bound
 from hawkes_sim.model.law import Floats
 
 _FEWEST_EFFECTIVE = 30
@@ -46,7 +46,7 @@ class Sums(NamedTuple):
 def estimate_from(scheme: Scheme, sums: Sums) -> Estimate:
     """The mean weight with its standard error, or an upper bound if there was no hit."""
     paths, log_value, error = int(sums.paths), math.nan, math.nan
-    bound = -math.expm1(math.log(0.05) / paths)
+    bound = no_hit_bound(paths)
     if sums.hits:
         log_value = float(sums.log_sum) - math.log(paths)
         spread = math.expm1(sums.log_square_sum - 2 * sums.log_sum + math.log(paths))
