@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import hawkes_sim as hs
-from hawkes_sim.engine.rare import Event, Ruin, Tail, choose, log_weights
 from hawkes_sim.limits.deviations import claim_rate
+from hawkes_sim.rare_events import Event, Ruin, Tail, choose, log_weights
 
 EXPONENTIAL = {"law": "exponential", "rate": 1}
 LOMAX = {"law": "lomax", "alpha": 2.5, "scale": 1.5}

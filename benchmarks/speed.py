@@ -21,11 +21,11 @@ import numpy as np
 
 import hawkes_sim as hs
 from benchmarks.timing import best_times, machine, print_table
-from hawkes_sim.engine.batches import BATCH
 from hawkes_sim.engine.cost import expected_events, seconds_per_event
-from hawkes_sim.engine.lanes import fill_uniform, new_stream
-from hawkes_sim.engine.streams import split_key
-from hawkes_sim.jit import bare_kernel
+from hawkes_sim.engine.random.batches import BATCH
+from hawkes_sim.engine.random.lanes import fill_uniform, new_stream
+from hawkes_sim.engine.random.streams import split_key
+from hawkes_sim.engine.simd.jit import bare_kernel
 
 EXPONENTIAL = {"law": "exponential", "rate": 1}
 LOMAX = {"law": "lomax", "alpha": 1.5, "scale": 1}

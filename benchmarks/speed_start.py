@@ -13,7 +13,7 @@ import time
 from benchmarks.timing import machine, print_table
 
 _SCRIPT = """
-from hawkes_sim.engine.paths import sample_paths
+from hawkes_sim.engine.simulation.paths import sample_paths
 from hawkes_sim.model import Model
 cluster = dict(kind="hawkes", branching=0.6, delay={delay})
 claims = dict(law="exponential", rate=1)

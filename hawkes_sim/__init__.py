@@ -13,10 +13,10 @@ from hawkes_sim.errors import AccuracyError, HawkesError, InputError, NotApplica
 if TYPE_CHECKING:
     from hawkes_sim import exact, limits
     from hawkes_sim.calibration import calibrate
-    from hawkes_sim.engine.rare import ruin_probability, tail_probability
-    from hawkes_sim.engine.simulate import events, simulate
+    from hawkes_sim.engine.simulation.simulate import events, simulate
     from hawkes_sim.estimate import Estimate
     from hawkes_sim.model import Model, clusters, counts, laws
+    from hawkes_sim.rare_events import ruin_probability, tail_probability
 
 _HOMES = {
     "Estimate": "estimate",
@@ -24,13 +24,13 @@ _HOMES = {
     "calibrate": "calibration",
     "clusters": "model",
     "counts": "model",
-    "events": "engine.simulate",
+    "events": "engine.simulation.simulate",
     "exact": None,
     "laws": "model",
     "limits": None,
-    "ruin_probability": "engine.rare",
-    "simulate": "engine.simulate",
-    "tail_probability": "engine.rare",
+    "ruin_probability": "rare_events",
+    "simulate": "engine.simulation.simulate",
+    "tail_probability": "rare_events",
 }
 
 __all__ = [

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from hawkes_sim.pipeline.job import logged
-from hawkes_sim.studies.drawing import draw
+from hawkes_sim.studies.figures.drawing import draw
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

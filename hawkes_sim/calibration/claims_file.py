@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hawkes_sim.errors import InputError
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.tables.amounts import amount_column, named_like_amount
 from hawkes_sim.tables.column import Column, count_rows, has_digit
 from hawkes_sim.tables.dates import DateOrder, is_date, read_dates, spell

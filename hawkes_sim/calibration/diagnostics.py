@@ -8,7 +8,7 @@ import scipy
 
 from hawkes_sim.calibration.arrivals import Scan
 from hawkes_sim.calibration.likelihood import Likelihood
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 
 SIGNIFICANCE = 0.05
 

@@ -10,7 +10,7 @@ from hawkes_sim.calibration.diagnostics import sorted_gaps
 from hawkes_sim.calibration.fit import Calibration
 from hawkes_sim.calibration.likelihood import Likelihood
 from hawkes_sim.calibration.units import DAYS, p_value
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

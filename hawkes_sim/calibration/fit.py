@@ -13,7 +13,7 @@ from hawkes_sim.calibration.sample import Sample, Ties, prepare
 from hawkes_sim.calibration.severity import ClaimFit, ClaimLaw, rank_laws
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model, laws
-from hawkes_sim.model.law import Law
+from hawkes_sim.model.laws.base import Law
 from hawkes_sim.model.schema import Natural, NonNegative, Positive, checked
 
 Arrivals = Literal["auto", "hawkes", "poisson"]

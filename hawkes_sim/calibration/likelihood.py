@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_sim.jit import kernel
-from hawkes_sim.model.law import Floats
+from hawkes_sim.engine.simd.jit import kernel
+from hawkes_sim.model.laws.base import Floats
 
 _ROUNDING = 4 * np.finfo(float).eps
 # Beyond this, exp(−x) adds nothing, and subnormal results would be slow.

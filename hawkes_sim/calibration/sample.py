@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from hawkes_sim.errors import InputError
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 
 Ties = Literal["jitter", "even"]
 

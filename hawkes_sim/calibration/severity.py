@@ -14,7 +14,7 @@ import scipy
 from hawkes_sim.calibration.arrivals import Interval
 from hawkes_sim.calibration.diagnostics import kolmogorov_p_value
 from hawkes_sim.model import laws
-from hawkes_sim.model.law import Floats, Law
+from hawkes_sim.model.laws.base import Floats, Law
 
 ClaimLaw = Literal[
     "auto", "exponential", "gamma", "weibull", "lognormal", "pareto", "lomax", "empirical"

@@ -10,7 +10,7 @@ import numpy as np
 from hawkes_sim.calibration.claims_file import Claims
 from hawkes_sim.calibration.units import DAYS
 from hawkes_sim.errors import InputError
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.tables.dates import readings, spell
 
 _EPOCH = dt.date(1970, 1, 1).toordinal()

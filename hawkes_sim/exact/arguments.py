@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hawkes_sim.errors import AccuracyError, InputError
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 
 TOLERANCE = 1e-4
 """The estimated error past which a result is refused, unless the caller sets another."""

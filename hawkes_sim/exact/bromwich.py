@@ -9,13 +9,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from hawkes_sim.exact.laplace import transform
-from hawkes_sim.exact.marks import Marks, marks_of
-from hawkes_sim.exact.payoffs import Parent, Payoff, Tilt
-from hawkes_sim.exact.quadrature import Array
+from hawkes_sim.exact.generating_functional import Parent, Payoff, Tilt
+from hawkes_sim.exact.mark_quadrature import Marks, marks_of
 from hawkes_sim.exact.structure import cluster_of
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Law
+from hawkes_sim.model.laws.base import Law
+from hawkes_sim.model.laws.laplace import transform
+from hawkes_sim.numerics.quadrature import Array
 
 _PERIOD = 4.0
 """In horizons. A longer period magnifies rounding less, and takes more terms."""

@@ -10,16 +10,15 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from hawkes_sim.exact.mesh import Mesh
-from hawkes_sim.exact.quadrature import (
+from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.laws.cells import cells, density_rule
+from hawkes_sim.numerics.quadrature import (
     Array,
-    cells,
-    density_rule,
     gauss,
     gauss_on,
     ranges,
     to_legendre,
 )
-from hawkes_sim.model.law import Floats, Law
 
 _PIECES_AT_ONCE = 600
 

@@ -10,13 +10,13 @@ import math
 import numpy as np
 import scipy
 
+from hawkes_sim.exact.generating_functional import Cap, Tilt
 from hawkes_sim.exact.grid import SAFETY
-from hawkes_sim.exact.payoffs import Cap, Tilt
-from hawkes_sim.exact.quadrature import Array
 from hawkes_sim.exact.spectrum import Spectrum
 from hawkes_sim.exact.total import TotalLaw
 from hawkes_sim.exact.transform import Solver
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.quadrature import Array
 
 _POINTS = 2**20
 _MOST_TERMS = 2**12

@@ -15,7 +15,7 @@ from hawkes_sim.exact.spectrum import Spectrum
 from hawkes_sim.exact.structure import cluster_of, explodes, has_upper_tilt
 from hawkes_sim.exact.total import InvertedLaw, TotalLaw, fitted_solver
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import claims_drive_arrivals, mean_offspring
 from hawkes_sim.model.schema import Positive, checked
 

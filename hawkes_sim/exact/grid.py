@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from hawkes_sim.exact.convolution import legendre_blocks, nodal_matrices
-from hawkes_sim.exact.marks import FEW_ATOMS, Marks, marks_of
+from hawkes_sim.exact.mark_quadrature import FEW_ATOMS, Marks, marks_of
 from hawkes_sim.exact.mesh import Mesh
 from hawkes_sim.exact.structure import cluster_of
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Floats, Law
+from hawkes_sim.model.laws.base import Floats, Law
 
 SAFETY = 3.0
 """An error is estimated as this many times the difference between the twins."""

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_sim.exact.chains import RenewalProfile
+from hawkes_sim.exact.cluster_moments import HawkesProfile, MixedBinomialProfile, Profile
 from hawkes_sim.exact.grid import SAFETY, limits, twins
-from hawkes_sim.exact.marks import FEW_ATOMS, marks_of
+from hawkes_sim.exact.mark_quadrature import FEW_ATOMS, marks_of
 from hawkes_sim.exact.mesh import Attempt, adapt, first_edges
-from hawkes_sim.exact.profiles import HawkesProfile, MixedBinomialProfile, Profile
-from hawkes_sim.exact.quadrature import gauss_on
+from hawkes_sim.exact.renewal_moments import RenewalProfile
 from hawkes_sim.exact.structure import cluster_of, explodes
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.quadrature import gauss_on
 
 Moment = Callable[[Profile, Floats, Floats], Floats]
 """A moment at the pairs of times s ≤ t."""

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hawkes_sim.exact.generating_functional import Cap
 from hawkes_sim.exact.mesh import Attempt, Mesh, adapt
-from hawkes_sim.exact.payoffs import Cap
-from hawkes_sim.exact.quadrature import Array
 from hawkes_sim.exact.structure import lattice_span
 from hawkes_sim.exact.transform import Solver, first_solver, refine
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Floats, Law
+from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.model import claims_drive_arrivals
+from hawkes_sim.numerics.quadrature import Array
 
 _AIM = 1e-8
 _ORDER = 12

@@ -10,12 +10,12 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import scipy
 
-from hawkes_sim.exact.quadrature import Array, gauss, gauss_on, ladder, unresolved
 from hawkes_sim.exact.structure import cluster_of
 from hawkes_sim.model import Model
 from hawkes_sim.model.clusters import MixedBinomial
-from hawkes_sim.model.law import Floats, Law
+from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.model import mean_offspring
+from hawkes_sim.numerics.quadrature import Array, gauss, gauss_on, ladder, unresolved
 
 T = TypeVar("T")
 

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from hawkes_sim.exact import integrals
 from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
-from hawkes_sim.exact.quadrature import Array
 from hawkes_sim.exact.structure import followers_by, own_offspring
 from hawkes_sim.model import Model
 from hawkes_sim.model.clusters import Renewal
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import mean_cluster_size, mean_offspring
 from hawkes_sim.model.schema import Positive, checked
+from hawkes_sim.numerics.quadrature import Array
 
 _CAUSE = "the process grows too fast, or its delays are too irregular, for the mesh of ages"
 

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hawkes_sim.exact.laplace import transform
-from hawkes_sim.exact.payoffs import Cap, Tilt
-from hawkes_sim.exact.quadrature import Array
+from hawkes_sim.exact.generating_functional import Cap, Tilt
 from hawkes_sim.exact.structure import lattice_span, typical_claim
 from hawkes_sim.exact.transform import Solver
-from hawkes_sim.model.law import Floats, Law
+from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.laws.laplace import transform
 from hawkes_sim.model.model import claims_drive_arrivals
+from hawkes_sim.numerics.quadrature import Array
 
 _LEAK = 1e-4
 _SCAN = 2**18

@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from hawkes_sim.exact.quadrature import Array
 from hawkes_sim.model import Model
 from hawkes_sim.model.clusters import Cluster, Followers, Hawkes
 from hawkes_sim.model.counts import CountLaw
-from hawkes_sim.model.law import Floats, Law
+from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.model import mean_offspring
+from hawkes_sim.numerics.quadrature import Array
 
 
 def cluster_of(model: Model) -> Cluster:

@@ -13,16 +13,16 @@ import numpy as np
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.exact.arguments import broadcast, require
 from hawkes_sim.exact.distribution import total_law
-from hawkes_sim.exact.inversion import invert
+from hawkes_sim.exact.filon import invert
+from hawkes_sim.exact.generating_functional import Cap, Tilt
 from hawkes_sim.exact.moments import mean
-from hawkes_sim.exact.payoffs import Cap, Tilt
-from hawkes_sim.exact.quadrature import Array, ladder
 from hawkes_sim.exact.spectrum import Spectrum, empty_window
 from hawkes_sim.exact.structure import has_upper_tilt, lattice_span, typical_claim
 from hawkes_sim.exact.total import between_points
 from hawkes_sim.exact.transform import Solver, first_solver, refine
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.quadrature import Array, ladder
 
 _AIM = 1e-7
 _TOLERANCE = 1e-3

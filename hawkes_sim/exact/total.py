@@ -7,16 +7,16 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from hawkes_sim.exact.filon import invert
+from hawkes_sim.exact.generating_functional import Tilt
 from hawkes_sim.exact.grid import limits
-from hawkes_sim.exact.inversion import invert
 from hawkes_sim.exact.moments import mean
-from hawkes_sim.exact.payoffs import Tilt
-from hawkes_sim.exact.quadrature import Array, gauss_on, ladder
 from hawkes_sim.exact.spectrum import Spectrum
 from hawkes_sim.exact.structure import lattice_span, typical_claim
 from hawkes_sim.exact.transform import Solver, first_solver, refine
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.quadrature import Array, gauss_on, ladder
 
 AIM = 3e-8
 _LARGEST = 1e150

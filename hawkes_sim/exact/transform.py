@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hawkes_sim.exact import branching, bromwich
+from hawkes_sim.exact import bromwich
+from hawkes_sim.exact import volterra as branching
 from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
+from hawkes_sim.exact.generating_functional import Payoff, Tilt, marks_for
 from hawkes_sim.exact.grid import SAFETY, Grid, limits, twins
 from hawkes_sim.exact.mesh import Attempt, adapt, first_edges
-from hawkes_sim.exact.payoffs import Payoff, Tilt, marks_for
-from hawkes_sim.exact.quadrature import Array
 from hawkes_sim.exact.structure import (
     cluster_of,
     explodes,
@@ -22,7 +22,8 @@ from hawkes_sim.exact.structure import (
     own_offspring,
 )
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.quadrature import Array
 
 Sensitivity = Callable[[Array], Floats]
 """From the logarithms at some probes, how much an error in each would change the result."""

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hawkes_sim.errors import InputError, NotApplicableError
-from hawkes_sim.limits.cluster_total import mean_total, require_clusters_that_end
 from hawkes_sim.limits.conditions import Condition
-from hawkes_sim.limits.deviations_tilt import (
+from hawkes_sim.limits.exponential_tilt import (
     Tilt,
     balanced_tilt,
     critical_tilt,
@@ -19,6 +18,7 @@ from hawkes_sim.limits.deviations_tilt import (
     tilt_at,
 )
 from hawkes_sim.model import Model
+from hawkes_sim.model.cluster_total import mean_total, require_clusters_that_end
 from hawkes_sim.model.clusters import Followers, Hawkes
 from hawkes_sim.model.model import claims_drive_arrivals, mean_cluster_size, mean_offspring
 from hawkes_sim.model.schema import NonNegative, checked

@@ -15,7 +15,7 @@ from hawkes_sim.exact.moments import intensity, variance_slope
 from hawkes_sim.limits.gaussian import require_gaussian
 from hawkes_sim.limits.gaussian_grid import Grid, design
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import replace
 from hawkes_sim.model.schema import Count, Natural, NonNegative, Positive, Real, checked
 

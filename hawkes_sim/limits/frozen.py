@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from hawkes_sim.limits.zolotarev import table
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 
 
 class SkewedStable(stats.rv_continuous):

@@ -3,14 +3,14 @@
 import math
 
 from hawkes_sim.errors import NotApplicableError
-from hawkes_sim.limits.cluster_total import offspring_tail, own_offspring, require_claims
 from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.limits.hypotheses import describe_delays, finite_clusters
 from hawkes_sim.limits.lags import delay_index
 from hawkes_sim.limits.totals import fitting_study
 from hawkes_sim.model import Model, laws
+from hawkes_sim.model.cluster_total import offspring_tail, own_offspring, require_claims
 from hawkes_sim.model.clusters import Hawkes, Renewal
-from hawkes_sim.model.law import Law
+from hawkes_sim.model.laws.base import Law
 from hawkes_sim.model.model import claims_drive_arrivals
 
 

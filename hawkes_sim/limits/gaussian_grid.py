@@ -10,7 +10,7 @@ import scipy
 from hawkes_sim import exact
 from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import mean_cluster_size, mean_offspring, replace
 
 _MOST_STEPS = 512

@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 from hawkes_sim.errors import InputError, NotApplicableError
-from hawkes_sim.limits.cluster_total import own_offspring, require_clusters_that_end
 from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.limits.deviations import (
     claim_rate,
@@ -14,10 +13,11 @@ from hawkes_sim.limits.deviations import (
     require_net_profit,
     setting_condition,
 )
-from hawkes_sim.limits.deviations_tilt import heavy_offspring, heavy_part
+from hawkes_sim.limits.exponential_tilt import heavy_offspring, heavy_part
 from hawkes_sim.model import Model, laws
+from hawkes_sim.model.cluster_total import own_offspring, require_clusters_that_end
 from hawkes_sim.model.clusters import Hawkes, Renewal
-from hawkes_sim.model.law import Law
+from hawkes_sim.model.laws.base import Law
 from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.model.schema import NonNegative, PositiveOrInfinite, checked
 

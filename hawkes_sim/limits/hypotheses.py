@@ -5,17 +5,17 @@ These are for a model whose limit is defined. One that is not met is only suffic
 
 import math
 
-from hawkes_sim.limits.cluster_total import (
+from hawkes_sim.limits.conditions import Condition
+from hawkes_sim.limits.lags import delay_index, lag_index
+from hawkes_sim.limits.maxima import domain
+from hawkes_sim.model import Model
+from hawkes_sim.model.cluster_total import (
     mean_total,
     offspring_tail,
     own_offspring,
     second_moment,
     total_tail,
 )
-from hawkes_sim.limits.conditions import Condition
-from hawkes_sim.limits.lags import delay_index, lag_index
-from hawkes_sim.limits.maxima import domain
-from hawkes_sim.model import Model
 from hawkes_sim.model.clusters import Hawkes, Renewal
 from hawkes_sim.model.model import claims_drive_arrivals, mean_cluster_size, mean_offspring
 

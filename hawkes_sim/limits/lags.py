@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from hawkes_sim.limits.cluster_total import offspring_tail, own_offspring
 from hawkes_sim.model import Model
+from hawkes_sim.model.cluster_total import offspring_tail, own_offspring
 from hawkes_sim.model.clusters import Renewal
 from hawkes_sim.model.model import mean_offspring
 

@@ -7,10 +7,10 @@ import numpy as np
 import scipy
 
 from hawkes_sim.errors import NotApplicableError
-from hawkes_sim.limits.cluster_total import require_clusters_that_end
 from hawkes_sim.limits.totals import Norming
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Law
+from hawkes_sim.model.cluster_total import require_clusters_that_end
+from hawkes_sim.model.laws.base import Law
 from hawkes_sim.model.model import mean_cluster_size
 from hawkes_sim.model.schema import Positive, checked
 

@@ -6,11 +6,11 @@ to a logarithm where two terms tie. The papers prove no rates. None means that n
 
 import math
 
-from hawkes_sim.limits.cluster_total import law_tail, offspring_tail, own_offspring, total_tail
 from hawkes_sim.limits.lags import Lag, lag_index, lags
 from hawkes_sim.model import Model, laws
+from hawkes_sim.model.cluster_total import law_tail, offspring_tail, own_offspring, total_tail
 from hawkes_sim.model.clusters import Hawkes
-from hawkes_sim.model.law import Law
+from hawkes_sim.model.laws.base import Law
 from hawkes_sim.model.model import mean_offspring
 
 

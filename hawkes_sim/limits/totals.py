@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import scipy
 
 from hawkes_sim.errors import NotApplicableError
-from hawkes_sim.limits.cluster_total import (
+from hawkes_sim.model import Model
+from hawkes_sim.model.cluster_total import (
     Tail,
     mean_total,
     require_clusters_that_end,
     second_moment,
     total_tail,
 )
-from hawkes_sim.model import Model
 from hawkes_sim.model.clusters import Renewal
 from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.model.schema import Positive, checked

@@ -19,7 +19,7 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.special import expit
 
 from hawkes_sim.errors import AccuracyError
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 
 _TOLERANCE = 1e-9
 _DEPTH = 800.0  # The table starts where F has underflowed, near exp(−_DEPTH).

@@ -9,7 +9,7 @@ import scipy
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.schema import Natural, NonNegative, Positive, Strict, tagged
 
 __all__ = ["Constant", "DiscretePareto", "Geometric", "NegativeBinomial", "Poisson"]

@@ -16,7 +16,7 @@ from hawkes_sim.pipeline.layout import Shard, split
 from hawkes_sim.pipeline.simulate import check_key, load_point, make_shard
 from hawkes_sim.pipeline.store import Store, read_shard, write_shard
 from hawkes_sim.studies.design import Design
-from hawkes_sim.studies.experiment import Point, Summary
+from hawkes_sim.studies.recording.experiment import Point, Summary
 
 _BRANCHES = 8
 

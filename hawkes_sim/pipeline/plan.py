@@ -11,7 +11,7 @@ from hawkes_sim.pipeline.config import Config, Request, past_limit
 from hawkes_sim.pipeline.frozen import Span
 from hawkes_sim.pipeline.layout import Shard
 from hawkes_sim.pipeline.store import Store
-from hawkes_sim.studies.experiment import Cost, Point
+from hawkes_sim.studies.recording.experiment import Cost, Point
 
 _SHARDS_IN_A_JOB = 10
 _SECONDS_TO_SAVE = 0.03

@@ -13,7 +13,7 @@ import xarray as xr
 import yaml
 
 from hawkes_sim._version import __version__
-from hawkes_sim.studies.charts import spread
+from hawkes_sim.studies.figures.charts import spread
 from hawkes_sim.studies.kinds import KINDS
 from hawkes_sim.studies.outputs import columns, rate_text, records
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hawkes_sim.pipeline import netcdf
 from hawkes_sim.pipeline.files import DamagedError, read_seal
 from hawkes_sim.studies.design import Design
-from hawkes_sim.studies.experiment import Point, Summary, Variable
+from hawkes_sim.studies.recording.experiment import Point, Summary, Variable
 
 
 def _corner(shape: tuple[int, ...]) -> tuple[slice, ...]:

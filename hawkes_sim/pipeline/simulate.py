@@ -9,7 +9,7 @@ from hawkes_sim.pipeline.frozen import Run
 from hawkes_sim.pipeline.job import log
 from hawkes_sim.pipeline.layout import Shard, split
 from hawkes_sim.pipeline.store import Store, write_shard
-from hawkes_sim.studies.experiment import Point, Summary
+from hawkes_sim.studies.recording.experiment import Point, Summary
 
 
 def check_key(point: Point, key: str) -> Point:

@@ -13,7 +13,7 @@ from hawkes_sim.pipeline.files import DamagedError, read_seal
 from hawkes_sim.pipeline.layout import Shard
 
 if TYPE_CHECKING:
-    from hawkes_sim.studies.experiment import Point, Summary
+    from hawkes_sim.studies.recording.experiment import Point, Summary
 
 _NAME = re.compile(r"([1-9][0-9]*)\.nc")
 
@@ -44,7 +44,7 @@ def read_shard(path: Path, seal: dict[str, Any]) -> "Summary":
 
 def remake(path: Path) -> tuple["Point", int, "Summary"]:
     """Simulate a shard again from its own provenance: its point, first path and new summary."""
-    from hawkes_sim.studies.experiment import Point
+    from hawkes_sim.studies.recording.experiment import Point
 
     seal = read_seal(path)
     if "key" not in seal:

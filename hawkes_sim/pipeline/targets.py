@@ -12,9 +12,9 @@ from hawkes_sim.pipeline import SNAKEFILE, outcome
 from hawkes_sim.pipeline.frozen import RESULTS, Run, Task
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_DRAWING = ("style.py", "studies/drawing.py")
+_DRAWING = ("style.py", "studies/figures/drawing.py")
 _SOURCES = {
-    "fit": ("estimate.py", "model", "exact", "limits", "studies", "engine/rare"),
+    "fit": ("estimate.py", "model", "exact", "limits", "studies", "numerics", "rare_events"),
     "plot": _DRAWING,
     "report": ("pipeline/report*",),
 }

@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeVar
 
 from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.limits.conditions import Condition
-from hawkes_sim.studies.charts import Panel
-from hawkes_sim.studies.verdict import Gap, Trend
+from hawkes_sim.studies.figures.charts import Panel
+from hawkes_sim.studies.statistics.verdict import Gap, Trend
 
 T = TypeVar("T")
 

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 from hawkes_sim.errors import HawkesError, InputError
 from hawkes_sim.model import Model
-from hawkes_sim.studies.experiment import Point
 from hawkes_sim.studies.kinds import KINDS
+from hawkes_sim.studies.recording.experiment import Point
 from hawkes_sim.studies.study import Study
 from hawkes_sim.studies.sweep import Variant, variants
 

@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 
 from hawkes_sim.studies.analysis import FALSE_ALARM_RATE, Analysis, Row
-from hawkes_sim.studies.curves import pack_figures
 from hawkes_sim.studies.design import Design
-from hawkes_sim.studies.enough import Enough, enough
-from hawkes_sim.studies.experiment import Summary
-from hawkes_sim.studies.figures import gather_figures
+from hawkes_sim.studies.figures.assembly import gather_figures
+from hawkes_sim.studies.figures.curves import pack_figures
+from hawkes_sim.studies.recording.experiment import Summary
+from hawkes_sim.studies.statistics.enough import Enough, enough
+from hawkes_sim.studies.statistics.verdict import Trend, judge
 from hawkes_sim.studies.study import Sample
-from hawkes_sim.studies.verdict import Trend, judge
 
 Record = dict[str, Any]
 

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from hawkes_sim.model import Model
 from hawkes_sim.model.schema import Count, NonNegative, Positive, Probability, Strict
 from hawkes_sim.studies.analysis import Analysis
-from hawkes_sim.studies.experiment import Experiment, Summary
+from hawkes_sim.studies.recording.experiment import Experiment, Summary
 
 _MOST_VALUES = 1000
 

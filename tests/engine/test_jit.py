@@ -19,13 +19,14 @@ print(answer(), sum(answer.stats.cache_hits.values()))
 @pytest.fixture
 def engine(tmp_path):
     package = tmp_path / "hawkes_sim"
-    (package / "engine").mkdir(parents=True)
-    shutil.copy(Path(hawkes_sim.__file__).with_name("jit.py"), package)
+    (package / "engine/simd").mkdir(parents=True)
+    shutil.copy(Path(hawkes_sim.__file__).parent / "engine/simd/jit.py", package / "engine/simd")
     for name, text in {
         "__init__.py": "",
         "engine/inner.py": "VALUE = 1",
         "engine/outer.py": "from hawkes_sim.engine.inner import VALUE\n"
-        "from hawkes_sim.jit import bare_kernel\n@bare_kernel\ndef answer(): return VALUE",
+        "from hawkes_sim.engine.simd.jit import bare_kernel\n"
+        "@bare_kernel\ndef answer(): return VALUE",
     }.items():
         (package / name).write_text(text)
     return package / "engine"
@@ -63,4 +64,4 @@ def test_a_damaged_file_is_compiled_again(engine):
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(engine):
-    assert finish(start(engine, cache="hawkes_sim/jit.py/below-a-file")) == (1, 0)
+    assert finish(start(engine, cache="hawkes_sim/__init__.py/below-a-file")) == (1, 0)

@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 import hawkes_sim as hs
-from hawkes_sim.engine import cost, paths
+from hawkes_sim.engine import cost
+from hawkes_sim.engine.simulation import paths
 from tests import reference
 from tests.engine import plain
 

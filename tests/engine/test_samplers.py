@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from hawkes_sim.engine import elementary, samplers, streams, ziggurat
-from hawkes_sim.engine.batches import BATCH, fill
-from hawkes_sim.engine.encoding import encode_count, encode_law
-from hawkes_sim.engine.lanes import LANES, fill_uniform, fill_words, new_stream
-from hawkes_sim.engine.offspring import encode_offspring, fill_offspring
-from hawkes_sim.engine.vectors import apply
-from hawkes_sim.jit import bare_kernel
+from hawkes_sim.engine.random import samplers, streams, ziggurat
+from hawkes_sim.engine.random.batches import BATCH, fill
+from hawkes_sim.engine.random.encoding import encode_count, encode_law
+from hawkes_sim.engine.random.lanes import LANES, fill_uniform, fill_words, new_stream
+from hawkes_sim.engine.random.offspring_counts import encode_offspring, fill_offspring
+from hawkes_sim.engine.simd import elementary
+from hawkes_sim.engine.simd.jit import bare_kernel
+from hawkes_sim.engine.simd.vectors import apply
 from hawkes_sim.model import Model, clusters, counts, laws
 
 FALSE_ALARM = 1e-4

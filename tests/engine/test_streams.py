@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hawkes_sim as hs
-from hawkes_sim.engine import paths
+from hawkes_sim.engine.simulation import paths
 from hawkes_sim.engine.version import ENGINE_VERSION
 
 DIGESTS = {1: "18d6795198cfee52"}

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import log_ndtr
 
 import hawkes_sim as hs
-from hawkes_sim.engine.paths import sample_paths
+from hawkes_sim.engine.simulation.paths import sample_paths
 from hawkes_sim.limits import gaussian_grid
 from hawkes_sim.model.model import replace
 from tests import reference

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import hawkes_sim as hs
-from hawkes_sim.engine.paths import sample_clusters, sample_paths
+from hawkes_sim.engine.simulation.paths import sample_clusters, sample_paths
 from hawkes_sim.exact.moments import intensity, variance_slope
 from hawkes_sim.model.model import mean_cluster_size, mean_offspring, replace
 from tests import reference

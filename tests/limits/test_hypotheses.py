@@ -3,10 +3,10 @@ import math
 import pytest
 
 import hawkes_sim as hs
-from hawkes_sim.limits.cluster_total import mean_total
 from hawkes_sim.limits.gaussian import gaussian_conditions, require_gaussian
 from hawkes_sim.limits.hypotheses import extreme_conditions, normal_conditions, stable_conditions
 from hawkes_sim.limits.lags import lag_index
+from hawkes_sim.model.cluster_total import mean_total
 from tests.limits.builders import (
     EXPONENTIAL,
     UNIFORM,

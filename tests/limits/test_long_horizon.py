@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hawkes_sim as hs
-from hawkes_sim.engine.paths import sample_clusters
+from hawkes_sim.engine.simulation.paths import sample_clusters
 from hawkes_sim.limits import speeds
-from hawkes_sim.limits.cluster_total import mean_total, second_moment, total_tail
+from hawkes_sim.model.cluster_total import mean_total, second_moment, total_tail
 from tests import reference
 from tests.limits.builders import (
     EXPONENTIAL,

@@ -11,10 +11,10 @@ from hawkes_sim.pipeline import samples
 from hawkes_sim.pipeline.config import load
 from hawkes_sim.pipeline.report import render
 from hawkes_sim.pipeline.store import Store, read_shard
-from hawkes_sim.studies.drawing import draw
-from hawkes_sim.studies.experiment import Point
+from hawkes_sim.studies.figures.drawing import draw
 from hawkes_sim.studies.fitting import fit
 from hawkes_sim.studies.outputs import headline, write_table
+from hawkes_sim.studies.recording.experiment import Point
 from tests.pipeline.helpers import assert_same_summaries
 
 OLD = Path(__file__).parents[1] / "data" / "format-1"

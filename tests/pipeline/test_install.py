@@ -59,7 +59,7 @@ def test_a_wheel_runs_and_no_reinstall_or_edit_repeats_a_shard(tmp_path):
     drawing = {"plot_convergence", "place_figure", "report", "all"}
     for file, rules in (
         ("style.py", drawing),
-        ("studies/verdict.py", {"fit_asymptotics", *drawing}),
+        ("studies/statistics/verdict.py", {"fit_asymptotics", *drawing}),
     ):
         with (package / file).open("a") as code:
             code.write("# edited\n")

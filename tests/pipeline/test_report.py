@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from hawkes_sim.pipeline.report import render
-from hawkes_sim.studies.drawing import draw
+from hawkes_sim.studies.figures.drawing import draw
 from tests import reference
 from tests.studies.helpers import run
 

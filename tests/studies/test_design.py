@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hawkes_sim as hs
-from hawkes_sim.studies.bins import Bins
 from hawkes_sim.studies.design import Design
-from hawkes_sim.studies.drawing import draw
+from hawkes_sim.studies.figures.drawing import draw
 from hawkes_sim.studies.outputs import write_table
+from hawkes_sim.studies.recording.bins import Bins
 from tests import reference
 from tests.studies.helpers import design, rows, run
 

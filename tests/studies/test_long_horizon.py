@@ -8,7 +8,7 @@ import pytest
 
 import hawkes_sim as hs
 from hawkes_sim.model.model import replace
-from hawkes_sim.studies.drawing import draw
+from hawkes_sim.studies.figures.drawing import draw
 from hawkes_sim.studies.fitting import fit
 from hawkes_sim.studies.kinds import KINDS, long_horizon
 from hawkes_sim.studies.kinds.stable_path import IncrementsExperiment

@@ -7,14 +7,14 @@ import scipy
 
 import hawkes_sim as hs
 from hawkes_sim.exact.distribution import total_law
-from hawkes_sim.studies.bins import Bins
-from hawkes_sim.studies.drawing import draw
-from hawkes_sim.studies.experiment import Point
+from hawkes_sim.studies.figures.drawing import draw
 from hawkes_sim.studies.fitting import fit
 from hawkes_sim.studies.kinds.solvency import approximations
 from hawkes_sim.studies.kinds.solvency.estimates import Histogram, expected_shortfall
 from hawkes_sim.studies.kinds.solvency.exact import exact_ruin
 from hawkes_sim.studies.kinds.solvency.points import path_experiment
+from hawkes_sim.studies.recording.bins import Bins
+from hawkes_sim.studies.recording.experiment import Point
 from hawkes_sim.studies.study import Sample
 from tests.studies.helpers import design, rows, run, simulate
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hawkes_sim.studies.enough import enough
-from hawkes_sim.studies.verdict import Gap, Reading, Trend, fit_rate, judge
+from hawkes_sim.studies.statistics.enough import enough
+from hawkes_sim.studies.statistics.verdict import Gap, Reading, Trend, fit_rate, judge
 
 SIZES = [10, 100, 1000, 10_000]
 

@@ -15,14 +15,14 @@ from hawkes_sim.limits.totals import normal_norming
 from hawkes_sim.model import Model
 from hawkes_sim.model.model import mean_offspring, replace
 from hawkes_sim.studies.analysis import Analysis, Row, attempt
-from hawkes_sim.studies.bins import Bins, lattice_span
-from hawkes_sim.studies.charts import Panel
-from hawkes_sim.studies.distance import Target
-from hawkes_sim.studies.experiment import Experiment
+from hawkes_sim.studies.figures.charts import Panel
+from hawkes_sim.studies.figures.panels import row_series, size_label
 from hawkes_sim.studies.kinds.long_horizon import LongHorizon, place
-from hawkes_sim.studies.moments import add_moments
-from hawkes_sim.studies.panels import row_series, size_label
-from hawkes_sim.studies.paths import PathsExperiment
+from hawkes_sim.studies.recording.bins import Bins, lattice_span
+from hawkes_sim.studies.recording.experiment import Experiment
+from hawkes_sim.studies.recording.paths import PathsExperiment
+from hawkes_sim.studies.statistics.distance import Target
+from hawkes_sim.studies.statistics.moments import add_moments
 from hawkes_sim.studies.study import Sample
 
 

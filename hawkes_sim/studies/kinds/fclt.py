@@ -13,14 +13,14 @@ from hawkes_sim.model import Model
 from hawkes_sim.model.model import replace
 from hawkes_sim.model.schema import Positive, Probability, fault
 from hawkes_sim.studies.analysis import Analysis, Row
-from hawkes_sim.studies.charts import Panel, Series, spread
-from hawkes_sim.studies.distance import Target, add_distance, probe
-from hawkes_sim.studies.experiment import Experiment
-from hawkes_sim.studies.moments import gaussian_rate, scaled_moments
-from hawkes_sim.studies.panels import qq_panel, row_series, trend_panel
-from hawkes_sim.studies.paths import PathsExperiment, normal_bins, require_claims_by
+from hawkes_sim.studies.figures.charts import Panel, Series, spread
+from hawkes_sim.studies.figures.panels import qq_panel, row_series, trend_panel
+from hawkes_sim.studies.recording.experiment import Experiment
+from hawkes_sim.studies.recording.paths import PathsExperiment, normal_bins, require_claims_by
+from hawkes_sim.studies.statistics.distance import Target, add_distance, probe
+from hawkes_sim.studies.statistics.moments import gaussian_rate, scaled_moments
+from hawkes_sim.studies.statistics.verdict import Trend
 from hawkes_sim.studies.study import Positives, Sample, Study
-from hawkes_sim.studies.verdict import Trend
 
 _MOST_TIMES = 32
 

@@ -9,16 +9,16 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from hawkes_sim import limits
-from hawkes_sim.engine import rare
+from hawkes_sim import rare_events as rare
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model import Model
 from hawkes_sim.model.schema import Probability
 from hawkes_sim.studies.analysis import Analysis, Row, attempt, relative_gap
-from hawkes_sim.studies.charts import Panel, Series, spread
-from hawkes_sim.studies.experiment import Experiment
-from hawkes_sim.studies.panels import row_series, trends_panel
-from hawkes_sim.studies.paths import require_claims_by
-from hawkes_sim.studies.rare import (
+from hawkes_sim.studies.figures.charts import Panel, Series, spread
+from hawkes_sim.studies.figures.panels import row_series, trends_panel
+from hawkes_sim.studies.recording.experiment import Experiment
+from hawkes_sim.studies.recording.paths import require_claims_by
+from hawkes_sim.studies.recording.rare_probability import (
     EXACT_LOG_ERROR,
     RareExperiment,
     compare_logs,
@@ -27,8 +27,8 @@ from hawkes_sim.studies.rare import (
     probability,
     probability_row,
 )
+from hawkes_sim.studies.statistics.verdict import Trend
 from hawkes_sim.studies.study import Positives, Sample, Study
-from hawkes_sim.studies.verdict import Trend
 
 
 def _is_low(model: Model, x: float) -> bool:

@@ -9,14 +9,14 @@ import numpy as np
 
 from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.schema import Probability
 from hawkes_sim.studies.analysis import Analysis, Row
-from hawkes_sim.studies.charts import Panel, Series, spread
-from hawkes_sim.studies.distance import Target, add_distance, probe
-from hawkes_sim.studies.panels import qq_panel, trend_panel
+from hawkes_sim.studies.figures.charts import Panel, Series, spread
+from hawkes_sim.studies.figures.panels import qq_panel, trend_panel
+from hawkes_sim.studies.statistics.distance import Target, add_distance, probe
+from hawkes_sim.studies.statistics.verdict import Trend
 from hawkes_sim.studies.study import Positives, Sample, Study
-from hawkes_sim.studies.verdict import Trend
 
 Curve = tuple[str, Floats, Floats]
 

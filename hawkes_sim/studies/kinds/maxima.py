@@ -10,11 +10,11 @@ from hawkes_sim.limits.speeds import extreme_speed, is_generalised_pareto
 from hawkes_sim.model import Model
 from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.studies.analysis import Analysis
-from hawkes_sim.studies.bins import Bins
-from hawkes_sim.studies.distance import Target
-from hawkes_sim.studies.experiment import Experiment
 from hawkes_sim.studies.kinds.long_horizon import LongHorizon
-from hawkes_sim.studies.paths import PathsExperiment
+from hawkes_sim.studies.recording.bins import Bins
+from hawkes_sim.studies.recording.experiment import Experiment
+from hawkes_sim.studies.recording.paths import PathsExperiment
+from hawkes_sim.studies.statistics.distance import Target
 from hawkes_sim.studies.study import Sample
 
 

@@ -13,14 +13,14 @@ from hawkes_sim.model import Model
 from hawkes_sim.model.model import replace
 from hawkes_sim.model.schema import NonNegative, Positive, Probability
 from hawkes_sim.studies.analysis import Analysis, Row, attempt
-from hawkes_sim.studies.charts import Panel, Series, spread
-from hawkes_sim.studies.experiment import Experiment
-from hawkes_sim.studies.frequency import frequency_row
-from hawkes_sim.studies.moments import gaussian_rate, scaled_moments
-from hawkes_sim.studies.panels import row_series, trend_panel
-from hawkes_sim.studies.paths import PathsExperiment, normal_bins, require_claims_by
+from hawkes_sim.studies.figures.charts import Panel, Series, spread
+from hawkes_sim.studies.figures.panels import row_series, trend_panel
+from hawkes_sim.studies.recording.experiment import Experiment
+from hawkes_sim.studies.recording.paths import PathsExperiment, normal_bins, require_claims_by
+from hawkes_sim.studies.statistics.frequency import frequency_row
+from hawkes_sim.studies.statistics.moments import gaussian_rate, scaled_moments
+from hawkes_sim.studies.statistics.verdict import Gap, Trend
 from hawkes_sim.studies.study import Positives, Sample, Study
-from hawkes_sim.studies.verdict import Gap, Trend
 
 _MOST_DEVIATIONS = 30
 _LIMIT_PATHS = (200_000, 5_000_000)

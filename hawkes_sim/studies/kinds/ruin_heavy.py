@@ -9,20 +9,20 @@ from hawkes_sim import limits
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model import Model
 from hawkes_sim.studies.analysis import Analysis, Row, relative_gap
-from hawkes_sim.studies.charts import Panel
-from hawkes_sim.studies.experiment import Experiment
-from hawkes_sim.studies.moments import least_tail_index
-from hawkes_sim.studies.panels import trends_panel
-from hawkes_sim.studies.rare import log_row, probability_row
-from hawkes_sim.studies.ruin_study import (
+from hawkes_sim.studies.figures.charts import Panel
+from hawkes_sim.studies.figures.panels import trends_panel
+from hawkes_sim.studies.kinds.ruin_study import (
     Line,
     RuinStudy,
     add_remainder,
     lines_series,
     probability_panel,
 )
+from hawkes_sim.studies.recording.experiment import Experiment
+from hawkes_sim.studies.recording.rare_probability import log_row, probability_row
+from hawkes_sim.studies.statistics.moments import least_tail_index
+from hawkes_sim.studies.statistics.verdict import Trend
 from hawkes_sim.studies.study import Sample
-from hawkes_sim.studies.verdict import Trend
 
 
 class RuinHeavy(RuinStudy):

@@ -10,13 +10,18 @@ import numpy as np
 from hawkes_sim import limits
 from hawkes_sim.model import Model, laws
 from hawkes_sim.studies.analysis import Analysis, Row, relative_gap
-from hawkes_sim.studies.charts import Panel, Series
-from hawkes_sim.studies.experiment import Experiment
-from hawkes_sim.studies.panels import trends_panel
-from hawkes_sim.studies.rare import compare_logs, log_row, probability, probability_row
-from hawkes_sim.studies.ruin_study import Line, RuinStudy, add_remainder, probability_panel
+from hawkes_sim.studies.figures.charts import Panel, Series
+from hawkes_sim.studies.figures.panels import trends_panel
+from hawkes_sim.studies.kinds.ruin_study import Line, RuinStudy, add_remainder, probability_panel
+from hawkes_sim.studies.recording.experiment import Experiment
+from hawkes_sim.studies.recording.rare_probability import (
+    compare_logs,
+    log_row,
+    probability,
+    probability_row,
+)
+from hawkes_sim.studies.statistics.verdict import Trend
 from hawkes_sim.studies.study import Sample
-from hawkes_sim.studies.verdict import Trend
 
 _NO_EXACT = "No exact ruin probability is known for this model."
 

@@ -11,9 +11,6 @@ from hawkes_sim.limits.speeds import stable_speed
 from hawkes_sim.limits.totals import require_stable, stable_norming
 from hawkes_sim.model import Model
 from hawkes_sim.studies.analysis import Analysis
-from hawkes_sim.studies.bins import Bins, lattice_span
-from hawkes_sim.studies.distance import Target, add_distance
-from hawkes_sim.studies.experiment import Experiment
 from hawkes_sim.studies.kinds.long_horizon import LongHorizon, place
 from hawkes_sim.studies.kinds.stable_path import (
     PARTS,
@@ -22,10 +19,13 @@ from hawkes_sim.studies.kinds.stable_path import (
     path_panel,
 )
 from hawkes_sim.studies.kinds.stable_tail import ClustersExperiment, add_cluster_tail
-from hawkes_sim.studies.moments import add_moments
-from hawkes_sim.studies.paths import PathsExperiment
+from hawkes_sim.studies.recording.bins import Bins, lattice_span
+from hawkes_sim.studies.recording.experiment import Experiment
+from hawkes_sim.studies.recording.paths import PathsExperiment
+from hawkes_sim.studies.statistics.distance import Target, add_distance
+from hawkes_sim.studies.statistics.moments import add_moments
+from hawkes_sim.studies.statistics.verdict import read
 from hawkes_sim.studies.study import Sample
-from hawkes_sim.studies.verdict import read
 
 
 def _bins(model: Model, t: float) -> Bins:

@@ -6,11 +6,11 @@ from typing import Any, ClassVar, Literal, NoReturn
 import numpy as np
 
 from hawkes_sim.errors import NotApplicableError
-from hawkes_sim.model.law import Floats
-from hawkes_sim.studies.charts import Panel, Series
-from hawkes_sim.studies.distance import Target, quantiles
-from hawkes_sim.studies.experiment import Summary, Variable
-from hawkes_sim.studies.paths import PathsExperiment
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.studies.figures.charts import Panel, Series
+from hawkes_sim.studies.recording.experiment import Summary, Variable
+from hawkes_sim.studies.recording.paths import PathsExperiment
+from hawkes_sim.studies.statistics.distance import Target, quantiles
 from hawkes_sim.studies.study import Sample
 
 PARTS = 4

@@ -6,16 +6,16 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 
 from hawkes_sim.engine import cost
-from hawkes_sim.limits.cluster_total import total_tail
 from hawkes_sim.model import Model
+from hawkes_sim.model.cluster_total import total_tail
 from hawkes_sim.model.model import mean_cluster_size, replace
 from hawkes_sim.studies.analysis import Analysis, Row
-from hawkes_sim.studies.bins import Bins
-from hawkes_sim.studies.charts import Panel
-from hawkes_sim.studies.experiment import Cost, Experiment, Summary, Variable
-from hawkes_sim.studies.panels import row_series
+from hawkes_sim.studies.figures.charts import Panel
+from hawkes_sim.studies.figures.panels import row_series
+from hawkes_sim.studies.recording.bins import Bins
+from hawkes_sim.studies.recording.experiment import Cost, Experiment, Summary, Variable
+from hawkes_sim.studies.statistics.verdict import SIGMAS
 from hawkes_sim.studies.study import Sample
-from hawkes_sim.studies.verdict import SIGMAS
 
 _BATCH = 128
 _FEWEST_EXCEEDANCES = 100
@@ -50,7 +50,7 @@ class ClustersExperiment(Experiment):
         return Cost(events, seconds + _BATCH * _SECONDS_PER_CLUSTER, memory)
 
     def record(self, key: int, first: int, paths: int, threads: int) -> Summary:
-        from hawkes_sim.engine.paths import sample_clusters
+        from hawkes_sim.engine.simulation.paths import sample_clusters
 
         totals = sample_clusters(
             self.model, key=key, first=first * _BATCH, paths=paths * _BATCH, threads=threads

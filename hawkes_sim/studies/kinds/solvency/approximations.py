@@ -11,11 +11,11 @@ import scipy
 from hawkes_sim import limits
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Floats
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.studies.analysis import Row, attempt
 from hawkes_sim.studies.kinds.solvency.exact import capital_for
 from hawkes_sim.studies.kinds.solvency.points import mean_total, total_deviation
-from hawkes_sim.studies.moments import least_tail_index
+from hawkes_sim.studies.statistics.moments import least_tail_index
 
 # For each approximation: its name in the report, and what it assumes.
 RUIN = {

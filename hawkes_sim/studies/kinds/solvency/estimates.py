@@ -7,11 +7,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hawkes_sim.model import Model
-from hawkes_sim.model.law import Floats
-from hawkes_sim.studies.bins import Bins
-from hawkes_sim.studies.distance import quantiles
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.studies.kinds.solvency.points import mean_count, mean_total
-from hawkes_sim.studies.moments import least_tail_index
+from hawkes_sim.studies.recording.bins import Bins
+from hawkes_sim.studies.statistics.distance import quantiles
+from hawkes_sim.studies.statistics.moments import least_tail_index
 from hawkes_sim.studies.study import Sample
 
 _FEWEST_BEYOND = 10

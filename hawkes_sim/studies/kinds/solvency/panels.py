@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from hawkes_sim.model.law import Floats
-from hawkes_sim.studies.charts import Panel, Series
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.studies.figures.charts import Panel, Series
+from hawkes_sim.studies.figures.panels import row_series
 from hawkes_sim.studies.kinds.solvency.approximations import RUIN, TOTAL, Approximations
 from hawkes_sim.studies.kinds.solvency.rows import Portfolio
-from hawkes_sim.studies.panels import row_series
 
 _PERIODS = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1e3, 2e3, 5e3, 1e4])
 _FIRST_APPROXIMATION = 2

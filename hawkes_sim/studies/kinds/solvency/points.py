@@ -12,10 +12,10 @@ from hawkes_sim.errors import AccuracyError
 from hawkes_sim.exact.moments import intensity
 from hawkes_sim.model import Model
 from hawkes_sim.studies.analysis import attempt
-from hawkes_sim.studies.bins import Bins, lattice_span
-from hawkes_sim.studies.experiment import Cost, Summary
-from hawkes_sim.studies.paths import PathsExperiment
-from hawkes_sim.studies.rare import RareExperiment
+from hawkes_sim.studies.recording.bins import Bins, lattice_span
+from hawkes_sim.studies.recording.experiment import Cost, Summary
+from hawkes_sim.studies.recording.paths import PathsExperiment
+from hawkes_sim.studies.recording.rare_probability import RareExperiment
 from hawkes_sim.studies.study import Sample
 
 # Bins reach 4,000 scales. These keep a far quantile, and 40 deviations, well inside.

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.studies.analysis import Exhibit, Row
-from hawkes_sim.studies.charts import spread
+from hawkes_sim.studies.figures.charts import spread
 from hawkes_sim.studies.kinds.solvency.approximations import RUIN, TOTAL, Approximations, Setting
 from hawkes_sim.studies.kinds.solvency.points import mean_total, total_deviation
 from hawkes_sim.studies.kinds.solvency.rows import Portfolio

@@ -9,12 +9,17 @@ from typing import Any
 import numpy as np
 
 from hawkes_sim.studies.analysis import Analysis, Comparison, Row, attempt
-from hawkes_sim.studies.frequency import frequency_row
 from hawkes_sim.studies.kinds.solvency import exact as truth
 from hawkes_sim.studies.kinds.solvency.estimates import Figure, Histogram, expected_shortfall
 from hawkes_sim.studies.kinds.solvency.points import mean_total
-from hawkes_sim.studies.moments import add_moments
-from hawkes_sim.studies.rare import compare_logs, estimate_of, probability, probability_row
+from hawkes_sim.studies.recording.rare_probability import (
+    compare_logs,
+    estimate_of,
+    probability,
+    probability_row,
+)
+from hawkes_sim.studies.statistics.frequency import frequency_row
+from hawkes_sim.studies.statistics.moments import add_moments
 from hawkes_sim.studies.study import Sample
 
 _FEWEST_FOR_A_NORMAL_TEST = 100

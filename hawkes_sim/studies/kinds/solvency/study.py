@@ -4,11 +4,10 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
-from hawkes_sim.engine.rare import Ruin, choose
 from hawkes_sim.model import Model
 from hawkes_sim.model.schema import NonNegative, Positive
+from hawkes_sim.rare_events import Ruin, choose
 from hawkes_sim.studies.analysis import Analysis, attempt
-from hawkes_sim.studies.experiment import Experiment
 from hawkes_sim.studies.kinds.solvency import panels, report
 from hawkes_sim.studies.kinds.solvency.approximations import (
     RUIN,
@@ -25,6 +24,7 @@ from hawkes_sim.studies.kinds.solvency.points import (
     rough_ruin,
 )
 from hawkes_sim.studies.kinds.solvency.rows import Portfolio, measure
+from hawkes_sim.studies.recording.experiment import Experiment
 from hawkes_sim.studies.study import NonNegatives, Probabilities, Sample, Study
 
 _FEWEST_HITS = 100

@@ -1,0 +1,151 @@
+"""How many children or followers each claim of a batch has.
+
+For every kind of cluster that is a count plus Poisson(branching + per_claim × claim). Counts
+are held as floats, which vector registers handle best.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_sim.engine.random import encoding
+from hawkes_sim.engine.random.batches import fill
+from hawkes_sim.engine.random.count_tables import Cells, cells_of, fill_inverted, survival
+from hawkes_sim.engine.random.lanes import fill_uniform
+from hawkes_sim.engine.random.samplers import LARGE_MEAN, draw_count, poisson
+from hawkes_sim.engine.random.streams import Stream, uniform
+from hawkes_sim.engine.random.ziggurat import fill_exponential
+from hawkes_sim.engine.simd.elementary import exp, expm1
+from hawkes_sim.engine.simd.jit import helper, inlined, never_inline, pasted
+from hawkes_sim.engine.simd.vectors import Value, apply, ceil, fma, formula, where
+from hawkes_sim.model import Model, counts, laws
+from hawkes_sim.model.clusters import Followers
+from hawkes_sim.model.laws.base import Floats
+
+_TERMS = 8
+"""Poisson probabilities that are summed in vector registers; larger counts are drawn singly."""
+
+
+class Counts(NamedTuple):
+    """A count law, with tables for inversion where its tail is light enough."""
+
+    law: Floats
+    """The encoded law, whose table is −P(K > k) until that underflows."""
+    bars: Cells
+    """The cells of those probabilities; empty if there is no table."""
+
+
+class Offspring(NamedTuple):
+    """The parts of a number of offspring."""
+
+    counts: Counts
+    branching: Floats
+    per_claim: float
+    mixed: bool
+    """Whether the Poisson part is there at all."""
+
+
+@functools.lru_cache(maxsize=64)
+def tabulate(law: counts.CountLaw) -> Counts:
+    """Prepare a count law for ``fill_counts``."""
+    encoded, table = encoding.encode_count(law), survival(law)
+    if table is None:
+        return Counts(encoded, np.empty(0, dtype=np.int16))
+    return Counts(np.append(encoded, -table), cells_of(table))
+
+
+def encode_offspring(model: Model) -> Offspring:
+    """The offspring of a Hawkes claim, or of an immigrant in the other kinds."""
+    cluster, none = model.cluster, laws.Constant(value=0)
+    count: counts.CountLaw = counts.Constant(value=0)
+    branching: laws.Law = none
+    if isinstance(cluster, Followers):
+        count = cluster.offspring
+    elif cluster and isinstance(cluster.branching, laws.Constant) and not cluster.per_claim:
+        count = counts.Poisson(mean=cluster.branching.value)
+    elif cluster:
+        branching = cluster.branching
+    per_claim = cluster.per_claim if cluster else 0.0
+    mixed = bool(per_claim) or branching is not none
+    return Offspring(tabulate(count), encoding.encode_law(branching), per_claim, mixed)
+
+
+@formula
+def _discrete_pareto(wait: Value) -> Value:
+    return ceil(expm1(wait))
+
+
+@formula
+def _whole(value: Value) -> Value:
+    return ceil(value)
+
+
+@helper
+def fill_counts(stream: Stream, law: Floats, bars: Cells, out: Floats) -> None:
+    """Fill an array of ``padded`` length from a law of ``tabulate``."""
+    never_inline()
+    if bars.size:
+        fill_inverted(stream, law[encoding.TABLE :], bars, out)
+    elif law[0] == encoding.CONSTANT:
+        apply(_whole, out, law[1])
+    elif law[0] == encoding.DISCRETE_PARETO:
+        fill_exponential(stream, law[2], out)
+        apply(_discrete_pareto, out, out)
+    else:
+        for i in range(out.size):
+            out[i] = draw_count(stream, law)
+
+
+@formula
+def _add_driven(branching: Value, per_claim: Value, claim: Value) -> Value:
+    return fma(per_claim, claim, branching)
+
+
+@formula
+def _small_poisson(mean: Value, u: Value) -> Value:
+    """Poisson by inversion, or ``_TERMS`` where the count or the mean is too large for that."""
+    term, count = exp(-mean), u.like(0.0)
+    for k in range(_TERMS):
+        u -= term
+        count += where(u > 0.0, 1.0, 0.0)
+        term *= mean * (1 / (k + 1))
+    return where(mean < LARGE_MEAN, count, float(_TERMS))
+
+
+@inlined
+def _poisson_tail(stream: Stream, mean: float) -> int:
+    """Poisson given that it is at least ``_TERMS``: stop at each k with P(K = k | K ≥ k)."""
+    count = _TERMS
+    while True:
+        odds, term, k = 1.0, 1.0, count
+        while term > 1e-17:
+            k += 1
+            term *= mean / k
+            odds += term
+        if uniform(stream) * odds <= 1.0:
+            return count
+        count += 1
+
+
+@pasted
+def fill_offspring(
+    stream: Stream, offspring: Offspring, claims: Floats, out: Floats, spare: Floats
+) -> None:
+    """The numbers of offspring of these claims. ``spare`` is three rows of ``BATCH``."""
+    fill_counts(stream, offspring.counts.law, offspring.counts.bars, out)
+    if not offspring.mixed:
+        return
+    found, means = spare[0, : out.size], spare[2, : out.size]
+    fill(stream, offspring.branching, means, spare)
+    if offspring.per_claim:
+        apply(_add_driven, means, means, offspring.per_claim, claims)
+    fill_uniform(stream, found)
+    apply(_small_poisson, found, means, found)
+    for i in range(out.size):
+        if found[i] < _TERMS:
+            out[i] += found[i]
+        elif means[i] < LARGE_MEAN:
+            out[i] += _poisson_tail(stream, means[i])
+        else:
+            out[i] += poisson(stream, means[i])

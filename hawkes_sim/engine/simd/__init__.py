@@ -1,0 +1,1 @@
+"""Vector code: formulas that compile to SIMD instructions, and the compilation policy."""

@@ -1,0 +1,1 @@
+"""Paths of a model: the Markov chain, the cluster tree and the ruin maximum."""

@@ -1,0 +1,183 @@
+"""The exact maximum of S(t) − premium(t), from claims that come in no order, without sorting them.
+
+Split a path's window into cells. If a cell's claims lie in [low, high] and S is the total up to its
+end, then the loss reaches S − premium(high) and cannot pass S − premium(low) within it, since the
+premium never falls. A cell that cannot beat the best loss reached is dropped, and the others are
+split again, until none is left. Claims that do not fit in memory are made again from their stream,
+so memory is bounded however many there are.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hawkes_sim.engine.simd.elementary import larger, smaller
+from hawkes_sim.engine.simd.jit import bare_kernel, inlined
+from hawkes_sim.engine.simulation.premium import Premium
+from hawkes_sim.engine.simulation.workspace import Events, Records
+from hawkes_sim.model.laws.base import Floats
+
+MOST_KEPT = 1 << 20
+"""Claims of the cells still in question that are kept in memory and not made again."""
+
+_MOST_CELLS = 1 << 18
+_CLAIMS_A_CELL = 16
+_NARROWEST = 1e-300
+
+_Links = NDArray[np.int32]
+
+_SPAN = np.dtype([("low", "f8"), ("scale", "f8"), ("before", "f8"), ("row", "i8")])
+
+
+class _Level(NamedTuple):
+    """Spans of time, each of ``fanout`` cells. A claim's label less ``first`` is its span."""
+
+    spans: Records
+    fanout: int
+    first: int
+
+
+def max_loss(
+    first_pass: Iterable[Events], again: Callable[[], Iterator[Events]], *,
+    first: int, premium: Premium, events_per_path: float, out: Floats,
+) -> None:  # fmt: skip
+    """Fill ``out`` for the paths from ``first`` on. Claims beyond the horizon are ignored."""
+    out[:], horizon = 0.0 - premium.knots[0], premium.horizon
+    spans = np.zeros(out.size, dtype=_SPAN)
+    spans["scale"] = 1 / max(horizon, _NARROWEST)
+    spans["row"] = np.arange(out.size)
+    level = _Level(spans, _fanout(events_per_path / _CLAIMS_A_CELL, out.size), first)
+    cells, seen = _empty_cells(level), []
+    for events in first_pass:
+        _drop_into(cells, level, events, horizon)
+        seen.append(events)
+    # Buffers are reused, so the claims are still there only if they all fitted in one.
+    source = again if len(seen) > 1 else lambda: iter(seen)
+    while True:
+        earned = premium.at(cells[:, 1:])
+        _raise_best(cells, earned, level, out)
+        links = np.empty(len(cells), dtype=np.int32)
+        spans = np.empty(_link(cells, earned, level, out, links), dtype=_SPAN)
+        if not spans.size:
+            return
+        _split(cells, level, links, spans)
+        source = _narrowed(source, level, links, horizon)
+        level = _Level(spans, _fanout(max(8, math.sqrt(events_per_path) / 4), spans.size), 0)
+        cells = _empty_cells(level)
+        for events in source():
+            _drop_into(cells, level, events, horizon)
+
+
+def _fanout(wanted: float, spans: int) -> int:
+    return max(2, int(min(wanted, _MOST_CELLS / spans)))
+
+
+def _empty_cells(level: _Level) -> Floats:
+    """The sum, the first time and the last time of each cell."""
+    cells = np.empty((level.spans.size * level.fanout, 3))
+    _clear(cells)
+    return cells
+
+
+@bare_kernel
+def _clear(cells: Floats) -> None:
+    for i in range(len(cells)):
+        cells[i, 0], cells[i, 1], cells[i, 2] = 0.0, np.inf, -np.inf
+
+
+def _narrowed(
+    source: Callable[[], Iterator[Events]], level: _Level, links: _Links, horizon: float
+) -> Callable[[], Iterator[Events]]:
+    """The claims in the cells that are left, labelled by their new span, and kept if few."""
+    kept: list[Events] | None = None
+
+    def replay() -> Iterator[Events]:
+        nonlocal kept
+        if kept is not None:
+            yield from kept
+            return
+        found: list[Events] = []
+        size = 0
+        for events in source():
+            chosen = Events.empty(events.time.size)
+            count = _select(events, level, links, horizon, chosen)
+            chosen = chosen.head(count).copy()
+            size += count
+            found = [*found, chosen] if size <= MOST_KEPT else []
+            yield chosen
+        kept = found if size <= MOST_KEPT else None
+
+    return replay
+
+
+@inlined
+def _cell(level: _Level, events: Events, i: int, horizon: float) -> int:
+    """The cell of the i-th claim, or −1 if it has none."""
+    index, time = np.uint64(events.label[i] - level.first), events.time[i]
+    if index >= np.uint64(level.spans.size) or not time <= horizon:
+        return -1
+    span = level.spans[index]
+    place = int((time - span.low) * span.scale * level.fanout)
+    return int(np.int64(index) * level.fanout + max(min(place, level.fanout - 1), 0))
+
+
+@bare_kernel
+def _drop_into(cells: Floats, level: _Level, events: Events, horizon: float) -> None:
+    for i in range(events.time.size):
+        cell = _cell(level, events, i, horizon)
+        if cell >= 0:
+            cells[cell, 0] += events.claim[i]
+            cells[cell, 1] = smaller(cells[cell, 1], events.time[i])
+            cells[cell, 2] = larger(cells[cell, 2], events.time[i])
+
+
+@bare_kernel
+def _raise_best(cells: Floats, earned: Floats, level: _Level, best: Floats) -> None:
+    """Turn the cells' sums into running totals, and note the losses that they surely reach."""
+    for index in range(level.spans.size):
+        span = level.spans[index]
+        total, loss = span.before, best[span.row]
+        for cell in range(index * level.fanout, (index + 1) * level.fanout):
+            cells[cell, 0] = total = total + cells[cell, 0]
+            loss = larger(total - earned[cell, 1], loss)
+        best[span.row] = loss
+
+
+@bare_kernel
+def _link(cells: Floats, earned: Floats, level: _Level, best: Floats, links: _Links) -> int:
+    """Number the cells that could beat the best loss, mark the others −1, and count the former."""
+    size = 0
+    for index in range(level.spans.size):
+        loss = best[level.spans[index].row]
+        for cell in range(index * level.fanout, (index + 1) * level.fanout):
+            total, low, high = cells[cell, 0], cells[cell, 1], cells[cell, 2]
+            in_question = (total - earned[cell, 0] > loss) & (high - low > _NARROWEST)
+            links[cell] = size if in_question else -1
+            size += in_question
+    return size
+
+
+@bare_kernel
+def _split(cells: Floats, level: _Level, links: _Links, spans: Records) -> None:
+    """Make a span of each linked cell."""
+    for cell in range(links.size):
+        if links[cell] >= 0:
+            span, parent = spans[links[cell]], level.spans[cell // level.fanout]
+            span.low, span.scale = cells[cell, 1], 1 / (cells[cell, 2] - cells[cell, 1])
+            span.before = cells[cell - 1, 0] if cell % level.fanout else parent.before
+            span.row = parent.row
+
+
+@bare_kernel
+def _select(events: Events, level: _Level, links: _Links, horizon: float, out: Events) -> int:
+    size = 0
+    for i in range(events.time.size):
+        cell = _cell(level, events, i, horizon)
+        if cell >= 0 and links[cell] >= 0:
+            out.time[size], out.claim[size] = events.time[i], events.claim[i]
+            out.label[size] = links[cell]
+            size += 1
+    return size

@@ -1,0 +1,267 @@
+"""An exact stationary start: the claims in (0, T] whose parents came before time 0.
+
+Call such a claim a seed. A birth with delay D straddles time 0 and ends in the window with weight
+min(D, T). A candidate seed is drawn with that weight, and the rest of its cluster's past is grown
+around it: its siblings, its ancestors (each reweighted by its mean number of children), and their
+other descendants before time 0. A cluster with m seeds is proposed m times too often, so each seed
+draws a uniform priority and the cluster is kept if the candidate's is the least. A kept cluster is
+grown a second time from the same random numbers, so that nothing is stored during the trial.
+
+As min(D, T) ≤ D^q·T^(1 − q) for q in [0, 1], candidates come by rejection from delays reweighted by
+D^q, with the q that needs the fewest. No mean delay need exist, and there is no burn-in.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_sim.engine.cost import offspring_weights, seed_candidates
+from hawkes_sim.engine.random.encoding import POWER_LAW, encode_count, encode_law
+from hawkes_sim.engine.random.samplers import draw, draw_companions, draw_count, poisson
+from hawkes_sim.engine.random.streams import STREAM_WORDS, Stream, uniform
+from hawkes_sim.engine.simd.elementary import exp, log, log1p
+from hawkes_sim.engine.simd.jit import bare_kernel, inlined, pasted
+from hawkes_sim.engine.simulation.workspace import GENERATION, GROUP, Records, Workspace
+from hawkes_sim.model import Model
+from hawkes_sim.model.clusters import Hawkes, Renewal
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.model import mean_offspring
+
+_STEPS_A_CALL = 1 << 18
+_SEEDS_A_CALL = 1 << 14
+
+_ALONE, _TO_REPEAT = 1, 2
+"""A trial that has met no other seed, and still has its candidate, need not be grown again."""
+
+_STATE = np.dtype(
+    [(name, "i8") for name in ("path", "left", "top", "ancestors", "label", "clusters", "trial")]
+    + [(name, "f8") for name in ("priority", "oldest")]
+)
+
+
+class _Marks(NamedTuple):
+    """A claim that is known to have a child, which it owes to its own part or to ``per_claim``."""
+
+    own_share: float
+    own_claim: Floats
+    driving_claim: Floats
+
+
+class _Rules(NamedTuple):
+    horizon: float
+    candidates: float
+    q: float
+    kappa: float
+    """The probability that a claim has a parent, for Hawkes clusters; else 0."""
+    hawkes: bool
+    renewal: bool
+    step: int
+    per_claim: float
+    delay_power: float
+    claims: Floats
+    own: Floats
+    """The branching law, or the count law of the other kinds."""
+    biased_own: Floats
+    delay: Floats
+    long_delay: Floats
+    parent: _Marks
+    ancestor: _Marks
+
+
+def _marks(model: Model, power: float) -> _Marks:
+    own, driven = offspring_weights(model, power)
+    return _Marks(
+        own / (own + driven) if driven else 1.0,
+        encode_law(model.claims, power if own else 0),
+        encode_law(model.claims, power + 1 if driven else 0),
+    )
+
+
+class Past:
+    """The seeds of a stationary model's paths. ``step`` is what a generation adds to a label."""
+
+    def __init__(self, model: Model, horizon: float, step: int) -> None:
+        cluster = model.cluster
+        assert cluster is not None
+        kappa = mean_offspring(model) if isinstance(cluster, Hawkes) else 0.0
+        q, candidates = seed_candidates(model, horizon)
+        if isinstance(cluster, Hawkes):
+            own, biased_own = encode_law(cluster.branching), encode_law(cluster.branching, 1)
+        else:
+            own = biased_own = encode_count(cluster.offspring)
+        self._rules = _Rules(
+            horizon=horizon,
+            candidates=candidates,
+            q=q,
+            kappa=kappa,
+            hawkes=isinstance(cluster, Hawkes),
+            renewal=isinstance(cluster, Renewal),
+            step=step,
+            per_claim=cluster.per_claim,
+            delay_power=cluster.delay_power,
+            claims=encode_law(model.claims),
+            own=own,
+            biased_own=biased_own,
+            delay=encode_law(cluster.delay),
+            long_delay=encode_law(cluster.delay, q),
+            parent=_marks(model, q * cluster.delay_power),
+            ancestor=_marks(model, 0),
+        )
+
+    def seeds(self, stream: Stream, paths: int, space: Workspace) -> Iterator[Records]:
+        """Seeds as groups: ``time`` is the seed's own, and ``left`` its later renewal followers."""
+        state, saved = np.zeros(1, dtype=_STATE), np.empty(STREAM_WORDS, dtype=np.uint64)
+        state["path"] = -1
+        stack, out = np.empty(64, dtype=GROUP), np.empty(_SEEDS_A_CALL, dtype=GROUP)
+        while state["path"][0] < paths:
+            space.check()
+            if state["top"][0] == stack.size:
+                stack = np.concatenate([stack, np.empty_like(stack)])
+            yield out[: _search(stream, saved, self._rules, paths, state, stack, out)]
+
+
+@inlined
+def _scale(rules: _Rules, claim: float) -> float:
+    return exp(rules.delay_power * log(claim)) if rules.delay_power else 1.0
+
+
+@pasted
+def _draw_parent(stream: Stream, rules: _Rules, marks: _Marks) -> tuple[float, int]:
+    """What a parent multiplies its delays by, and how many other children it has."""
+    own = marks.own_share == 1.0 or uniform(stream) < marks.own_share
+    claim = mean = 0.0
+    if rules.per_claim or rules.delay_power:
+        claim = draw(stream, marks.own_claim if own else marks.driving_claim)
+        mean = rules.per_claim * claim if rules.per_claim else 0.0
+    if rules.hawkes:
+        others, mean = 0, mean + draw(stream, rules.biased_own if own else rules.own)
+    else:
+        others = draw_companions(stream, rules.own) if own else draw_count(stream, rules.own)
+    return _scale(rules, claim), others + (poisson(stream, mean) if mean else 0)
+
+
+@inlined
+def _put(groups: Records, at: int, time: float, scale: float, left: int, label: int) -> None:
+    group = groups[at]
+    group.time, group.scale, group.left, group.label = time, scale, left, label
+
+
+@pasted
+def _propose(
+    stream: Stream, rules: _Rules, state: Any, stack: Records, out: Records, at: int
+) -> bool:
+    """Draw a candidate into ``out[at]`` and stack its siblings, unless its delay is rejected."""
+    scale, others = _draw_parent(stream, rules, rules.parent)
+    delay = scale * draw(stream, rules.long_delay)
+    excess = log(delay / rules.horizon)
+    if log(uniform(stream)) > min(excess, 0.0) - rules.q * excess:
+        return False
+    time = uniform(stream) * min(delay, rules.horizon)
+    state.ancestors = int(log(uniform(stream)) / log(rules.kappa)) if rules.kappa else 0
+    family = GENERATION - 1 - state.clusters + rules.step * (state.ancestors + 1)
+    state.label = family if rules.step else state.path
+    state.priority, state.oldest = uniform(stream), time - delay
+    later = min(int(uniform(stream) * (others + 1)), others) if rules.renewal else 0
+    _put(out, at, time, scale, later, state.label)
+    _put(stack, 0, state.oldest, scale, others, state.label)
+    state.top = others > 0 and not rules.renewal
+    return True
+
+
+@pasted
+def _climb(stream: Stream, rules: _Rules, state: Any, stack: Records) -> None:
+    """Draw the next ancestor, and stack its other children."""
+    scale, others = _draw_parent(stream, rules, rules.ancestor)
+    state.oldest -= scale * draw(stream, rules.delay)
+    state.ancestors, state.label = state.ancestors - 1, state.label - rules.step
+    _put(stack, 0, state.oldest, scale, others, state.label)
+    state.top = others > 0
+
+
+@inlined
+def _skim(stream: Stream, delay: Floats, horizon: float, group: Any) -> float:
+    """The time of the group's next follower, passing over those that cannot reach the window.
+
+    Far down a power law, few of very many followers do. As the density falls, they are found by
+    thinning: geometric skips, then a uniform time. It is NaN, with nothing drawn, where that does
+    not pay, and 0 if no follower is kept.
+    """
+    scale, exponent, width = delay[1], 1.0 + 1.0 / delay[2], horizon / group.scale
+    reach = scale - group.time / group.scale - delay[3]
+    chance = width / (scale * delay[2]) * exp(-exponent * log(reach / scale))
+    if not (reach >= scale and chance < 0.25):
+        return math.nan
+    skipped = log(uniform(stream)) / log1p(-chance) if chance > 0.0 else math.inf
+    if skipped >= group.left:
+        group.left = 0
+        return 0.0
+    group.left -= int(skipped) + 1
+    share = uniform(stream)
+    kept = log(uniform(stream)) < -exponent * log1p(share * width / reach)
+    return share * horizon if kept else 0.0
+
+
+@pasted
+def _descend(stream: Stream, rules: _Rules, state: Any, stack: Records) -> tuple[float, int]:
+    """Draw the time and label of a stacked child, and stack its own if it comes before time 0."""
+    group = stack[state.top - 1]
+    time, label = math.nan, group.label
+    if not rules.hawkes and rules.delay[0] == POWER_LAW and group.left > 4:
+        time = _skim(stream, rules.delay, rules.horizon, group)
+    if math.isnan(time):
+        time = group.time + group.scale * draw(stream, rules.delay)
+        group.left -= 1
+    state.top -= group.left == 0
+    if rules.hawkes and time <= 0.0:
+        claim = draw(stream, rules.claims) if rules.per_claim or rules.delay_power else 0.0
+        mean = draw(stream, rules.own) + (rules.per_claim * claim if rules.per_claim else 0.0)
+        children = poisson(stream, mean)
+        _put(stack, state.top, time, _scale(rules, claim), children, label + rules.step)
+        state.top += children > 0
+    return time, label
+
+
+@bare_kernel
+def _search(
+    stream: Stream, saved: Stream, rules: _Rules, paths: int, states: Records, stack: Records,
+    out: Records,
+) -> int:  # fmt: skip
+    """Run on until ``out`` or the stack is full, or for a while; say how many seeds were found."""
+    state, found = states[0], 0
+    for _ in range(_STEPS_A_CALL):
+        if found == out.size or state.top == stack.size:
+            break
+        if state.top > 0:
+            time, label = _descend(stream, rules, state, stack)
+            if 0.0 < time <= rules.horizon:
+                beaten = uniform(stream) < state.priority
+                if not state.trial:
+                    _put(out, found, time, 1.0, 0, label)
+                    found += 1
+                elif beaten:
+                    state.top = state.ancestors = state.trial = 0
+                else:
+                    state.trial = _TO_REPEAT
+        elif state.ancestors > 0:
+            _climb(stream, rules, state, stack)
+        elif state.trial == _ALONE:
+            state.trial, found = 0, found + 1
+        elif state.trial or state.left > 0:
+            replay = state.trial
+            for i in range(STREAM_WORDS):
+                stream[i] = saved[i] = saved[i] if replay else stream[i]
+            state.left -= not replay
+            state.clusters += not replay
+            proposed = _propose(stream, rules, state, stack, out, found)
+            state.trial = _ALONE if proposed and not replay else 0
+            found += replay > 0
+        else:
+            state.path += 1
+            if state.path == paths:
+                break
+            state.left = poisson(stream, rules.candidates)
+    if state.trial:
+        state.trial = _TO_REPEAT
+    return found

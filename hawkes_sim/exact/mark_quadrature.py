@@ -1,0 +1,157 @@
+"""Expectations over a claim that drives its own cluster, by interpolation in its logarithm."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from hawkes_sim.exact.structure import cluster_of, typical_claim
+from hawkes_sim.model import Model
+from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.laws.cells import cells, density_rule
+from hawkes_sim.numerics.quadrature import (
+    Array,
+    fourier_moments,
+    gauss,
+    gauss_on,
+    to_legendre,
+)
+
+FEW_ATOMS = 24
+_RULE_ORDER = 16
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Claim sizes x_j and weights with E[h(X)·g(X)] ≈ Σ E[h(X)·L_j(X)]·g(x_j) for smooth g.
+
+    L_j are piecewise Lagrange polynomials in log x, so h may jump or oscillate. A law with few
+    atoms keeps them.
+
+    Attributes:
+        law: The claim law.
+        delay_power: Delays are multiplied by the claim to this power.
+        fine: False for the cruder twin from which the error is estimated.
+        detail: Divides the width of the pieces, for a g with kinks.
+    """
+
+    law: Law
+    delay_power: float
+    fine: bool
+    detail: int
+
+    @property
+    def _order(self) -> int:
+        return (7 if self.delay_power else 10) - 2 * (not self.fine)
+
+    @property
+    def _keeps_atoms(self) -> bool:
+        return self.law.atoms is not None and len(self.law.atoms[0]) <= FEW_ATOMS
+
+    def _walk(self, stop: float) -> list[float]:
+        """Edges from the median to ``stop``. Each scale costs a matrix, so rare ones get few."""
+        edges = [float(np.clip(np.log(typical_claim(self.law)), *self._range))]
+        while edges[-1] != stop:
+            above = float(self.law.sf(np.exp(edges[-1])))
+            rarity = max(min(above, 1 - above), 1e-12) ** -0.13
+            width = rarity / max(abs(self.delay_power), 1) / (self.detail if rarity < 4 else 1)
+            if not self.delay_power:
+                width = min(2 * rarity, 6) if above > 0.6 else 1.25
+            left = stop - edges[-1]
+            edges.append(stop if abs(left) < 1.3 * width else edges[-1] + np.sign(left) * width)
+        return edges
+
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        if self.law.atoms is not None:
+            positive = self.law.atoms[0][self.law.atoms[0] > 0]
+            return np.log(positive[0]) - 10 * (self.law.support[0] == 0), np.log(positive[-1])
+        rare = (1e-11 if self.fine else 1e-9) ** (1 if self.delay_power else 2)
+        low = max(float(self.law.isf(1 - 1e-10)), cells(self.law)[1] * (self.law.support[0] == 0))
+        return np.log(low), np.log(min(float(self.law.isf(rare)), cells(self.law)[-1]))
+
+    @cached_property
+    def _edges(self) -> Floats:
+        return np.union1d(*map(self._walk, self._range))
+
+    @cached_property
+    def sizes(self) -> Floats:
+        if self.law.atoms is not None and self._keeps_atoms:
+            return self.law.atoms[0]
+        return np.exp(gauss_on(self._edges[:-1], self._edges[1:], self._order)[0].ravel())
+
+    @property
+    def scales(self) -> Floats:
+        """What each mark multiplies its delays by; a single 1 without ``delay_power``."""
+        return self.sizes**self.delay_power if self.delay_power else np.ones(1)
+
+    def _basis(self, x: Floats) -> Floats:
+        """L_j(x) along a new last axis, constant beyond the last edges."""
+        if self._keeps_atoms:
+            return (x[..., None] == self.sizes).astype(float)
+        edges, order = self._edges, self._order
+        log = np.clip(np.log(np.maximum(x, 1e-300)), edges[0], edges[-1])
+        panel = np.searchsorted(edges[1:-1], log)
+        place = 2 * (log - edges[panel]) / np.diff(edges)[panel] - 1
+        basis = np.zeros((*x.shape, len(self.sizes)))
+        local = legendre.legvander(place, order - 1) @ to_legendre(order).T
+        np.put_along_axis(basis, panel[..., None] * order + np.arange(order), local, axis=-1)
+        return basis
+
+    @cached_property
+    def _cells(self) -> Floats:
+        edges = np.union1d(cells(self.law), np.exp(self._edges))
+        return edges[(edges >= self.law.support[0]) & (edges <= self.law.support[1])]
+
+    @cached_property
+    def _rule(self) -> tuple[Floats, Floats]:
+        """Points [cell, node], and their probabilities times L_j [cell, node, j]."""
+        if self.law.atoms is not None:
+            x, chances = (part[:, None] for part in self.law.atoms)
+        else:
+            x, chances = density_rule(self.law, self._cells[:-1], self._cells[1:], _RULE_ORDER)
+        return x, chances[..., None] * self._basis(x)
+
+    def moment(self, power: int) -> Floats:
+        """E[X^power·L_j], where the moment is finite."""
+        x, weights = self._rule
+        moments = np.einsum("cn,cnj->j", x**power, weights)
+        missing = self.law.moment(power) - moments.sum()
+        if power and self.law.tail_index < np.inf and np.isfinite(missing):
+            moments += missing * self._basis(x[-1:, -1])[0]
+        return moments
+
+    def beyond(self, levels: Floats) -> Floats:
+        """E[1{X > level}·L_j], as [j, level]."""
+        x, weights = self._rule
+        whole = np.cumsum(weights.sum(axis=1)[::-1], axis=0)[::-1]
+        whole = np.vstack([whole, np.zeros(len(self.sizes))])
+        if self.law.atoms is not None:
+            return whole[np.searchsorted(x[:, 0], levels, side="right")].T
+        levels = np.clip(levels, self._cells[0], self._cells[-1])
+        after = np.searchsorted(self._cells[:-1], levels, side="right")
+        x, chances = density_rule(self.law, levels, self._cells[after], _RULE_ORDER)
+        return (whole[after] + np.einsum("ln,lnj->lj", chances, self._basis(x))).T
+
+    def transform(self, z: Array) -> Array:
+        """E[(exp(zX) − 1)·L_j], as [j, z]. Fast oscillations are integrated by Filon's method."""
+        total = np.zeros((len(z), len(self.sizes)), dtype=z.dtype)
+        for x, weights in zip(*self._rule, strict=True):
+            factors = np.expm1(z[:, None] * x)
+            if len(x) > 1 and (fast := np.abs(z.imag) * np.ptp(x) > 4).any():
+                half = np.ptp(x) / np.ptp(gauss(len(x))[0])
+                filon = fourier_moments(z[fast].imag * half, len(x)) @ to_legendre(len(x)).T
+                phase = z[fast, None].real * x + 1j * z[fast, None].imag * x.mean()
+                factors[fast] = np.exp(phase) * filon / gauss(len(x))[1] - 1
+            used = weights.any(axis=0)
+            total[:, used] += factors @ weights[:, used]
+        return total.T
+
+
+_kept = lru_cache(maxsize=16)(Marks)
+
+
+def marks_of(model: Model, *, fine: bool, detail: int = 1) -> Marks:
+    """The marks of a cluster model, with their tables kept between calls."""
+    return _kept(model.claims, cluster_of(model).delay_power, fine, detail)

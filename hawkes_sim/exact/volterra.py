@@ -1,0 +1,95 @@
+"""log E ∏ h(X) at baseline 1 for Hawkes and mixed binomial clusters, on a mesh of ages.
+
+Let f(r) + 1 be the mean product over a cluster whose immigrant came r before the horizon t. Then
+f = E[h(X)·(1 + w*f)^K] − 1 for a Hawkes cluster, and the logarithm is the integral of f. After a
+stationary start r runs on beyond t, where the immigrant's own claim is not paid.
+"""
+
+import numpy as np
+
+from hawkes_sim.exact.generating_functional import Parent, Payoff
+from hawkes_sim.exact.grid import Grid
+from hawkes_sim.exact.structure import cluster_of
+from hawkes_sim.model import Model
+from hawkes_sim.numerics.quadrature import Array
+
+_MOST_STEPS = 30
+_SETTLED = 3e-14
+
+
+def _convolve(delays: Array, f: Array) -> Array:
+    """[scale, batch, target], from matrices [scale, target, source] and f [batch, source]."""
+    scales, targets, sources = delays.shape
+    flat = f @ delays.reshape(scales * targets, sources).T
+    return flat.reshape(len(f), scales, targets).swapaxes(0, 1)
+
+
+def _inverse_jacobian(parent: Parent, y: Array, f: Array, local: Array, paid: bool) -> Array:
+    step = 1e-6 * np.abs(f).max(axis=1, keepdims=True).clip(1e-280, 1)
+    slopes = (parent.effect(y, paid=paid) - parent.effect(y - step, paid=paid)) / step
+    jacobian = np.eye(f.shape[1]) - np.einsum("szk,skl->zkl", slopes, local)
+    jacobian[~(np.abs(jacobian) < 1e12).all(axis=(1, 2))] = np.eye(f.shape[1])
+    return np.linalg.inv(jacobian)
+
+
+def _solve_panel(parent: Parent, history: Array, local: Array, f: Array, paid: bool) -> Array:
+    """Newton's method from the guess f, keeping each Jacobian for a while. NaN where it fails."""
+    if not local.any():
+        return parent.value(history, paid=paid)
+    before = np.full(len(f), np.inf)
+    floor = 1e-3 * np.abs(parent.gain) + 1e-300
+    for count in range(_MOST_STEPS):
+        y = history + _convolve(local, f)
+        value = parent.value(y, paid=paid)
+        if count % 4 == 1 or count == 0:
+            inverse = _inverse_jacobian(parent, y, value, local, paid)
+        step = (inverse @ (value - f)[..., None])[..., 0]
+        f = f + step
+        size = np.abs(step).max(axis=1) / (np.abs(f).max(axis=1) + floor)
+        # Close to a double root rounding is magnified, and the steps stop shrinking early.
+        moving = (size > _SETTLED) & ((size > 1e-10) | (size < before / 2))
+        if not moving.any():
+            break
+        before = np.minimum(size, before)
+    return np.where((size > 1e-10)[:, None], np.nan, f)
+
+
+def _hawkes(parent: Parent, grid: Grid, paid_nodes: int) -> Array:
+    order = grid.mesh.order
+    f = np.zeros((len(parent.gain), len(grid.mesh.nodes)), dtype=parent.gain.dtype)
+    for start in range(0, f.shape[1], order):
+        here = slice(start, start + order)
+        history = _convolve(grid.delays[:, here, :start], f[:, :start])
+        guess = np.tile(f[:, start - 1 : start] if start else parent.gain[:, None], order)
+        if start >= paid_nodes:
+            guess = 0 * guess
+        local = grid.delays[:, here, here]
+        f[:, here] = _solve_panel(parent, history, local, guess, start < paid_nodes)
+    return f
+
+
+def exponent(model: Model, t: float, grid: Grid, payoff: Payoff) -> tuple[Array, Array]:
+    """The logarithm for each member of the batch, and the function f behind it."""
+    cluster, mesh = cluster_of(model), grid.mesh
+    parent = Parent(model, payoff, fine=grid.marks.fine)
+    inside = int(np.searchsorted(mesh.edges, t)) * mesh.order
+    if cluster.kind == "hawkes":
+        child = _hawkes(parent, grid, inside)
+        y = _convolve(grid.delays, child)
+    else:
+        y = grid.delays[:, None, :, :inside].sum(axis=-1) * parent.gain[:, None]
+    if cluster.kind == "hawkes" and cluster.count_immigrants:
+        root = child
+    else:
+        root = parent.value(y[..., :inside], paid=cluster.count_immigrants)
+        if inside < y.shape[-1]:
+            root = np.hstack([root, parent.value(y[..., inside:], paid=False)])
+    rough = child if cluster.kind == "hawkes" else root
+    if model.start == "empty":
+        return root @ mesh.weights, rough
+    # Convolution keeps integrals, so the part of f that is linear in y needs no far ages. The
+    # crude twin leaves out the oldest ages, so that their share shows in the error.
+    weights = mesh.weights * (grid.marks.fine or mesh.nodes < t + (mesh.edges[-1] - t) / 3)
+    linear, mean = np.tensordot(parent.offspring, y, 1), parent.offspring.sum()
+    whole = (child - linear) @ weights / (1 - mean) if cluster.kind == "hawkes" else parent.gain * t
+    return (root - linear) @ weights + mean * whole, rough

@@ -1,0 +1,1 @@
+"""Quadrature and transform inversion, for any integrand. Nothing here knows of claims."""

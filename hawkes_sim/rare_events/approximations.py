@@ -1,0 +1,95 @@
+"""Quick stand-ins for a model's laws, good enough to choose a tilt. No weight depends on them."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from hawkes_sim.model import Model, laws
+from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.model import mean_cluster_size
+
+
+def typical(law: Law) -> float:
+    """The scale of a law: its mean, or its median where the mean is infinite."""
+    return law.expectation if math.isfinite(law.expectation) else float(law.isf(0.5))
+
+
+def gamma_form(law: Law) -> tuple[float, float] | None:
+    """The shape and rate, if the law is a gamma law under any name."""
+    if isinstance(law, laws.Exponential | laws.Gamma):
+        return law.shape_and_rate
+    return (1.0, 1 / law.scale) if isinstance(law, laws.Weibull) and law.shape == 1 else None
+
+
+@functools.lru_cache(maxsize=64)
+def log_mgf(law: Law, sign: int) -> Callable[[Floats], Floats]:
+    """s ↦ log E exp(sX) on arrays of this sign; infinite where it diverges or overflows."""
+    low, high = law.support
+    if low == high:
+        return lambda s: s * low
+    if form := gamma_form(law):
+        return lambda s: -form[0] * np.log1p(-np.minimum(s / form[1], 1))
+    # log(log-mgf/s) is smooth in log |s|, and constant near s = 0.
+    sizes, values = [], []
+    for size in np.exp(np.arange(-10, 10, 0.125) if sign > 0 else np.arange(-10, 21, 0.5)):
+        sizes.append(size / typical(law))
+        values.append(sign * law.log_tilted_moment(sign * sizes[-1]))
+        if sign > 0 and values[-1] > 700:
+            break
+    spline = scipy.interpolate.PchipInterpolator(np.log(sizes), np.log(np.divide(values, sizes)))
+    grid = np.linspace(math.log(sizes[0]), math.log(sizes[-1]), 4096)
+    ratios, beyond = np.exp(spline(grid)), math.inf if sign > 0 else None
+    return lambda s: s * np.interp(np.log(np.abs(s)), grid, ratios, right=beyond)
+
+
+def delay_scale(model: Model) -> float:
+    """The typical factor by which ``delay_power`` stretches a delay."""
+    assert model.cluster is not None
+    power = model.cluster.delay_power
+    return float(model.claims.isf(0.5)) ** power if power else 1.0
+
+
+def birth_rate(model: Model) -> float:
+    """Children or followers per unit of time, in the long run."""
+    assert model.cluster is not None
+    return model.baseline * (mean_cluster_size(model) - model.cluster.count_immigrants)
+
+
+def mean_wait(delay: Law, limits: Floats) -> Floats:
+    """E min(delay, limit), by the midpoint rule on the quantiles below each limit."""
+    limits = np.minimum(limits, 1e30)
+    with np.errstate(over="ignore"):
+        beyond = delay.sf(limits)
+    levels = beyond[..., None] + (1 - beyond[..., None]) * (np.arange(64) + 0.5) / 64
+    waits = np.minimum(delay.isf(levels), limits[..., None])
+    return beyond * limits + (1 - beyond) * waits.mean(axis=-1)
+
+
+def cell_weights(model: Model, widths: Floats, cells: int) -> Floats:
+    """For each width of a cell, the chances that a child comes 0, 1, ... cells after its parent."""
+    assert model.cluster is not None
+    delay, power = model.cluster.delay, model.cluster.delay_power
+    scales = model.claims.isf((np.arange(8) + 0.5) / 8) ** power if power else np.ones(1)
+    scaled = widths / scales[:, None]
+    later = delay.sf(scaled[..., None] * (np.arange(cells) + 0.5))
+    later[..., 0] = mean_wait(delay, scaled) / scaled
+    return np.maximum(-np.diff(later.mean(axis=0), prepend=1.0), 0)
+
+
+def trust(model: Model, sign: float) -> float:
+    """How sure a tilt of this sign may be that a child lands where its unscaled delay says.
+
+    A downward tilt all but forbids children within the horizon. One that ``delay_power`` carries
+    beyond it would then hardly ever be drawn, so some of every factor is left untilted.
+    """
+    return 0.8 if sign < 0 and model.cluster and model.cluster.delay_power else 1.0
+
+
+def expected_seeds(model: Model, times: Floats) -> Floats:
+    """About how many claims by each time have a parent before time 0."""
+    assert model.cluster is not None
+    scale = delay_scale(model)
+    return birth_rate(model) * scale * mean_wait(model.cluster.delay, times / scale)

@@ -1,0 +1,85 @@
+"""A Weibull, lognormal or power law below a cap, cut into bins so that it can be tilted upwards.
+
+In each bin the tilted density lies between a floor and a ceiling. As in a ziggurat, nearly every
+draw falls under a floor and is kept at once; the rest are tested against the density itself.
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from hawkes_sim.model import laws
+from hawkes_sim.model.laws.base import AtomicLaw, Floats, Law
+
+_BINS = 256
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_NEGLIGIBLE = 1e-30
+"""The bins leave out this much probability next to 0, where a density may be unbounded."""
+
+
+class Nodes(AtomicLaw):
+    """The nodes and weights of a quadrature rule, as a stand-in for a law."""
+
+    law: str = "nodes"
+    values: bytes
+    weights: bytes
+
+    @property
+    def atoms(self) -> tuple[Floats, Floats]:
+        return np.frombuffer(self.values), np.frombuffer(self.weights)
+
+    def log_tilted_moment(self, theta: float, power: int = 0) -> float:
+        values, weights = self.atoms
+        top = max(theta * values[-1] - 300, 0)
+        return top + math.log(weights @ (values**power * np.exp(theta * values - top)))
+
+
+def _first_edges(law: Law, cap: float) -> Floats:
+    low = law.support[0]
+    if isinstance(law, laws.Weibull):
+        low = nearest = max(law.scale * _NEGLIGIBLE ** (1 / law.shape), 1e-300)
+    elif isinstance(law, laws.Lognormal):
+        low = nearest = math.exp(law.mu + law.sigma * scipy.special.ndtri(_NEGLIGIBLE))
+    else:
+        nearest = low + 1e-3 * min(float(law.isf(0.5)) - low, cap - low)
+    origin = law.support[0]
+    spread = origin + np.geomspace(nearest - origin, cap - origin, 2 * _BINS)
+    return np.unique(np.clip([*spread, *np.linspace(low, cap, _BINS)], low, cap))
+
+
+def _quadrature(law: Law, edges: Floats, tilt: float) -> tuple[Floats, Floats, Floats]:
+    """Each bin's nodes, the log tilted density there, and their log terms in its integral."""
+    halves = np.diff(edges)[:, None] / 2
+    x = edges[:-1, None] + halves * (_NODES + 1)
+    density = law.logpdf(x) + tilt * x
+    return x, density, density + np.log(halves) + np.log(_WEIGHTS)
+
+
+def stand_in(law: Law, cap: float) -> Law:
+    """The law of a claim given that it is below the cap."""
+    x, _, terms = _quadrature(law, _first_edges(law, cap), 0)
+    return Nodes(values=x.tobytes(), weights=scipy.special.softmax(terms).tobytes())
+
+
+def pieces(law: Law, cap: float, tilt: float) -> tuple[Floats, Floats, float]:
+    """Rectangles that cover the tilted density, their areas, and log E[exp(tilt·X); X ≤ cap].
+
+    A rectangle is a row (left, width, bottom as a share of the top, log top). A bottom of −1
+    marks one that lies wholly under the density.
+    """
+    edges = _first_edges(law, cap)
+    mass = np.append(0, scipy.special.softmax(_quadrature(law, edges, tilt)[2]).sum(axis=1))
+    edges = np.union1d(edges, np.interp(np.arange(1, _BINS) / _BINS, mass.cumsum(), edges))
+    _, inside, terms = _quadrature(law, edges, tilt)
+    ends = law.logpdf(edges) + tilt * edges
+    heights = np.column_stack([ends[:-1], inside, ends[1:]])
+    # The margin covers a peak or a trough between two nodes.
+    margin = 0.1 * np.minimum(np.ptp(heights, axis=1), 10) + 1e-12
+    floor, top = heights.min(axis=1) - margin, heights.max(axis=1) + margin
+    share, widths = np.exp(floor - top), np.diff(edges)
+    rows = [(edges[:-1], widths, bottom, top) for bottom in (np.full_like(top, -1), share)]
+    area = scipy.special.softmax(top + np.log(widths))
+    areas = np.column_stack([area * share, area * (1 - share)]).ravel()
+    rectangles = np.array(rows).transpose(2, 0, 1).reshape(-1, 4)
+    return rectangles, areas, float(scipy.special.logsumexp(terms))

@@ -1,0 +1,88 @@
+"""What a path is worth: 1 or 0, or its conditional probability.
+
+The second is the Asmussen-Kroese estimator, carried over to ruin. Given the times and every claim
+but the j-th, that claim is the largest and the barrier is crossed exactly if it exceeds some x_j.
+So Σ_j B̄(x_j) is unbiased, where claims do not drive arrivals.
+"""
+
+import math
+
+from hawkes_sim.engine.random import encoding
+from hawkes_sim.engine.simd.elementary import exp, log
+from hawkes_sim.engine.simd.jit import helper, inlined, pasted
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.rare_events.table_layout import Goal
+
+
+@pasted
+def _thresholds(goal: Goal, time: Floats, claim: Floats, out: Floats) -> None:
+    """Every x_j, by one pass each way. No claim is subtracted from a sum, which could cancel."""
+    worst, later, largest, second = -math.inf, 0.0, 0.0, 0.0
+    for j in range(time.size - 1, -1, -1):
+        # The greatest loss from claim j on, leaving out claim j and all before it.
+        out[j] = worst = max(-goal.premium * time[j], worst + later)
+        later = claim[j]
+        largest, second = max(largest, later), max(second, min(largest, later))
+    total, crossed = 0.0, False
+    for j in range(time.size):
+        rival = max(second if claim[j] == largest else largest, goal.least)
+        out[j] = rival if crossed else max(rival, goal.level - total - out[j])
+        total += claim[j]
+        crossed |= total > goal.level + goal.premium * time[j]
+
+
+@inlined
+def _log_normal_tail(z: float) -> float:
+    if z < 37.0:
+        return log(0.5 * math.erfc(z * math.sqrt(0.5)))
+    r = 1.0 / (z * z)
+    series = 1 - r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r * (1 - 9 * r))))
+    return log(series / (z * math.sqrt(2 * math.pi))) - 0.5 * z * z
+
+
+@pasted
+def _log_survival(law: Floats, most: float, x: Floats) -> None:
+    """Replace each x by log B̄(x), or by anything smaller if x is ``most`` or more."""
+    code, a, b, c = law[0], law[1], law[2], law[3]
+    if code == encoding.POWER_LAW:
+        for j in range(x.size):
+            x[j] = log(1.0 + max(x[j] - c, 0.0) * (1.0 / a)) * (-1.0 / b)
+    elif code == encoding.WEIBULL:
+        for j in range(x.size):
+            x[j] = -exp(log(x[j] * (1.0 / a)) * (1.0 / b))
+    else:
+        # This one does not vectorise, but a path's thresholds are often equal or out of range.
+        last, value = -1.0, 0.0
+        for j in range(x.size):
+            if x[j] != last:
+                last = x[j]
+                value = _log_normal_tail((log(last) - a) / b) if last < most else -math.inf
+            x[j] = value
+
+
+@pasted
+def _log_conditional(goal: Goal, book: Floats, noted: int) -> float:
+    """log Σ_j P(x_j < X ≤ most)/(the likelihood ratio of claim j, which is integrated out)."""
+    terms, ratio = book[3, :noted], book[2, :noted]
+    _thresholds(goal, book[0, :noted], book[1, :noted], terms)
+    _log_survival(goal.claims, goal.most, terms)
+    top, floor = -math.inf, goal.log_beyond
+    for j in range(noted):
+        top = max(top, terms[j] - ratio[j] if terms[j] > floor else top)
+    if top == -math.inf:
+        return top
+    for j in range(noted):
+        terms[j] = max(exp(terms[j] - ratio[j] - top) - exp(floor - ratio[j] - top), 0.0)
+    total = 0.0
+    for j in range(noted):
+        total += terms[j]
+    return top + log(total)
+
+
+@helper
+def log_worth(goal: Goal, time: float, book: Floats, noted: int) -> float:
+    """The log worth of a path that crossed the barrier at this time, or noted these claims."""
+    if goal.conditional:
+        return _log_conditional(goal, book, noted)
+    hit = time == math.inf if goal.lower else goal.start < time < math.inf
+    return 0.0 if hit else -math.inf

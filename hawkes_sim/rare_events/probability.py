@@ -1,0 +1,122 @@
+"""Ruin and tail probabilities, however small."""
+
+import math
+
+import numpy as np
+
+from hawkes_sim.engine.requests import Seed, cores, refuse_if_huge
+from hawkes_sim.estimate import Estimate
+from hawkes_sim.model import Model
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.schema import (
+    Count,
+    NonNegative,
+    Positive,
+    PositiveOrInfinite,
+    checked,
+)
+from hawkes_sim.rare_events.events import Event, Method, Ruin, Tail
+from hawkes_sim.rare_events.scheme import choose
+from hawkes_sim.rare_events.weight_sums import Sums, estimate_from
+
+RARE_VERSION = 1
+"""Raise it when ``log_weights`` gives other numbers for the same arguments."""
+
+_CHUNK = 1 << 20
+
+
+def log_weights(
+    model: Model, event: Event, method: Method, *, key: int, first: int, paths: int,
+    threads: int = 1,
+) -> Floats:  # fmt: skip
+    """For paths ``first`` on, the logarithm of an unbiased estimator, or −∞ for a miss.
+
+    Path i depends on the model, the event, the method, the key and i alone.
+    """
+    scheme = choose(model, event, method)
+    barrier = event.barrier._replace(horizon=scheme.horizon)
+    if scheme.method == "certain":
+        return np.zeros(paths)
+    if scheme.method != "plain":
+        from hawkes_sim.rare_events.importance_sampling import weigh
+
+        return weigh(
+            model, barrier, conditional=scheme.method == "conditional",
+            events=scheme.events_per_path, key=key, first=first, paths=paths, threads=threads,
+        )  # fmt: skip
+    from hawkes_sim.engine.simulation.paths import sample_paths
+
+    run = sample_paths(
+        model, times=[barrier.horizon], key=key, first=first, paths=paths,
+        premium=barrier.premium or None, threads=threads,
+    )  # fmt: skip
+    loss = run.total[:, 0] if run.max_loss is None else run.max_loss
+    return np.where((loss > barrier.level) != barrier.lower, 0.0, -math.inf)
+
+
+def _estimate(
+    model: Model, event: Event, method: Method, paths: int, seed: int, threads: int | None,
+    max_events: float,
+) -> Estimate:  # fmt: skip
+    scheme, sums = choose(model, event, method), Sums()
+    refuse_if_huge(model, scheme.horizon, paths * scheme.events_per_path, max_events)
+    for first in range(0, paths, _CHUNK):
+        size, workers = min(_CHUNK, paths - first), threads or cores()
+        found = log_weights(
+            model, event, method, key=seed, first=first, paths=size, threads=workers
+        )
+        sums = sums.merge(Sums.of(found))
+    return estimate_from(scheme, sums)
+
+
+@checked
+def ruin_probability(
+    model: Model,
+    *,
+    capital: NonNegative,
+    premium: NonNegative,
+    horizon: PositiveOrInfinite,
+    paths: Count,
+    seed: Seed,
+    method: Method = "auto",
+    threads: Count | None = None,
+    max_events: PositiveOrInfinite = 1e11,
+) -> Estimate:
+    """Estimate P(S(t) > capital + premium·t for some t ≤ horizon), without bias.
+
+    Args:
+        horizon: It may be ``math.inf``. Only tilting reaches that. Any other method stops at a
+            finite horizon, and says so in ``truncated_at``, ``remainder`` and ``notes``.
+        method: ``plain``; ``tilting`` for light tails; ``conditional`` for subexponential claims
+            that do not drive arrivals; or ``auto``, the best of these that is valid.
+        threads: By default one for each core. They do not change the result.
+        max_events: A request that is expected to take more events is refused.
+
+    Raises:
+        NotApplicableError: If a named method is not valid for the model.
+    """
+    finite = horizon if math.isfinite(horizon) else None
+    event = Ruin(capital=capital, premium=premium, horizon=finite)
+    return _estimate(model, event, method, paths, seed, threads, max_events)
+
+
+@checked
+def tail_probability(
+    model: Model,
+    *,
+    level: NonNegative,
+    horizon: Positive,
+    paths: Count,
+    seed: Seed,
+    method: Method = "auto",
+    lower: bool = False,
+    threads: Count | None = None,
+    max_events: PositiveOrInfinite = 1e11,
+) -> Estimate:
+    """Estimate P(S(horizon) > level), or with ``lower`` P(S(horizon) ≤ level), without bias.
+
+    The other arguments are those of ``ruin_probability``. The lower tail can be tilted whatever
+    the claims.
+    """
+    event = Tail(level=level, horizon=horizon, lower=lower)
+    return _estimate(model, event, method, paths, seed, threads, max_events)

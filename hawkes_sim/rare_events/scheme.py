@@ -1,0 +1,213 @@
+"""Which estimator suits an event, and what it will cost. Nothing here imports Numba."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from hawkes_sim.engine import cost
+from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.limits.deviations import claim_rate
+from hawkes_sim.limits.exponential_tilt import (
+    heavy_offspring,
+    heavy_part,
+    positive_root,
+    tilted_law,
+)
+from hawkes_sim.limits.heavy import heavy_ruin
+from hawkes_sim.model import Model
+from hawkes_sim.model.cluster_total import require_claims
+from hawkes_sim.model.model import claims_drive_arrivals, mean_cluster_size
+from hawkes_sim.rare_events import table_layout as layout
+from hawkes_sim.rare_events.approximations import expected_seeds, typical
+from hawkes_sim.rare_events.events import Barrier, Event, Method
+from hawkes_sim.rare_events.proposal_tables import kind_of, needs_seeds
+from hawkes_sim.rare_events.size_strata import expected_claims
+from hawkes_sim.rare_events.time_strata import cluster_time, likeliest, lundberg_tilt
+
+_RARE_EXPONENT = 2.0
+"""From this Chernoff exponent on, a probability is below about 0.03, and tilting pays."""
+
+_RARE = 0.03
+_REMAINDER = 0.01
+_MOST_TRUNCATED_EVENTS = 2e4
+"""An infinite horizon is cut where this share of ruin remains, or at so many events a path."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scheme:
+    """How an event is estimated. The costs are rough, and for one path on one core."""
+
+    method: str
+    horizon: float
+    """The horizon that is simulated."""
+    truncated: bool
+    """Whether that is short of an infinite horizon which was asked for."""
+    remainder: float | None
+    """The asymptotic probability of ruin after a truncated horizon, where a formula holds."""
+    events_per_path: float
+    seconds_per_path: float
+    bytes_per_path: float
+    notes: tuple[str, ...]
+
+
+@functools.lru_cache(maxsize=1024)
+def choose(model: Model, event: Event, method: Method = "auto") -> Scheme:
+    """The scheme for a method, or the best valid one. It needs no pilot simulation."""
+    barrier, notes = event.barrier, []
+    require_claims(model)
+    if method != "auto" and (reason := _obstacle(model, barrier, method)):
+        raise NotApplicableError(f"method '{method}' does not apply: {reason}")
+    endless, remainder = math.isinf(barrier.horizon), None
+    if endless and barrier.premium <= claim_rate(model):
+        return _certain(model)
+    if endless and not (method in ("auto", "tilting") and _reaches_infinity(model)):
+        horizon, remainder = _truncate(model, barrier)
+        barrier = barrier._replace(horizon=horizon)
+        notes.append(_truncation_note(horizon, remainder))
+    chosen: str = method
+    if method == "auto":
+        chosen, why = _automatic(model, barrier)
+        notes += why
+    if chosen == "conditional" and (part := heavy_offspring(model)):
+        notes.append(
+            f"Conditioning on the largest claim does not help with large clusters, and {part} is "
+            "heavy-tailed too. If they bring the event, the estimate and its error may be too low"
+        )
+    events, seconds, memory = _cost(model, barrier, chosen)
+    return Scheme(
+        method=chosen, horizon=barrier.horizon, truncated=endless and barrier.horizon < math.inf,
+        remainder=remainder, events_per_path=events, seconds_per_path=seconds,
+        bytes_per_path=memory, notes=tuple(notes),
+    )  # fmt: skip
+
+
+def _certain(model: Model) -> Scheme:
+    note = (
+        f"Ruin is certain: the premium does not exceed the mean claim rate, {claim_rate(model):.6g}"
+    )
+    return Scheme(
+        method="certain", horizon=math.inf, truncated=False, remainder=None, events_per_path=1,
+        seconds_per_path=1e-9, bytes_per_path=0, notes=(note,),
+    )  # fmt: skip
+
+
+def _obstacle(model: Model, barrier: Barrier, method: str) -> str | None:
+    """Why a method is not valid, if it is not."""
+    if method == "tilting" and not barrier.lower and (part := heavy_part(model)):
+        return f"{part} has no exponential moment"
+    if method != "conditional":
+        return None
+    if barrier.lower:
+        return "it is for the upper tail"
+    if model.claims.mgf_radius:
+        return f"{model.claims.law} claims are not subexponential"
+    if claims_drive_arrivals(model):
+        return "claims drive arrivals (per_claim or delay_power)"
+    return None
+
+
+def _reaches_infinity(model: Model) -> bool:
+    """Whether tilting applies, and finitely many children are unborn at time 0."""
+    if heavy_part(model):
+        return False
+    if not (model.cluster and needs_seeds(model)):
+        return True
+    return math.isfinite(
+        model.cluster.delay.expectation * model.claims.moment(model.cluster.delay_power)
+    )
+
+
+def _automatic(model: Model, barrier: Barrier) -> tuple[str, list[str]]:
+    if not (light := _obstacle(model, barrier, "tilting")):
+        rare = math.isinf(barrier.horizon) or likeliest(model, barrier).exponent > _RARE_EXPONENT
+        return "tilting" if rare else "plain", []
+    if heavy := _obstacle(model, barrier, "conditional"):
+        return "plain", [
+            f"Plain simulation was used: tilting does not apply because {light}, and "
+            f"conditional Monte Carlo does not because {heavy}"
+        ]
+    return "conditional" if _heavy_guess(model, barrier) < _RARE else "plain", []
+
+
+def _heavy_guess(model: Model, barrier: Barrier) -> float:
+    """The probability by one big jump or by a normal deviation, whichever is greater."""
+    claims = model.claims
+    times = barrier.horizon * (np.geomspace(1e-4, 1, 12) if barrier.premium else np.ones(1))
+    counts = np.minimum(expected_claims(model, times), 1e300)
+    # The moments are those of claims up to the usual largest one, which always exist.
+    usual = claims.isf(np.geomspace(min(0.5, 0.5 / counts[-1]), 1, 200))
+    chances = -np.diff(claims.cdf(usual), prepend=1.0)
+    mean, square = chances @ usual, chances @ usual**2
+    room = barrier.level + barrier.premium * times - counts * mean
+    spread = np.sqrt(counts * (square + np.minimum(mean_cluster_size(model), counts) * mean**2))
+    normal = scipy.special.ndtr(-room / spread) * -np.expm1(-counts)
+    return float(max(normal.max(), (counts * claims.sf(room)).max()))
+
+
+def _truncate(model: Model, barrier: Barrier) -> tuple[float, float | None]:
+    """A finite horizon to stand in for the infinite one, and the asymptotic remainder."""
+    capital, premium = barrier.level, barrier.premium
+    margin, size = premium - claim_rate(model), mean_cluster_size(model)
+    longest = _MOST_TRUNCATED_EVENTS / (model.baseline * (1 + size))
+    # By then the drift has outrun both the capital and the usual fluctuations.
+    spread = model.baseline * ((1 + size) * size * typical(model.claims)) ** 2
+    horizon = 10 * (capital / margin + spread / margin**2 + cluster_time(model))
+    try:
+        whole = heavy_ruin(model, capital, premium)
+    except NotApplicableError:
+        return _rounded(min(horizon, longest)), None
+
+    def remainder(time: float) -> float:
+        return max(whole - heavy_ruin(model, capital, premium, time), 0.0)
+
+    enough = longest
+    if remainder(longest) < _REMAINDER * whole:
+        enough = positive_root(lambda time: _REMAINDER * whole - remainder(time), longest)
+    horizon = _rounded(min(max(horizon, enough), longest))
+    return horizon, remainder(horizon)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")
+
+
+def _truncation_note(horizon: float, remainder: float | None) -> str:
+    rest = "is not included, and no formula gives its size"
+    if remainder is not None:
+        rest = f"is not included, and adds about {remainder:.3g} by the heavy-tailed asymptotic"
+    return f"This is ruin by time {horizon:g}, not at the infinite horizon. Later ruin {rest}"
+
+
+def _cost(model: Model, barrier: Barrier, method: str) -> tuple[float, float, float]:
+    """Events, seconds and bytes for a path."""
+    ordered, horizon = barrier.premium > 0, barrier.horizon
+    if method == "plain":
+        events = cost.expected_work(model, horizon)
+        seconds = events * cost.seconds_per_event(model, ordered=ordered, horizon=horizon)
+        return events, seconds, cost.bytes_per_path(model, horizon, ordered=ordered)
+    tilting, markov = method == "tilting", kind_of(model) == layout.MARKOV
+    events = _tilted_events(model, barrier) if tilting else cost.expected_events(model, horizon)
+    seconds = 1e-7 + events * 1e-9 * ((15 if markov else 35) + (0 if tilting else 25))
+    if needs_seeds(model):
+        seeds = float(expected_seeds(model, np.array(horizon)))
+        seconds += 1e-7 * seeds * (20 if tilting else 1)
+    return events, seconds, 2.0**24 + (0 if tilting and markov else 224 * min(events, 2.0**24))
+
+
+def _tilted_events(model: Model, barrier: Barrier) -> float:
+    """About how many tilted claims it takes to reach the barrier."""
+    saddle = likeliest(model, barrier)
+    theta, time = saddle.profile.theta, saddle.time
+    if barrier.premium and (tilt := lundberg_tilt(model, barrier)):
+        theta = tilt.theta
+        climb = (barrier.level + typical(model.claims)) / (tilt.slope - barrier.premium)
+        time = min(max(time, climb) + cluster_time(model) / 4, barrier.horizon)
+    if not theta:
+        return 1 + cost.expected_events(model, time)
+    claim = tilted_law(model.claims, theta)[1] or typical(model.claims)
+    # One path in a hundred goes to the last stratum, and lasts until clusters have built up.
+    time += min(cluster_time(model), barrier.horizon - time) / 100
+    return 1 + (barrier.level + barrier.premium * time) / claim + model.baseline * time / 4

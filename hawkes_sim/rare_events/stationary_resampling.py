@@ -1,0 +1,62 @@
+"""A tilted stationary start for any cluster, by resampling the plain one.
+
+The past is a sum of independent slices, each with a part of the baseline. For every slice several
+candidates are drawn, and one is kept in proportion to its factor Φ under the tilt. Its weight,
+the candidates' mean Φ over its own, keeps the estimator unbiased (Rubin's sampling importance
+resampling). The variance that an untilted past would add falls by the number of candidates.
+"""
+
+import math
+
+import numpy as np
+
+from hawkes_sim.engine.random.streams import Stream
+from hawkes_sim.engine.simulation.stationary_start import Past
+from hawkes_sim.engine.simulation.workspace import Workspace
+from hawkes_sim.model import Model
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.model import mean_cluster_size, replace
+from hawkes_sim.rare_events import table_layout as layout
+from hawkes_sim.rare_events.approximations import expected_seeds
+from hawkes_sim.rare_events.table_layout import Course, Seeds
+from hawkes_sim.rare_events.time_strata import Aim
+
+_MOST_CANDIDATES = 48
+
+
+class Sower:
+    """Draws the seeds of a block's paths under one tilt."""
+
+    def __init__(self, model: Model, aim: Aim, course: Course) -> None:
+        profile, self._course = aim.profile, course
+        seeds = np.diff(expected_seeds(model, course.cells[:-1, layout.END]), prepend=0)
+        variance = seeds @ profile.log_child**2 * (1 + mean_cluster_size(model))
+        self._slices = min(max(math.ceil(variance), 1), 256)
+        self._candidates = min(math.ceil(4 * variance) + 3, _MOST_CANDIDATES) if variance else 1
+        self._past = Past(replace(model, baseline=model.baseline / self._slices), aim.stop, 0)
+        self._log_factor = course.delays[..., layout.LOG_TWIST]
+        if not course.cells_per_time:
+            followers = np.arange(1, 257) if course.kind == layout.RENEWAL else np.ones(1)
+            self._log_factor = np.outer(followers, [profile.log_child[0], 0])
+        self.work = self._candidates * (self._slices + 10 * seeds.sum())
+
+    def sow(
+        self, stream: Stream, paths: int, random: np.random.Generator, space: Workspace
+    ) -> tuple[Seeds, Floats]:
+        """The seeds of so many paths, and the log weight of each path."""
+        shape = (paths, self._slices, self._candidates)
+        found = self._past.seeds(stream, math.prod(shape), space)
+        seeds = np.concatenate([each.copy() for each in found])
+        rows, cells = self._log_factor.shape
+        cell = np.minimum(seeds["time"] * self._course.cells_per_time, cells - 1).astype(int)
+        factors = self._log_factor[np.minimum(seeds["left"], rows - 1), cell]
+        log_phi = np.bincount(seeds["label"], factors, math.prod(shape)).reshape(shape)
+        phi = np.exp(log_phi - log_phi.max(axis=-1, keepdims=True))
+        sums = phi.cumsum(axis=-1)
+        chosen = (sums < random.random((*shape[:2], 1)) * sums[..., -1:]).sum(axis=-1)[..., None]
+        ratios = phi.mean(axis=-1, keepdims=True) / np.take_along_axis(phi, chosen, axis=-1)
+        piece, candidate = np.divmod(seeds["label"], self._candidates)
+        kept = candidate == chosen.ravel()[piece]
+        bounds = np.searchsorted(piece[kept], self._slices * np.arange(paths + 1))
+        columns = [seeds[name][kept] for name in ("time", "left", "scale")]
+        return Seeds(bounds, np.column_stack(columns)), np.log(ratios).sum(axis=(1, 2))

@@ -1,0 +1,155 @@
+"""Exponentially tilted laws, as the flat records that the kernels sample exactly."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hawkes_sim.engine.random.encoding import encode_count, encode_law
+from hawkes_sim.limits.exponential_tilt import positive_root, tilted_count, tilted_law
+from hawkes_sim.model import counts, laws
+from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.rare_events import envelopes as binned
+from hawkes_sim.rare_events import table_layout as layout
+from hawkes_sim.rare_events.approximations import gamma_form
+
+STANDARD_UNIFORM = laws.Uniform.model_construct(low=0.0, high=1.0)
+
+_LONGEST_COUNT_TABLE = 4096
+
+
+def record(code: int, tilt: float, log_mgf: float, *body: ArrayLike) -> Floats:
+    return np.hstack([code, tilt, log_mgf, *body], dtype=float)
+
+
+def table_record(values: Floats, survival: Floats, tilt: float, log_mgf: float) -> Floats:
+    """Inversion of a uniform with a guide table, from P(X > value) at each value."""
+    size = max(256, min(4 * values.size, 1 << 14), values.size)
+    guide = np.searchsorted(-survival, -np.arange(1, size + 1) / size, side="right")
+    rows, pairs = layout.BODY + 1 + size + 2 * guide, np.column_stack([survival, values]).ravel()
+    return record(layout.TABLE, tilt, log_mgf, size, rows, pairs)
+
+
+def survival_of(weights: Floats) -> Floats:
+    """The share of the weights that lies after each one."""
+    sums = np.cumsum(weights[::-1])[::-1]
+    return np.append(sums[1:] / sums[0], 0.0)
+
+
+def _claim_source(law: Law) -> Law:
+    """The law of the untilted draw from which ``claim_record`` makes a claim."""
+    return STANDARD_UNIFORM if law.atoms is not None else law
+
+
+def claim_record(law: Law, tilt: float) -> Floats:
+    """A law reweighted by exp(tilt·x), for a kernel that has a draw from its source."""
+    if form := gamma_form(law):
+        shape, rate = form
+        return record(layout.SCALED, tilt, -shape * math.log1p(-tilt / rate), rate / (rate - tilt))
+    if not tilt and law.atoms is None:
+        return record(layout.SCALED, 0, 0, 1)
+    return _law_record(law, tilt)
+
+
+def _law_record(law: Law, tilt: float) -> Floats:
+    """A law outside the gamma family, reweighted by exp(tilt·x)."""
+    low, high = law.support
+    if isinstance(law, laws.Uniform) and tilt:
+        end, spread = high if tilt > 0 else low, abs(tilt) * (high - low)
+        log_mgf = tilt * end + math.log(-math.expm1(-spread) / spread)
+        return record(layout.UNIFORM, tilt, log_mgf, end, math.expm1(-spread))
+    log_mgf = law.log_tilted_moment(tilt) if tilt else 0.0
+    if law.atoms is not None:
+        values, weights = law.atoms
+        survival = survival_of(weights * np.exp(tilt * values - log_mgf))
+        return table_record(values, survival, tilt, log_mgf)
+    if tilt <= 0:
+        return record(layout.THINNED, tilt, log_mgf, low, encode_law(law))
+    if not isinstance(law, laws.Weibull):
+        raise NotImplementedError(f"the {law.law} law has no tilted sampler")
+    return binned_record(law, _end_of_floating_point(law, tilt, log_mgf), tilt)
+
+
+def _end_of_floating_point(law: Law, tilt: float, log_mgf: float) -> float:
+    """The size beyond which a light tail, even when tilted, has a probability that underflows."""
+    return positive_root(lambda x: log_mgf - tilt * x - float(law.logsf(x)) - 745, law.expectation)
+
+
+def binned_record(law: Law, cap: float, tilt: float) -> Floats:
+    """A law reweighted by exp(tilt·x) up to the cap, and by 0 beyond it."""
+    rectangles, areas, log_mgf = binned.pieces(law, cap, tilt)
+    choice = table_record(np.arange(0, 4 * areas.size, 4, dtype=float), survival_of(areas), 0, 0)
+    body = (encode_law(law), layout.CHOICE + choice.size, choice, rectangles.ravel())
+    return record(layout.BINNED, tilt, log_mgf, *body)
+
+
+def poisson_mixture(law: Law, scale: float = 1.0) -> counts.CountLaw | None:
+    """The law of Poisson(scale·X), where it has a name."""
+    low, high = law.support
+    if low == high or not scale:
+        return counts.Poisson(mean=scale * low)
+    if form := gamma_form(law):
+        return counts.NegativeBinomial(mean=scale * law.expectation, shape=form[0])
+    return None
+
+
+def tilt_count(law: counts.CountLaw, tilt: float) -> counts.CountLaw:
+    """A count law reweighted by exp(tilt·k). The discrete Pareto law takes only a tilt of 0."""
+    if not tilt or isinstance(law, counts.Constant):
+        return law
+    mean = float(tilted_count(law, math.exp(tilt))[1])
+    if isinstance(law, counts.GammaMixture):
+        return counts.NegativeBinomial(mean=mean, shape=law.gamma_shape)
+    return counts.Poisson(mean=mean)
+
+
+def count_record(law: counts.CountLaw | Law, tilt: float) -> Floats:
+    """A count reweighted by exp(tilt·k). A ``Law`` stands for a Poisson count with that mean."""
+    if isinstance(law, Law):
+        if named := poisson_mixture(law):
+            return count_record(named, tilt)
+        mean = _law_record(law, math.expm1(tilt))
+        log_mgf = tilted_law(law, math.expm1(tilt))[0]
+        return record(layout.MIXED_POISSON, tilt, log_mgf, math.exp(tilt), mean)
+    if isinstance(law, counts.Constant) or not law.expectation:
+        return table_record(np.array([law.expectation]), np.zeros(1), 0, 0)
+    tilted, log_mgf = tilt_count(law, tilt), float(tilted_count(law, math.exp(tilt))[0])
+    for size in (256, _LONGEST_COUNT_TABLE):
+        # A table is used only if it reaches the end of floating point, so that nothing is cut off.
+        if tilted.sf(size - 1) == 0:
+            values = np.arange(size, dtype=float)
+            return table_record(values, tilted.sf(values), tilt, log_mgf)
+    return record(layout.COUNT, tilt, log_mgf, encode_count(tilted))
+
+
+class Shelf:
+    """Records laid end to end in one array, after the laws of the sources."""
+
+    def __init__(self, claims: Law, delay: Law) -> None:
+        places = np.empty(layout.SOURCES)
+        self._records, self._size = [places], places.size
+        self._places: dict[int, int] = {}
+        waits, uniforms = laws.Exponential(rate=1), STANDARD_UNIFORM
+        sources = (waits, uniforms, _claim_source(claims), uniforms, delay)
+        places[:] = [self.add(encode_law(law)) for law in sources]
+
+    def add(self, entry: Floats) -> int:
+        """Store a record, unless it is there already, and return where it starts."""
+        if id(entry) not in self._places:
+            self._places[id(entry)] = self._size
+            self._records.append(entry)
+            self._size += entry.size
+        return self._places[id(entry)]
+
+    def add_levels(self, make: Callable[[float], Floats], tilts: Floats) -> tuple[Floats, Floats]:
+        """Round monotone tilts to a few levels; return their records' places and those levels."""
+        most = int(max(min(2**21 // make(float(tilts[0])).size, tilts.size // 3), 2))
+        by_cell = tilts[np.linspace(0, tilts.size - 1, most).astype(int)]
+        levels = np.unique([*by_cell, *np.linspace(tilts.min(), tilts.max(), most)])
+        rounded = levels[np.abs(tilts[:, None] - levels).argmin(axis=1)]
+        places = {level: self.add(make(float(level))) for level in np.unique(rounded)}
+        return np.array([places[level] for level in rounded], dtype=float), rounded
+
+    def array(self) -> Floats:
+        return np.concatenate(self._records)

@@ -1,0 +1,160 @@
+"""Which tilt serves which times of ruin.
+
+A tail probability needs one tilt, aimed at the horizon. Ruin can come at any time. The constant
+Lundberg tilt serves all times at once, but its weight has a factor x^−Z for the Z unborn children,
+whose variance grows exponentially with the baseline. Where that would dominate, the times of ruin
+are cut into strata instead, each with a finite-time tilt aimed at its end.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_sim.limits.deviations import claim_rate
+from hawkes_sim.limits.exponential_tilt import Tilt, balanced_tilt, tilted_law
+from hawkes_sim.model import Model
+from hawkes_sim.model.clusters import Renewal
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.model import mean_cluster_size
+from hawkes_sim.rare_events.approximations import delay_scale, mean_wait, typical
+from hawkes_sim.rare_events.events import Barrier
+from hawkes_sim.rare_events.saddlepoint import Profile, Saddle, saddles
+
+_TIMES = 20
+_CUTS = (0.5, 2.0, 4.0, 7.0, 11.0)
+"""A stratum ends where the Chernoff exponent has risen by one of these above its least value."""
+
+_MOST_UNBORN_VARIANCE = 2.0
+"""The variance of Z·log x up to which the Lundberg tilt beats the strata."""
+
+
+class Aim(NamedTuple):
+    """A tilt for the paths that cross the barrier in (start, stop], and the effort it deserves."""
+
+    profile: Profile
+    start: float
+    stop: float
+    effort: float
+    least: float = 0.0
+    most: float = math.inf
+    """In conditional Monte Carlo, the stratum is that of a largest claim in (least, most]."""
+
+
+def _saddles(model: Model, barrier: Barrier, times: Floats, cells: int, zooms: int) -> list[Saddle]:
+    levels, sign = barrier.level + barrier.premium * times, -1 if barrier.lower else 1
+    some = _needs_an_immigrant(model, barrier)
+    return saddles(model, times, levels, sign=sign, cells=cells, zooms=zooms, some=some)
+
+
+@functools.lru_cache(maxsize=256)
+def _scan(model: Model, barrier: Barrier) -> list[Saddle]:
+    """Rough saddle points at times that span all those at which the event is likely."""
+    times = np.array([barrier.horizon])
+    if barrier.premium:
+        size, margin = barrier.level + typical(model.claims), barrier.premium - claim_rate(model)
+        last = barrier.horizon
+        if margin > 0:
+            last = min(last, 30 * (size / margin + cluster_time(model)))
+        times = np.geomspace(min(last, size / barrier.premium) / 300, last, _TIMES)
+    return _saddles(model, barrier, times, cells=16, zooms=3)
+
+
+def likeliest(model: Model, barrier: Barrier) -> Saddle:
+    """The rough saddle point at the time when the event is likeliest; the latest, if several."""
+    return min(reversed(_scan(model, barrier)), key=lambda saddle: saddle.exponent)
+
+
+def _needs_an_immigrant(model: Model, barrier: Barrier) -> bool:
+    """Whether the event takes a claim, and the first claim of a path is an immigrant."""
+    cluster = model.cluster
+    return not barrier.lower and (
+        not cluster or (model.start == "empty" and cluster.count_immigrants)
+    )
+
+
+def hastened(model: Model, barrier: Barrier, aim: Aim) -> Aim:
+    """The aim, with more immigrants if its time is so short that most paths would have none."""
+    profile = aim.profile if aim.profile.theta else aim.profile._replace(span=aim.stop)
+    immigrants = model.baseline * profile.span * np.exp(profile.log_root).mean()
+    if immigrants >= 1 or not _needs_an_immigrant(model, barrier):
+        return aim
+    return aim._replace(profile=profile._replace(log_root=profile.log_root - math.log(immigrants)))
+
+
+def cluster_time(model: Model) -> float:
+    """About how long a long cluster lasts."""
+    if model.cluster is None:
+        return 0.0
+    wait = float(model.cluster.delay.isf(0.1)) * delay_scale(model)
+    return wait * min(1 + mean_cluster_size(model), 1e6)
+
+
+@functools.lru_cache(maxsize=256)
+def lundberg_tilt(model: Model, barrier: Barrier) -> Tilt | None:
+    """The constant tilt, if it alone estimates this ruin probability well."""
+    if barrier.premium <= claim_rate(model):
+        return None
+    tilt = balanced_tilt(model, barrier.premium)
+    if math.isinf(tilt.slope):
+        return None
+    time = max(barrier.level / (tilt.slope - barrier.premium), likeliest(model, barrier).time)
+    # After an empty start the tilted claims outrun the premium only once clusters have built up.
+    variance = _unborn_variance(model, tilt, time + cluster_time(model))
+    return tilt if time < barrier.horizon and variance <= _MOST_UNBORN_VARIANCE else None
+
+
+def _unborn_variance(model: Model, tilt: Tilt, time: float) -> float:
+    """About the variance of Z·log x at this time under the tilt, by Little's law."""
+    cluster = model.cluster
+    if cluster is None:
+        return 0.0
+    immigrants = model.baseline + tilt.cumulant
+    claims = tilt.slope / tilted_law(model.claims, tilt.theta)[1]
+    offspring = max(claims / immigrants - cluster.count_immigrants, 0)
+    scale = delay_scale(model)
+    wait = scale * float(mean_wait(cluster.delay, np.array(time / scale)))
+    if isinstance(cluster, Renewal):
+        wait = min(wait * (1 + offspring), time)
+    return immigrants * offspring * wait * (1 + offspring) * tilt.log_child**2
+
+
+def tilting_aims(model: Model, barrier: Barrier) -> list[Aim]:
+    """Tilts whose strata together cover (0, horizon]."""
+    if tilt := lundberg_tilt(model, barrier):
+        return [Aim(Profile.constant(model, tilt), 0.0, barrier.horizon, 1.0)]
+    stops, shares = _strata(model, barrier) if barrier.premium else ([barrier.horizon], [1.0])
+    # The last stratum, if negligible, may be endless: it takes a tilt that makes ruin certain.
+    endless = shares[-1] < math.exp(-0.6 * _CUTS[-1]) and barrier.premium > claim_rate(model)
+    endless |= math.isinf(barrier.horizon)
+    cells = int(np.clip(4 * likeliest(model, barrier).exponent, 64, 1024))
+    aimed = np.array(stops[: len(stops) - endless])
+    found = _saddles(model, barrier, aimed, cells, zooms=5 if cells < 256 else 7)
+    profiles = [each.profile for each in found]
+    if endless:
+        profiles.append(Profile.constant(model, balanced_tilt(model, barrier.premium)))
+    return list(map(Aim, profiles, [0.0, *stops], stops, shares))
+
+
+def _strata(model: Model, barrier: Barrier) -> tuple[list[float], list[float]]:
+    """The end of each stratum, and the effort that it deserves."""
+    scan = _scan(model, barrier)
+    rough = np.array([each.exponent for each in scan])
+    near = np.flatnonzero(rough <= 1.2 * rough.min() + _CUTS[-1])
+    first, last = scan[max(near[0] - 1, 0)], scan[min(near[-1] + 1, _TIMES - 1)]
+    times = np.geomspace(first.time, last.time, 2 * _TIMES)
+    rise = np.array([each.exponent for each in _saddles(model, barrier, times, 48, zooms=4)])
+    rise -= rise.min()
+    stops = {barrier.horizon}
+    if math.isinf(barrier.horizon) and rise[-1] < _CUTS[-1]:
+        stops.add(float(times[-1]))
+    for cut in _CUTS:
+        for i in np.flatnonzero((rise[:-1] < cut) & (rise[1:] >= cut)):
+            stops.add(float(np.interp(cut, rise[i : i + 2], times[i : i + 2])))
+    ends, shares = sorted(stops), []
+    for start, stop in zip([0.0, *ends], ends, strict=False):
+        inside = rise[(times > start) & (times <= stop)]
+        least = inside.min(initial=np.interp(start, times, rise))
+        shares.append(math.exp(-0.6 * least) / 2 if least else 1.0)
+    return ends, shares

@@ -1,0 +1,1 @@
+"""A study's figures: as plain data, inside fit.nc, and drawn."""

@@ -1,0 +1,143 @@
+"""What is simulated at one point of a study, and the summaries that merge."""
+
+import hashlib
+import json
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from itertools import pairwise
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hawkes_sim.engine.version import ENGINE_VERSION
+from hawkes_sim.errors import InputError
+from hawkes_sim.model import Model
+from hawkes_sim.model.schema import Strict
+
+Summary = dict[str, NDArray[Any]]
+Merge = Literal["sum", "max", "logsum", "same"]
+
+MERGES: dict[Merge, np.ufunc] = {
+    "sum": np.add,
+    "max": np.fmax,
+    "logsum": np.logaddexp,
+    "same": np.fmax,
+}
+RAW_PATHS = 1000
+"""The paths with an index below this are kept as they are."""
+
+_CHUNK_PATHS = 1 << 15
+_EXPERIMENTS: dict[str, type["Experiment"]] = {}
+
+
+class Variable(NamedTuple):
+    """One array of a summary. Its shape is the same for any number of paths."""
+
+    dims: tuple[str, ...]
+    merge: Merge
+    long_name: str
+
+
+class Cost(NamedTuple):
+    """The expected work of one path on one core, and the memory of one thread."""
+
+    events: float
+    seconds: float
+    memory_bytes: float
+
+
+class Experiment(Strict):
+    """A model and what to record of it. Its fields decide every number, and nothing else does."""
+
+    name: str
+    model: Model
+
+    variables: ClassVar[dict[str, Variable]] = {}
+    version: ClassVar[int] = 1
+    """Raise it when ``record`` gives other numbers for the same fields."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        cls.variables = {"paths": Variable((), "sum", "number of paths")} | cls.variables
+        _EXPERIMENTS[cls.model_fields["name"].default] = cls
+
+    @abstractmethod
+    def cost(self) -> Cost:
+        """A quick estimate that does not import Numba."""
+
+    @abstractmethod
+    def record(self, key: int, first: int, paths: int, threads: int) -> Summary:
+        """Simulate these paths of the stream ``key``; return any of ``variables`` but ``paths``."""
+
+    def merge(self, left: Summary, right: Summary) -> Summary:
+        """The summary of two disjoint sets of paths, in either order."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            return {
+                name: np.asarray(MERGES[self.variables[name].merge](values, right[name]))
+                for name, values in left.items()
+            }
+
+
+def raw_sample(values: NDArray[Any], first: int) -> NDArray[np.float64]:
+    """The kept paths among these, in their places, with NaN elsewhere. It merges by ``max``."""
+    kept = np.full((RAW_PATHS, *values.shape[1:]), np.nan)
+    head = values[: max(RAW_PATHS - first, 0)]
+    kept[first : first + len(head)] = head
+    return kept
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Point:
+    """An experiment under a seed: an endless, numbered sequence of paths."""
+
+    experiment: Experiment
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """All that decides the paths, as JSON values."""
+        labels = {"model": {"time_unit"}}
+        fields = self.experiment.model_dump(mode="json", exclude_none=True, exclude=labels)
+        return {"experiment": fields, "seed": self.seed}
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        name = content["experiment"]["name"]
+        # Experiments register on import. Most jobs need only the first, which loads sooner.
+        for module in ("recording.paths", "kinds"):
+            if name not in _EXPERIMENTS:
+                import_module(f"hawkes_sim.studies.{module}")
+        if name not in _EXPERIMENTS:
+            raise InputError(f"the experiment {name!r} is from a later hawkes-sim: upgrade")
+        return cls(_EXPERIMENTS[name]._parse(content["experiment"]), content["seed"])
+
+    @cached_property
+    def _stream(self) -> int:
+        return int(_digest(self.to_dict())[:32], 16)
+
+    @cached_property
+    def key(self) -> str:
+        """The name of the point in the store."""
+        return _digest([self._stream, ENGINE_VERSION, self.experiment.version])[:24]
+
+    def record(self, first: int, paths: int, threads: int = 1) -> Summary:
+        """The summary of paths ``first`` to ``first + paths − 1``, made in bounded memory."""
+        total: Summary = {}
+        chunk, stop = _CHUNK_PATHS * threads, first + paths
+        # Chunks end where the engine's blocks do, or a block would be made twice.
+        for start, end in pairwise(
+            [first, *range((first // chunk + 1) * chunk, stop, chunk), stop]
+        ):
+            size = end - start
+            part = self.experiment.record(self._stream, start, size, threads)
+            part = {name: np.asarray(values) for name, values in part.items()}
+            part["paths"] = np.asarray(size, dtype=np.int64)
+            total = self.experiment.merge(total, part) if total else part
+        return total

@@ -1,0 +1,155 @@
+"""The experiment that simulates plain paths and records their totals, maxima and ruin."""
+
+from functools import lru_cache
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from hawkes_sim import exact
+from hawkes_sim.engine import cost
+from hawkes_sim.errors import AccuracyError, NotApplicableError
+from hawkes_sim.model import Model
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.studies.recording.bins import Bins, lattice_span
+from hawkes_sim.studies.recording.experiment import Cost, Experiment, Summary, Variable, raw_sample
+
+_PREMIUM_KNOTS = 8193
+_SECONDS_PER_RECORD = 3e-8
+_PAIR = ("time", "other_time")
+_Y = "y = (total − centre)/scale"
+
+
+@lru_cache(maxsize=8)
+def _premium_curve(model: Model, horizon: float, loading: float) -> Floats:
+    """E S(t) + loading·√ν·t. Its chords are off by some 1e-9 of the mean, far below √ν."""
+    t = np.linspace(0, horizon, _PREMIUM_KNOTS)
+    return exact.mean(model, t) + loading * np.sqrt(model.baseline) * t
+
+
+class PathsExperiment(Experiment):
+    """Moments and the distribution function of S(t) at each time, and what else is asked for."""
+
+    name: Literal["paths"] = "paths"
+    times: tuple[float, ...]
+    """Increasing; the last is the horizon."""
+    totals: tuple[Bins, ...]
+    """One for each time."""
+    largest: Bins | None = None
+    premium: float | None = None
+    """A constant premium rate."""
+    loading: float | None = None
+    """In place of ``premium``: the cumulative premium is E S(t) + loading·√baseline·t."""
+    capitals: tuple[float, ...] | None = None
+    """Levels of sup S(t) − premium(t) whose exceedances are counted."""
+    losses: Bins | None = None
+    """Bins for that supremum."""
+    residue: bool = False
+    """Whether to follow the clusters past the horizon."""
+
+    variables: ClassVar[dict[str, Variable]] = {
+        "time": Variable(("time",), "same", "time"),
+        "centre": Variable(("time",), "same", f"centre in {_Y}"),
+        "scale": Variable(("time",), "same", f"scale in {_Y}"),
+        "count_sum": Variable(("time",), "sum", "sum over paths of the number of claims"),
+        "y_sum": Variable(("time",), "sum", f"sum over paths of {_Y}"),
+        "yy_sum": Variable(_PAIR, "sum", "sum over paths of y(time)·y(other_time)"),
+        "yyy_sum": Variable(_PAIR, "sum", "sum over paths of y(time)²·y(other_time)"),
+        "yyyy_sum": Variable(_PAIR, "sum", "sum over paths of y(time)²·y(other_time)²"),
+        "total_edge": Variable(("time", "edge"), "same", "threshold for the total"),
+        "total_below": Variable(("time", "edge"), "sum", "paths with a total at or below it"),
+        "total_raw": Variable(("path", "time"), "max", "total claim amount of the first paths"),
+        "largest_edge": Variable(("edge",), "same", "threshold for the largest claim"),
+        "largest_below": Variable(("edge",), "sum", "paths with a largest claim at or below it"),
+        "largest_raw": Variable(("path",), "max", "largest claim of the first paths"),
+        "loss_edge": Variable(("edge",), "same", "threshold for the maximal loss"),
+        "loss_below": Variable(("edge",), "sum", "paths with a maximal loss at or below it"),
+        "loss_raw": Variable(("path",), "max", "maximal loss of the first paths"),
+        "capital": Variable(("capital",), "same", "capital, in the unit of the claims"),
+        "ruined": Variable(("capital",), "sum", "paths whose maximal loss exceeds the capital"),
+        "residue_sum": Variable((), "sum", "sum over paths of the claims after the horizon"),
+        "residue_square_sum": Variable((), "sum", "sum over paths of their square"),
+    }
+
+    def cost(self) -> Cost:
+        horizon = self.times[-1]
+        ordered = self.premium is not None or self.loading is not None
+        events = cost.expected_events(self.model, horizon)
+        seconds = events * cost.seconds_per_event(self.model, ordered=ordered, horizon=horizon)
+        seconds += _SECONDS_PER_RECORD * (len(self.times) + 2)
+        return Cost(events, seconds, cost.bytes_per_path(self.model, horizon, ordered=ordered))
+
+    def record(self, key: int, first: int, paths: int, threads: int) -> Summary:
+        from hawkes_sim.engine.simulation.paths import sample_paths
+
+        premium: float | Floats | None = self.premium
+        if self.loading is not None:
+            premium = _premium_curve(self.model, self.times[-1], self.loading)
+        run = sample_paths(
+            self.model,
+            times=np.array(self.times),
+            key=key,
+            first=first,
+            paths=paths,
+            premium=premium,
+            residue=self.residue,
+            threads=threads,
+        )
+        summary = self._moments(run.total) | {
+            "time": np.array(self.times),
+            "count_sum": run.count.sum(axis=0, dtype=np.int64),
+            "total_edge": np.array([bins.edges() for bins in self.totals]),
+            "total_below": np.array([b.count(run.total[:, i]) for i, b in enumerate(self.totals)]),
+            "total_raw": raw_sample(run.total, first),
+        }
+        summary |= _distribution("largest", self.largest, run.largest, first)
+        if run.max_loss is not None:
+            summary |= _distribution("loss", self.losses, run.max_loss, first)
+        if run.max_loss is not None and self.capitals:
+            ruined = paths - np.searchsorted(np.sort(run.max_loss), self.capitals, side="right")
+            summary |= {"capital": np.array(self.capitals), "ruined": ruined.astype(np.int64)}
+        if run.residue is not None:
+            summary["residue_sum"] = run.residue.sum()
+            summary["residue_square_sum"] = np.square(run.residue).sum()
+        return summary
+
+    def _moments(self, totals: Floats) -> Summary:
+        centre = np.array([bins.centre for bins in self.totals])
+        scale = np.array([bins.centre if bins.log else bins.scale for bins in self.totals])
+        y = np.ascontiguousarray(((totals - centre) / scale).T)
+        # einsum, because BLAS would start threads that the job has not reserved.
+        with np.errstate(over="ignore", invalid="ignore"):
+            square = y * y
+            return {
+                "centre": centre,
+                "scale": scale,
+                "y_sum": y.sum(axis=1),
+                "yy_sum": np.einsum("ip,jp->ij", y, y),
+                "yyy_sum": np.einsum("ip,jp->ij", square, y),
+                "yyyy_sum": np.einsum("ip,jp->ij", square, square),
+            }
+
+
+def _distribution(name: str, bins: Bins | None, values: Floats, first: int) -> Summary:
+    if bins is None:
+        return {}
+    return {
+        f"{name}_edge": bins.edges(),
+        f"{name}_below": bins.count(values),
+        f"{name}_raw": raw_sample(values, first),
+    }
+
+
+def require_claims_by(model: Model, horizon: float) -> None:
+    if not exact.mean(model, horizon) > 0:
+        raise NotApplicableError(
+            f"no claim can arrive by the horizon {horizon:g}: immigrants are uncounted, and every "
+            "delay is longer. Choose a longer horizon"
+        )
+
+
+def normal_bins(model: Model, t: float) -> Bins:
+    """Bins for a total S(t) of finite variance."""
+    spread = float(np.sqrt(exact.variance(model, t))) or model.claims.expectation
+    if not np.isfinite(spread):
+        raise AccuracyError(f"the variance of the total at time {t:g} is beyond floating point")
+    return Bins.around(float(exact.mean(model, t)), spread, lattice_span(model))

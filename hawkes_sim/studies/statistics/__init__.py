@@ -1,0 +1,1 @@
+"""From summaries to estimates, checks, gaps and verdicts."""

@@ -1,0 +1,48 @@
+"""How large is large enough: the size from which a gap stays within an accuracy."""
+
+import math
+from decimal import ROUND_CEILING, Context
+from typing import Literal, NamedTuple
+
+from hawkes_sim.studies.statistics.verdict import Trend, ceiling, last_step, read, step_slope
+
+
+class Enough(NamedTuple):
+    """``basis`` says where the size comes from, and ``text`` says so in a few words."""
+
+    size: float
+    basis: Literal["exact", "simulated", "extrapolated", "at most", "unknown"]
+    text: str
+
+
+def enough(trend: Trend, *, converging: bool) -> Enough:
+    """Interpolate between the gaps on log-log axes; extrapolate only a converging trend."""
+    name, accuracy = trend.size_name, trend.accuracy
+    readings = [reading for gap in trend.gaps if (reading := read(gap))]
+    outside = [each for each in readings if each.value > accuracy]
+    start = outside[-1].size if outside else 0.0
+    following = [each for each in readings if each.size > start]
+    if outside and following:
+        slope, _ = step_slope(outside[-1], following[0])
+        size = start * (accuracy / outside[-1].value) ** (1 / slope)
+        exact = outside[-1].exact and following[0].exact
+        return Enough(size, "exact" if exact else "simulated", f"{name} {_round(size)}")
+    inside = [gap.size for gap in trend.gaps if gap.size > start and ceiling(gap) <= accuracy]
+    if inside or following:
+        size = min(inside + [each.size for each in following])
+        return Enough(size, "at most", f"{name} {size:g} or less")
+    if not outside:
+        return Enough(math.nan, "unknown", "hidden by the noise")
+    step = last_step(readings)
+    slope = step_slope(*step)[0] if step else math.nan
+    if not (converging and slope < 0):
+        return Enough(math.nan, "unknown", f"not reached by {name} {start:g}")
+    digits = math.log10(start) + math.log10(accuracy / outside[-1].value) / slope
+    if digits > math.log10(start) + 6:
+        return Enough(math.nan, "unknown", f"far beyond {name} {start:g}")
+    return Enough(10**digits, "extrapolated", f"{name} {_round(10**digits)} (extrapolated)")
+
+
+def _round(size: float) -> str:
+    """Upwards to two digits, so that the size shown is still enough."""
+    return f"{float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(f'{size:.6g}')):,g}"
