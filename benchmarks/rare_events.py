@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import hawkes_sim as hs
-from hawkes_sim.limits.deviations import claim_rate
+from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.rare_events import Event, Ruin, Tail, choose, log_weights
 
 EXPONENTIAL = {"law": "exponential", "rate": 1}

@@ -7,7 +7,6 @@ import numpy as np
 
 from hawkes_sim.calibration.fit import Calibration
 from hawkes_sim.calibration.units import DAYS
-from hawkes_sim.model.model import mean_offspring
 
 LOADING = 0.1
 LEVELS = [0.99, 0.995]
@@ -26,7 +25,7 @@ def propose(fit: Calibration) -> tuple[dict[str, Any], dict[str, str]]:
     model, sample = fit.model, fit._sample
     unit = model.time_unit
     horizon = DAYS["years"] / DAYS[unit] if unit in DAYS else _rounded(sample.horizon / 10, 1)
-    kappa = mean_offspring(model) if model.start == "stationary" else 0.0
+    kappa = model.offspring.mean if model.start == "stationary" else 0.0
     rate = model.baseline / (1 - kappa) if model.start == "stationary" else sample.rate
     mean, basis = model.claims.expectation, "expected claims"
     if math.isinf(mean):

@@ -6,7 +6,6 @@ import numpy as np
 
 from hawkes_sim.model import Model, laws
 from hawkes_sim.model.clusters import Followers, Hawkes, Renewal
-from hawkes_sim.model.model import mean_cluster_size, mean_offspring
 
 _RARE = 1e-6
 """An infinite mean is cut off at the count that this share of clusters exceeds."""
@@ -48,7 +47,7 @@ def expected_work(model: Model, horizon: float, *, overrun: bool = False) -> flo
         return events
     immigrants = model.baseline * horizon
     if isinstance(cluster, Hawkes):
-        kappa = mean_offspring(model)
+        kappa = model.offspring.mean
         return immigrants / (1 - kappa) if overrun else immigrants + kappa * events
     if isinstance(cluster, Renewal) and not overrun:
         return events
@@ -66,7 +65,7 @@ def expected_events(model: Model, horizon: float) -> float:
     if cluster is None:
         return immigrants
     if model.start == "stationary":
-        return immigrants * (mean_cluster_size(model) + (not cluster.count_immigrants))
+        return immigrants * (model.cluster_size + (not cluster.count_immigrants))
     with np.errstate(all="ignore"):
         if isinstance(cluster, Followers):
             return immigrants * (1 + _followers_in_window(model, cluster, horizon))
@@ -111,7 +110,7 @@ def _cut_mean(alpha: float) -> float:
 
 def _hawkes_growth(model: Model, cluster: Hawkes, horizon: float) -> float:
     """The mean over the window of g = 1 + κ·w*g, exact for exponential delays."""
-    kappa = mean_offspring(model)
+    kappa = model.offspring.mean
     if isinstance(cluster.delay, laws.Exponential) and not cluster.delay_power:
         pace = cluster.delay.rate * horizon
     else:
@@ -152,7 +151,7 @@ def seed_candidates(model: Model, horizon: float) -> tuple[float, float]:
     """For a stationary start, the best power q of ``engine.past`` and its candidates a path."""
     cluster = model.cluster
     assert cluster is not None
-    parents = model.baseline / (1 - mean_offspring(model) if isinstance(cluster, Hawkes) else 1)
+    parents = model.baseline / (1 - model.offspring.mean if isinstance(cluster, Hawkes) else 1)
 
     def candidates(q: float) -> float:
         weight = sum(offspring_weights(model, q * cluster.delay_power))

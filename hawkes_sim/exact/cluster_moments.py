@@ -9,7 +9,6 @@ from hawkes_sim.exact.grid import Grid
 from hawkes_sim.exact.structure import cluster_of, own_offspring
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats, Law
-from hawkes_sim.model.model import mean_offspring
 
 
 def finite(moment: Floats | float) -> Floats:
@@ -119,9 +118,7 @@ class HawkesProfile(_Siblings):
     def _slope(self, siblings: Floats) -> Floats:
         own = self.m2 + 2 * self._offspring[1] @ self._child
         source = own + siblings
-        total = (
-            source / (1 - mean_offspring(self.model)) if self.stationary else self._renew(source)
-        )
+        total = source / (1 - self.model.offspring.mean) if self.stationary else self._renew(source)
         return total if self.cluster.count_immigrants else total - own
 
     @property
@@ -133,7 +130,7 @@ class HawkesProfile(_Siblings):
 
     @property
     def past(self) -> tuple[Floats, Floats]:
-        return self._offspring[2] / (1 - mean_offspring(self.model)), self._child
+        return self._offspring[2] / (1 - self.model.offspring.mean), self._child
 
 
 class MixedBinomialProfile(_Siblings):
@@ -156,7 +153,7 @@ class MixedBinomialProfile(_Siblings):
         return self.cluster.count_immigrants + self._offspring[0] @ self._arrived
 
     def _slope(self, siblings: Floats) -> Floats:
-        steady = self.cluster.count_immigrants + mean_offspring(self.model)
+        steady = self.cluster.count_immigrants + self.model.offspring.mean
         singles = self.m2 * (steady if self.stationary else self.intensity)
         return singles + 2 * self._with_immigrant + siblings
 

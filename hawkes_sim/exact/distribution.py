@@ -16,7 +16,6 @@ from hawkes_sim.exact.structure import cluster_of, explodes, has_upper_tilt
 from hawkes_sim.exact.total import InvertedLaw, TotalLaw, fitted_solver
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import claims_drive_arrivals, mean_offspring
 from hawkes_sim.model.schema import Positive, checked
 
 _USELESS = 0.02
@@ -37,9 +36,9 @@ def _refuse_runaway(model: Model, t: float) -> None:
     """Refuse at once where the Malthusian rate γ, with κ·E exp(−γ·delay) = 1, is far above 1/t."""
     if t == 0 or not explodes(model) or (cluster := cluster_of(model)).delay_power:
         return
-    if math.log(mean_offspring(model)) + cluster.delay.log_tilted_moment(-_MOST_GROWTH / t) > 0:
+    if math.log(model.offspring.mean) + cluster.delay.log_tilted_moment(-_MOST_GROWTH / t) > 0:
         raise AccuracyError(
-            f"with a branching ratio of {mean_offspring(model):g}, a cluster grows more than "
+            f"with a branching ratio of {model.offspring.mean:g}, a cluster grows more than "
             f"e^{_MOST_GROWTH}-fold by time {t:g}, too fast for an exact law. Use a shorter horizon"
         )
 
@@ -48,7 +47,7 @@ def _best_law(spectrum: Spectrum) -> TotalLaw:
     """The inversion integral, or a grid where discrete claims are too few for that."""
     model, t = spectrum.solver.model, spectrum.solver.t
     low, high = model.claims.support
-    if high in (low, math.inf) or claims_drive_arrivals(model) or not has_upper_tilt(model, t):
+    if high in (low, math.inf) or model.offspring.claim_driven or not has_upper_tilt(model, t):
         return InvertedLaw(spectrum)
     few = model.claims.atoms is not None and spectrum.log_none > -15
     laws: list[TotalLaw] = [] if few else [InvertedLaw(spectrum)]

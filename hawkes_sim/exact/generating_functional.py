@@ -14,7 +14,6 @@ from hawkes_sim.exact.structure import cluster_of, own_offspring
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.laws.laplace import transform, within_reach
-from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.numerics.quadrature import Array
 
 
@@ -93,7 +92,7 @@ class Parent:
         self._claims, self._cluster, self._payoff = model.claims, cluster_of(model), payoff
         self._marks = marks_for(model, payoff, fine=fine)
         self.gain = payoff.gain(model.claims)
-        self.offspring = np.array([mean_offspring(model)])
+        self.offspring = np.array([model.offspring.mean])
         if self._marks:
             self._chances = self._marks.moment(0)[:, None, None]
             self._gains = payoff.gains(self._marks)[:, :, None]

@@ -11,7 +11,6 @@ from hawkes_sim.exact.structure import lattice_span
 from hawkes_sim.exact.transform import Solver, first_solver, refine
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats, Law
-from hawkes_sim.model.model import claims_drive_arrivals
 from hawkes_sim.numerics.quadrature import Array
 
 _AIM = 1e-8
@@ -56,7 +55,7 @@ class LargestLaw:
         self.span = lattice_span(model.claims)
         self._table: tuple[Floats, Floats] | None = None
         solver = first_solver(model, t)
-        if model.claims.atoms is not None and claims_drive_arrivals(model):
+        if model.claims.atoms is not None and model.offspring.claim_driven:
             error = self._tabulate(solver, np.append(0, model.claims.atoms[0]))
         else:
             error = self._interpolate(solver)

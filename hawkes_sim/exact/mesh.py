@@ -14,7 +14,6 @@ from hawkes_sim.exact.structure import cluster_of
 from hawkes_sim.model import Model
 from hawkes_sim.model.clusters import MixedBinomial
 from hawkes_sim.model.laws.base import Floats, Law
-from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.numerics.quadrature import Array, gauss, gauss_on, ladder, unresolved
 
 T = TypeVar("T")
@@ -94,7 +93,7 @@ def _ages(model: Model, reach: float, ratio: float) -> Floats:
     edges = [0.0, *(ladder(start, reach, ratio) if start < reach else [reach])]
     if not cluster.delay_power or model.claims.support[0] == model.claims.support[1]:
         generations = 1 if isinstance(cluster, MixedBinomial) else _MOST_JUMPS
-        decay = min(max(mean_offspring(model), 0.1), 1) if cluster.kind == "hawkes" else 1
+        decay = min(max(model.offspring.mean, 0.1), 1) if cluster.kind == "hawkes" else 1
         edges += [unit * age for age in _jumps(cluster.delay, generations, decay, reach / unit)]
     return np.array(edges)
 
@@ -107,7 +106,7 @@ def memory(model: Model, horizon: float) -> float:
         typical, longest = unit * cluster.delay.isf([0.5, 1e-9])
     length = min(longest, 1e7 * max(horizon, typical))
     if cluster.kind == "hawkes":
-        length += 20 * min(longest, 10 * typical) / (1 - mean_offspring(model))
+        length += 20 * min(longest, 10 * typical) / (1 - model.offspring.mean)
     return 4 * length
 
 

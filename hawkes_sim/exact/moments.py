@@ -12,7 +12,6 @@ from hawkes_sim.exact.structure import followers_by, own_offspring
 from hawkes_sim.model import Model
 from hawkes_sim.model.clusters import Renewal
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import mean_cluster_size, mean_offspring
 from hawkes_sim.model.schema import Positive, checked
 from hawkes_sim.numerics.quadrature import Array
 
@@ -23,7 +22,7 @@ def _infinite(model: Model, t: Floats, power: int) -> Array:
     """Where E N(t)^power is infinite for a reason other than the claims' tail."""
     if model.cluster is None or isinstance(model.cluster, Renewal):
         return np.zeros(np.shape(t), dtype=bool)
-    heavy = own_offspring(model.cluster).tail_index <= power or math.isinf(mean_offspring(model))
+    heavy = own_offspring(model.cluster).tail_index <= power or math.isinf(model.offspring.mean)
     return followers_by(model, t) & heavy
 
 
@@ -37,7 +36,7 @@ def _moment(
     clustered = followers_by(model, t) & (counted | followers_by(model, s)) & (span > 0)
     rate = model.baseline * counted
     if model.start == "stationary" and not second:
-        rate, clustered = model.baseline * mean_cluster_size(model), np.zeros_like(clustered)
+        rate, clustered = model.baseline * model.cluster_size, np.zeros_like(clustered)
     size = model.claims.moment(2) if second else 1.0
     values = np.array(rate * span)
     infinite = _infinite(model, s, 1 + second) | (math.isinf(size) & (clustered | (values > 0)))

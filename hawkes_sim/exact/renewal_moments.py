@@ -11,7 +11,6 @@ from hawkes_sim.errors import AccuracyError
 from hawkes_sim.exact.cluster_moments import Profile, finite
 from hawkes_sim.model.clusters import Followers
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import mean_offspring
 
 _MOST_TERMS = 2**23
 _MOST_TERMS_IN_COVARIANCE = 2**15
@@ -116,7 +115,7 @@ class RenewalProfile(Profile):
     @property
     def slope(self) -> Floats:
         counted = self.cluster.count_immigrants
-        singles = counted + mean_offspring(self.model) if self.stationary else self.intensity
+        singles = counted + self.model.offspring.mean if self.stationary else self.intensity
         return self.m2 * singles + 2 * self.m1 * (counted * self._sums[1] + self.m1 * self._sums[2])
 
     @property

@@ -11,7 +11,6 @@ from hawkes_sim.exact.structure import lattice_span, typical_claim
 from hawkes_sim.exact.transform import Solver
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.laws.laplace import transform
-from hawkes_sim.model.model import claims_drive_arrivals
 from hawkes_sim.numerics.quadrature import Array
 
 _LEAK = 1e-4
@@ -65,7 +64,7 @@ class Spectrum:
         Where claims drive arrivals this depends on the claim. It is then taken at the sharpest
         feature of their density, which is what the highest frequencies see.
         """
-        if self.claims.atoms is None and claims_drive_arrivals(self.solver.model):
+        if self.claims.atoms is None and self.solver.model.offspring.claim_driven:
             z = -1j * np.array([1e4, 2.7e4]) / typical_claim(self.claims)
             gain = np.diff(transform(self.claims, z))[0]
             if abs(gain) > 1e-6:

@@ -9,7 +9,6 @@ from hawkes_sim.model import Model
 from hawkes_sim.model.clusters import Cluster, Followers, Hawkes
 from hawkes_sim.model.counts import CountLaw
 from hawkes_sim.model.laws.base import Floats, Law
-from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.numerics.quadrature import Array
 
 
@@ -29,13 +28,13 @@ def own_offspring(cluster: Cluster) -> Law | CountLaw:
 
 def explodes(model: Model) -> bool:
     """Whether clusters grow exponentially with their age."""
-    return isinstance(model.cluster, Hawkes) and mean_offspring(model) > 1
+    return isinstance(model.cluster, Hawkes) and model.offspring.mean > 1
 
 
 def followers_by(model: Model, t: Floats) -> Array:
     """Whether a claim other than an immigrant's can fall in (0, t]."""
     cluster = model.cluster
-    if cluster is None or mean_offspring(model) == 0:
+    if cluster is None or model.offspring.mean == 0:
         return np.zeros(np.shape(t), dtype=bool)
     if model.start == "stationary" or cluster.delay.support[0] == 0:
         return t > 0

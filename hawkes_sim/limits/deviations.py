@@ -13,15 +13,12 @@ from hawkes_sim.limits.exponential_tilt import (
     Tilt,
     balanced_tilt,
     critical_tilt,
-    heavy_part,
-    positive_root,
     tilt_at,
 )
-from hawkes_sim.model import Model
-from hawkes_sim.model.cluster_total import mean_total, require_clusters_that_end
-from hawkes_sim.model.clusters import Followers, Hawkes
-from hawkes_sim.model.model import claims_drive_arrivals, mean_cluster_size, mean_offspring
+from hawkes_sim.model import Model, capabilities
+from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.schema import NonNegative, checked
+from hawkes_sim.numerics.roots import positive_root
 
 
 def elementwise(function: Callable[[float], float], name: str, given: ArrayLike) -> Any:
@@ -45,11 +42,11 @@ def cumulant(model: Model, theta: Any) -> Any:
         NotApplicableError: If the branching ratio is 1 or more, or if θ > 0 and a law of the
             model has no exponential moment.
     """
-    require_clusters_that_end(model)
+    capabilities.LARGE_DEVIATIONS.require(model)
 
     def one(value: float) -> float:
         if value > 0:
-            require_light_tails(model, "Γ(θ) is finite only for θ ≤ 0")
+            _require_light_tails(model, "Γ(θ) is finite only for θ ≤ 0")
         return tilt_at(model, value).cumulant
 
     return elementwise(one, "theta", theta)
@@ -62,7 +59,7 @@ def critical_point(model: Model) -> float:
     For Hawkes clusters it is where the two roots of the fixed-point equation merge, and Γ(θ_c)
     is finite (Karabash and Zhu, 4.6). Otherwise Γ grows without bound as θ nears θ_c.
     """
-    require_clusters_that_end(model)
+    capabilities.LARGE_DEVIATIONS.require(model)
     return critical_tilt(model).theta
 
 
@@ -77,14 +74,14 @@ def rate(model: Model, x: Any) -> Any:
         NotApplicableError: If the branching ratio is 1 or more, or if x is above the mean and a
             law of the model has no exponential moment.
     """
-    require_clusters_that_end(model)
+    capabilities.LARGE_DEVIATIONS.require(model)
     return elementwise(lambda value: _rate(model, value), "x", x)
 
 
 def _rate(model: Model, x: float) -> float:
     mean = claim_rate(model)
     if x > mean:
-        require_light_tails(model, f"the rate function holds only for x ≤ {mean:.6g}, the mean")
+        _require_light_tails(model, f"the rate function holds only for x ≤ {mean:.6g}, the mean")
     if x < 0 or math.isinf(x):
         return math.inf
     if x in (0, mean):
@@ -92,7 +89,7 @@ def _rate(model: Model, x: float) -> float:
     sign = 1 if x > mean else -1
     size = positive_root(
         lambda size: sign * (tilt_at(model, sign * size).slope / x - 1),
-        1 / (float(model.claims.isf(0.5)) or model.claims.expectation),
+        1 / (float(model.payment.law.isf(0.5)) or model.payment.law.expectation),
     )
     return max(sign * size * x - tilt_at(model, _inside(model, sign * size)).cumulant, 0.0)
 
@@ -140,19 +137,14 @@ def kink(model: Model, premium: float) -> float:
     return 1 / (_lundberg_tilt(model, premium).slope - premium)
 
 
-def claim_rate(model: Model) -> float:
-    """ν·E D, the mean amount claimed per unit of time in the long run; possibly infinite."""
-    return model.baseline * mean_total(model) if mean_cluster_size(model) else 0.0
-
-
 def highest_premium(model: Model) -> float:
     """Γ(θ_c)/θ_c, above which there is no Lundberg root, for light tails."""
     critical = critical_tilt(model)
     return critical.cumulant / critical.theta if math.isfinite(critical.cumulant) else math.inf
 
 
-def require_light_tails(model: Model, consequence: str) -> None:
-    if part := heavy_part(model):
+def _require_light_tails(model: Model, consequence: str) -> None:
+    if part := capabilities.heavy_law(model):
         raise NotApplicableError(f"{part} has no exponential moment, so {consequence}")
 
 
@@ -171,8 +163,7 @@ def require_net_profit(model: Model, premium: float, valid: str = "") -> None:
 
 
 def _lundberg_tilt(model: Model, premium: float) -> Tilt:
-    require_clusters_that_end(model)
-    require_light_tails(model, "no premium has a Lundberg exponent. See `heavy_ruin`, `ruin_heavy`")
+    capabilities.LIGHT_RUIN.require(model)
     highest = highest_premium(model)
     require_net_profit(model, premium, f", and below {highest:.6g}" if highest < math.inf else "")
     if premium >= highest:
@@ -184,20 +175,21 @@ def _lundberg_tilt(model: Model, premium: float) -> Tilt:
 
 
 def ending_condition(model: Model) -> Condition:
-    letter = "κ" if isinstance(model.cluster, Hawkes) else "E K"
-    finite = math.isfinite(mean_cluster_size(model))
+    letter = "κ" if model.offspring.recursive else "E K"
+    finite = math.isfinite(model.cluster_size)
     return Condition(
-        "Clusters have a finite mean size", finite, f"{letter} = {mean_offspring(model):g}"
+        "Clusters have a finite mean size", finite, f"{letter} = {model.offspring.mean:g}"
     )
 
 
 def setting_condition(model: Model) -> Condition:
     """Whether the model is one for which Karabash and Zhu prove their theorems."""
+    offspring = model.offspring
     beyond = {
-        "only the immigrant has offspring": isinstance(model.cluster, Followers),
-        "claims drive arrivals": claims_drive_arrivals(model),
-        "immigrants are uncounted": model.cluster and not model.cluster.count_immigrants,
-        "the start is stationary": model.cluster and model.start == "stationary",
+        "only the immigrant has offspring": not (offspring.recursive or offspring.null),
+        "claims drive arrivals": offspring.claim_driven,
+        "immigrants are uncounted": not model.payment.immigrants,
+        "the start is stationary": model.immigration.stationary and not offspring.null,
     }
     found = ", ".join(name for name, holds in beyond.items() if holds)
     return Condition(
@@ -215,7 +207,7 @@ def net_profit_condition(model: Model, premium: float) -> Condition:
 
 def ldp_conditions(model: Model) -> list[Condition]:
     """The hypotheses of the large deviation principle."""
-    ending, part = ending_condition(model), heavy_part(model)
+    ending, part = ending_condition(model), capabilities.heavy_law(model)
     detail = f"{part} has none" if part else ""
     if ending.met and not part:
         detail = f"θ_c = {critical_tilt(model).theta:.6g}"

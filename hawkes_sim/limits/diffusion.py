@@ -12,9 +12,8 @@ from hawkes_sim import exact
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.estimate import Estimate
 from hawkes_sim.exact.moments import intensity, variance_slope
-from hawkes_sim.limits.gaussian import require_gaussian
 from hawkes_sim.limits.gaussian_grid import Grid, design
-from hawkes_sim.model import Model
+from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import replace
 from hawkes_sim.model.schema import Count, Natural, NonNegative, Positive, Real, checked
@@ -32,9 +31,9 @@ def piterbarg_ruin(model: Model, capital: NonNegative, loading: Real, horizon: P
     rate of claims at baseline 1. This is Cheng and Seol's 3.7 with the sign of R corrected.
     It sets in once u is well above cT, so that ruin comes near the horizon.
     """
-    require_gaussian(model)
+    capabilities.GAUSSIAN_LIMIT.require(model)
     unit = replace(model, baseline=1)
-    local = unit.claims.moment(2) * float(intensity(unit, horizon))
+    local = unit.payment.moment(2) * float(intensity(unit, horizon))
     variance = float(exact.variance(unit, horizon))
     if not (local > 0 and 0 < variance < math.inf):
         raise NotApplicableError(
@@ -73,14 +72,9 @@ def diffusion_ruin(
         paths: The number of Gaussian paths, at least 100.
         seed: Equal seeds give equal results.
     """
-    require_gaussian(model)
+    capabilities.GAUSSIAN_LIMIT.require(model)
     unit = replace(model, baseline=1)
-    if (
-        capital == 0
-        and unit.start == "empty"
-        and unit.cluster
-        and not unit.cluster.count_immigrants
-    ):
+    if capital == 0 and not (unit.immigration.stationary or unit.payment.immigrants):
         raise NotApplicableError("no claims come at time 0 here, so the capital should be above 0")
     allowed = _BIAS / math.sqrt(paths)
     grid = design(unit, capital, loading, horizon, bias=allowed)

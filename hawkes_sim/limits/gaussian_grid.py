@@ -11,7 +11,7 @@ from hawkes_sim import exact
 from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import mean_cluster_size, mean_offspring, replace
+from hawkes_sim.model.model import replace
 
 _MOST_STEPS = 512
 _HIGHEST_SCORE = 100.0
@@ -75,11 +75,11 @@ def _bridges(model: Model, nodes: Floats) -> tuple[Floats, Floats]:
     stationary version of the model gives the factor on the local variance. Where there is no such
     version, the steps must be short.
     """
-    ratio = model.claims.moment(2) / model.claims.expectation
+    ratio = model.payment.moment(2) / model.payment.moment(1)
     local = np.maximum(ratio * np.diff(exact.mean(model, nodes), prepend=0), 1e-300)
-    if not mean_offspring(model):
+    if not model.offspring.mean:
         return local, np.zeros_like(local)
-    if math.isinf(mean_cluster_size(model)):
+    if math.isinf(model.cluster_size):
         return local, _SAG_SHARE * np.abs(_sag(model, nodes) - np.sqrt(local))
     variogram = _stationary_variogram(model, np.diff(nodes, prepend=0))
     factor = _matching_factor(variogram)
@@ -99,7 +99,7 @@ def _sag(model: Model, nodes: Floats) -> Floats:
 def _stationary_variogram(model: Model, steps: Floats) -> Callable[[Floats], Floats]:
     """The variance over x steps, in units of one step's local variance; a row for each step."""
     lags = np.geomspace(steps.min() * 1e-4, steps.max() * 4, 160)
-    local = model.claims.moment(2) * mean_cluster_size(model) * lags
+    local = model.payment.moment(2) * model.cluster_size * lags
     excess = exact.variance(replace(model, start="stationary"), lags) / local
     curve = scipy.interpolate.CubicSpline(np.log(lags), np.log(excess))
     return lambda x: x * np.exp(curve(np.log(np.maximum(x * steps[:, None], lags[0]))))

@@ -6,19 +6,15 @@ from typing import Any, NamedTuple
 from hawkes_sim.errors import InputError, NotApplicableError
 from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.limits.deviations import (
-    claim_rate,
     elementwise,
     ending_condition,
     net_profit_condition,
     require_net_profit,
     setting_condition,
 )
-from hawkes_sim.limits.exponential_tilt import heavy_offspring, heavy_part
-from hawkes_sim.model import Model, laws
-from hawkes_sim.model.cluster_total import own_offspring, require_clusters_that_end
-from hawkes_sim.model.clusters import Hawkes, Renewal
+from hawkes_sim.model import Model, capabilities
+from hawkes_sim.model.cluster_total import claim_rate, mean_line
 from hawkes_sim.model.laws.base import Law
-from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.model.schema import NonNegative, PositiveOrInfinite, checked
 
 
@@ -54,13 +50,7 @@ def heavy_ruin(
     Raises:
         NotApplicableError: If no law is heavy-tailed, or the net-profit condition fails.
     """
-    require_clusters_that_end(model)
-    if not heavy_part(model):
-        raise NotApplicableError(
-            "the heavy-tailed asymptotic needs subexponential claims (pareto, lomax, lognormal, or "
-            f"weibull with shape below 1), but these {model.claims.law} claims have an exponential "
-            "moment. See `lundberg_exponent`, `ruin_light`"
-        )
+    capabilities.HEAVY_RUIN.require(model)
     require_net_profit(model, premium)
     margin = premium - claim_rate(model)
     jumps = [jump for jump in _jumps(model, margin) if jump.law.mgf_radius == 0]
@@ -75,50 +65,25 @@ def heavy_ruin(
 
 def _jumps(model: Model, margin: float) -> list[_Jump]:
     """Each kind of draw that can ruin by itself."""
-    claims, cluster, baseline = model.claims, model.cluster, model.baseline
-    if cluster is None:
-        return [_Jump(claims, baseline, 1)]
-    _require_prompt_offspring(model)
-    own, offspring, cost = own_offspring(model), mean_offspring(model), claims.expectation
-    hawkes, speed = isinstance(cluster, Hawkes), math.inf
-    parents = baseline / (1 - offspring) if hawkes else baseline
-    if hawkes:
-        cost /= 1 - offspring
-    elif isinstance(cluster, Renewal):
+    claims, offspring, rate = model.payment.law, model.offspring, model.immigration.rate
+    parents, cost, speed = rate / (1 - offspring.branching_ratio), mean_line(model), math.inf
+    if offspring.sequential:
         # Followers come one by one, and the margin is earned meanwhile.
-        speed = max(cost / cluster.delay.expectation - margin, 0.0)
-        cost = speed and speed * cluster.delay.expectation
-    driven = cluster.per_claim * cost
+        speed = max(cost / offspring.delay.expectation - margin, 0.0)
+        cost = speed and speed * offspring.delay.expectation
+    driven = offspring.per_claim * cost
     jumps = [
-        _Jump(claims, baseline, cluster.count_immigrants, driven, speed),
-        _Jump(claims, parents * offspring, 1, driven * hawkes),
+        _Jump(claims, rate, model.payment.immigrants, driven, speed),
+        _Jump(claims, parents * offspring.mean, 1, driven * offspring.recursive),
     ]
-    if isinstance(own, Law):
-        jumps.append(_Jump(own, parents, 0, cost))
-    elif math.isfinite(own.tail_index):
-        jumps.append(_Jump(laws.Pareto(alpha=own.tail_index, scale=1), parents, 0, cost, speed))
+    if offspring.own.heavy:
+        jumps.append(_Jump(offspring.own.tail_equivalent, parents, 0, cost, speed))
     if not any(jump.law.mgf_radius == 0 and jump.paid + jump.later for jump in jumps):
         raise NotApplicableError(
             "the followers of one renewal cluster come too slowly to outrun this premium, so no "
             "single heavy-tailed draw brings ruin, and the asymptotic does not apply"
         )
     return jumps
-
-
-def _require_prompt_offspring(model: Model) -> None:
-    cluster = model.cluster
-    if cluster is None or not cluster.delay_power:
-        return
-    own = own_offspring(model)
-    if isinstance(cluster, Renewal):
-        slow = bool(cluster.per_claim) or math.isfinite(own.tail_index)
-    else:
-        slow = bool(cluster.per_claim) and cluster.delay_power >= 1
-    if slow:
-        raise NotApplicableError(
-            "with this delay_power the time that a large cluster takes depends on its claim and "
-            "grows with the capital, which the heavy-tailed asymptotic does not cover"
-        )
 
 
 def _ruin_by(jump: _Jump, capital: float, margin: float, horizon: float) -> float:
@@ -146,12 +111,12 @@ def _area(law: Law, start: float, slope: float, length: float) -> float:
 
 def heavy_ruin_conditions(model: Model, premium: float) -> list[Condition]:
     """The hypotheses of the heavy-tailed asymptotic."""
-    claims = model.claims
+    claims = model.payment.law
     domain = "in the Gumbel domain"
     if math.isfinite(claims.tail_index):
         domain = f"regularly varying with index {claims.tail_index:g}"
     heavy = claims.mgf_radius == 0
-    part = heavy_offspring(model)
+    part = model.offspring.heavy_law
     return [
         ending_condition(model),
         Condition(

@@ -11,22 +11,18 @@ from hawkes_sim.limits.maxima import domain
 from hawkes_sim.model import Model
 from hawkes_sim.model.cluster_total import (
     mean_total,
-    offspring_tail,
-    own_offspring,
     second_moment,
     total_tail,
 )
-from hawkes_sim.model.clusters import Hawkes, Renewal
-from hawkes_sim.model.model import claims_drive_arrivals, mean_cluster_size, mean_offspring
 
 
 def normal_conditions(model: Model) -> list[Condition]:
     """The total-claim paper's Corollaries 5.1 and 5.4 and Theorem 5.1."""
     moments = f"E D = {mean_total(model):.6g}, E D² = {second_moment(model):.6g}"
     found = [Condition("A cluster's total D has a finite second moment", True, moments)]
-    if isinstance(model.cluster, Renewal):
+    if model.offspring.sequential:
         found.append(_delays("E[K²·W^δ] is finite for some δ > 1/2", model, 0.5, weight=2))
-    elif model.cluster is not None:
+    elif not model.offspring.null:
         found.append(_delays("√t·E[K·P(W > t)] tends to 0", model, 0.5))
     return [*finite_clusters(model), *found, *_residue(model, 0.5, "√t"), *_variants(model)]
 
@@ -42,7 +38,7 @@ def stable_conditions(model: Model) -> list[Condition]:
             f"P(D > x) ~ {constant:.6g}·x^−{alpha:.6g}",
         ),
     ]
-    if model.cluster is not None:
+    if not model.offspring.null:
         found += [_tail_case(model, alpha), *_stable_delays(model, alpha)]
     if alpha > 1:
         found += _residue(model, 1 / alpha, "t^(1/α)")
@@ -51,19 +47,19 @@ def stable_conditions(model: Model) -> list[Condition]:
 
 def extreme_conditions(model: Model) -> list[Condition]:
     """Žugec's Proposition 4.3.1 and Corollaries 4.4.1 to 4.4.3."""
-    law = domain(model.claims)
+    law = domain(model.payment.law)
     bounded = law == "reversed Weibull"
     beyond = "; the thesis treats this one only for a single cluster (Lemma 4.4.1)" * bounded
     found = [
         Condition(
             "The claims are in the Fréchet or the Gumbel domain of attraction",
             not bounded,
-            f"{model.claims.law} claims are in the {law} domain{beyond}",
+            f"{model.payment.law.law} claims are in the {law} domain{beyond}",
         )
     ]
-    if model.cluster is None:
+    if model.offspring.null:
         return found
-    driven = claims_drive_arrivals(model)
+    driven = model.offspring.claim_driven
     return [
         *found,
         *finite_clusters(model),
@@ -82,10 +78,10 @@ def extreme_conditions(model: Model) -> list[Condition]:
 
 
 def finite_clusters(model: Model) -> list[Condition]:
-    if model.cluster is None:
+    if model.offspring.null:
         return []
-    offspring, size = mean_offspring(model), f"mean cluster size {mean_cluster_size(model):.6g}"
-    if isinstance(model.cluster, Hawkes):
+    offspring, size = model.offspring.mean, f"mean cluster size {model.cluster_size:.6g}"
+    if model.offspring.recursive:
         detail = f"κ = {offspring:.6g}, {size}"
         return [Condition("The branching ratio κ is below 1", offspring < 1, detail)]
     return [Condition("The number K of followers has a finite mean", offspring < math.inf, size)]
@@ -106,38 +102,38 @@ def _delays(statement: str, model: Model, needed: float, weight: float = 1.0) ->
 def _stable_delays(model: Model, alpha: float) -> list[Condition]:
     if alpha < 1:
         statement = "t^δ·E[K·P(W > t)] tends to 0 for some δ > 0"
-        return [_delays(statement, model, 0)] if isinstance(model.cluster, Hawkes) else []
-    if not isinstance(model.cluster, Renewal):
+        return [_delays(statement, model, 0)] if model.offspring.recursive else []
+    if not model.offspring.sequential:
         statement = "t^(1+δ−1/α)·E[K·P(W > t)] tends to 0 for some δ > 0"
         return [_delays(statement, model, 1 - 1 / alpha)]
-    gamma = min(offspring_tail(model).index - 1, 1) - 1e-9
+    gamma = min(model.offspring.tail.index - 1, 1) - 1e-9
     statement = "E[K^(1+γ)·W^δ] is finite for some γ in (0, 1] and δ > 1 − γ/α"
     return [_delays(statement, model, 1 - gamma / alpha, weight=1 + gamma)]
 
 
 def _tail_case(model: Model, alpha: float) -> Condition:
-    claims = model.claims.tail_index == alpha
-    if isinstance(model.cluster, Hawkes):
+    claims = model.payment.law.tail_index == alpha
+    if model.offspring.recursive:
         beyond = "the branching ratio has the heavier tail, which is beyond the paper"
         return Condition("The claims have that index too", claims, "" if claims else beyond)
     statement = "Heavy claims (RV1), heavy cluster sizes (RV2) or both alike (RV3)"
-    if math.isinf(mean_offspring(model)):
+    if math.isinf(model.offspring.mean):
         return Condition(statement, False, "an infinite mean size is beyond the paper")
     if not claims:
         return Condition(statement, True, "RV2")
-    if model.cluster and model.cluster.per_claim:
+    if model.offspring.per_claim:
         return Condition(statement, True, "RV3, with a constant that allows for K growing with X")
-    return Condition(statement, True, "RV3" if own_offspring(model).tail_index == alpha else "RV1")
+    return Condition(statement, True, "RV3" if model.offspring.own.tail_index == alpha else "RV1")
 
 
 def _residue(model: Model, power: float, norming: str) -> list[Condition]:
     """What the conditions on the delays are for."""
-    if model.cluster is None:
+    if model.offspring.null:
         return []
     growth = 1 - lag_index(model)
     order = "is bounded" if growth < 0 else f"grows like {f't^{growth:.3g}' if growth else 'log t'}"
     detail, met = f"its mean {order}", growth < power - 1e-12
-    if not met and model.start == "stationary":
+    if not met and model.immigration.stationary:
         detail += ", but claims of clusters from before time 0 can make up for it"
     elif not met:
         detail += ", so only centring by the exact mean can work (the paper's Remark 3.1)"
@@ -145,7 +141,7 @@ def _residue(model: Model, power: float, norming: str) -> list[Condition]:
 
 
 def _variants(model: Model) -> list[Condition]:
-    if model.cluster is None or model.cluster.count_immigrants:
+    if model.payment.immigrants:
         return []
     detail = "they are left out here, as in the total-claim paper's Remark 2.1; the constants allow"
     return [Condition("Immigrants count as claims", False, f"{detail} for it")]

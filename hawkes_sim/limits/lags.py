@@ -4,9 +4,6 @@ import math
 from typing import NamedTuple
 
 from hawkes_sim.model import Model
-from hawkes_sim.model.cluster_total import offspring_tail, own_offspring
-from hawkes_sim.model.clusters import Renewal
-from hawkes_sim.model.model import mean_offspring
 
 _LIGHT = 8.0  # No hypothesis or rate tells an index above this from an infinite one.
 
@@ -16,23 +13,23 @@ def delay_index(model: Model, weight: float = 1.0) -> float:
 
     The wait is the delay times X^delay_power, and K grows as X where per_claim is set.
     """
-    cluster = model.cluster
-    if cluster is None or not mean_offspring(model):
+    offspring = model.offspring
+    if not offspring.mean:
         return math.inf
-    powers = [weight] * bool(cluster.per_claim)
-    powers.append(0.0 if own_offspring(model).expectation else min(weight, 1.0))
+    powers = [weight] * bool(offspring.per_claim)
+    powers.append(0.0 if offspring.own.expectation else min(weight, 1.0))
 
     def finite(order: float) -> bool:
-        claims = [model.claims.moment(cluster.delay_power * order + power) for power in powers]
+        claims = [model.claims.moment(offspring.delay_power * order + power) for power in powers]
         return all(map(math.isfinite, claims))
 
-    if not cluster.delay_power or finite(_LIGHT):
-        return cluster.delay.tail_index
+    if not offspring.delay_power or finite(_LIGHT):
+        return offspring.delay.tail_index
     low, high = 0.0, _LIGHT
     while high - low > 1e-12:
         middle = (low + high) / 2
         low, high = (middle, high) if finite(middle) else (low, middle)
-    return min(cluster.delay.tail_index, round(high, 9))
+    return min(offspring.delay.tail_index, round(high, 9))
 
 
 class Lag(NamedTuple):
@@ -47,17 +44,17 @@ class Lag(NamedTuple):
 
 def lags(model: Model) -> list[Lag]:
     """Long delays, large claims that bring many slow offspring, and long renewal chains."""
-    cluster = model.cluster
-    if cluster is None or not mean_offspring(model):
+    offspring = model.offspring
+    if not offspring.mean:
         return []
-    renewal = isinstance(cluster, Renewal)
-    chain = 1 / min(cluster.delay.tail_index, 1) if renewal else 0.0
-    found = [Lag((offspring_tail(model).index - 1) / chain, chain)] if renewal else []
-    if not (cluster.per_claim and cluster.delay_power > 0):
+    renewal = offspring.sequential
+    chain = 1 / min(offspring.delay.tail_index, 1) if renewal else 0.0
+    found = [Lag((offspring.tail.index - 1) / chain, chain)] if renewal else []
+    if not (offspring.per_claim and offspring.delay_power > 0):
         return [*found, Lag(delay_index(model))]
-    stretch = chain + cluster.delay_power
+    stretch = chain + offspring.delay_power
     driven = Lag((model.claims.tail_index - 1) / stretch, stretch)
-    return [*found, driven, Lag(cluster.delay.tail_index)]
+    return [*found, driven, Lag(offspring.delay.tail_index)]
 
 
 def lag_index(model: Model) -> float:

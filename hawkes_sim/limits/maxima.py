@@ -8,10 +8,8 @@ import scipy
 
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.limits.totals import Norming
-from hawkes_sim.model import Model
-from hawkes_sim.model.cluster_total import require_clusters_that_end
+from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Law
-from hawkes_sim.model.model import mean_cluster_size
 from hawkes_sim.model.schema import Positive, checked
 
 if TYPE_CHECKING:
@@ -25,54 +23,63 @@ def extreme(model: Model, t: Positive) -> "rv_frozen":
     M(t) behaves as the largest of n = νt·E[cluster size] independent claims (Žugec's Proposition
     4.3.1 and Lemma 4.4.1). The law is the generalised extreme-value law with location b, where
     n·P(X > b) = 1, and scale 1/hazard(b). It is Fréchet for a power tail, reversed Weibull for
-    uniform claims, and Gumbel otherwise.
+    claims that thin out as a power towards a greatest value, and Gumbel otherwise.
 
     Returns:
         A frozen SciPy distribution.
 
     Raises:
-        NotApplicableError: If the claims have atoms, or n is infinite or at most 1.
+        NotApplicableError: If the greatest claim is an atom, or n is infinite or at most 1.
     """
     from hawkes_sim.limits.frozen import Frechet
 
-    claims, (centre, scale) = model.claims, extreme_norming(model, t)
+    claims, (centre, scale) = model.payment.law, extreme_norming(model, t)
     match domain(claims):
         case "Fréchet":
             scale *= claims.tail_index
             return Frechet(a=0, name="frechet")(claims.tail_index, loc=centre - scale, scale=scale)
         case "reversed Weibull":
-            return scipy.stats.weibull_max(1, loc=claims.support[1], scale=scale)
+            high = claims.support[1]
+            return scipy.stats.weibull_max(_endpoint_index(claims), loc=high, scale=high - centre)
     return scipy.stats.gumbel_r(loc=centre, scale=scale)
 
 
 def extreme_norming(model: Model, t: float) -> Norming:
     """The location and scale of the limit as a generalised extreme-value law."""
-    count = require_extreme(model, t)
-    centre = model.claims.isf(1 / count)
-    return Norming(float(centre), float(np.exp(-model.claims.logpdf(centre) - math.log(count))))
+    count = claims_expected(model, t)
+    claims = model.payment.law
+    centre = claims.isf(1 / count)
+    if not math.isclose(count * float(claims.sf(centre)), 1, rel_tol=0.01):
+        raise NotApplicableError(
+            f"the largest claim by time {t:g} is typically the atom at {centre:g}, so the "
+            "extreme-value law has no scale there. Take a longer horizon"
+        )
+    return Norming(float(centre), float(np.exp(-claims.logpdf(centre) - math.log(count))))
 
 
 def domain(claims: Law) -> Literal["Fréchet", "Gumbel", "reversed Weibull"]:
-    """The maximum domain of attraction of a law with a density."""
+    """The maximum domain of attraction of a law with no atom at its upper end."""
     if math.isfinite(claims.tail_index):
         return "Fréchet"
-    return "Gumbel" if math.isinf(claims.support[1]) else "reversed Weibull"
+    return "Gumbel" if math.isinf(_endpoint_index(claims)) else "reversed Weibull"
 
 
-def require_extreme(model: Model, t: float) -> float:
+def _endpoint_index(claims: Law) -> float:
+    """α where P(X > high − d) varies as d^α for small d; infinite if it falls faster."""
+    low, high = claims.support
+    if math.isinf(high):
+        return math.inf
+    # Nearer still to the end, rounding would swamp the gaps.
+    gaps = max(high - low, 1e-3 * high) * np.array([1e-6, 1e-8, 1e-10])
+    with np.errstate(invalid="ignore"):
+        far, near = np.diff(claims.logsf(high - gaps)) / np.diff(np.log(gaps))
+    return float(f"{near:.4g}") if abs(near / far - 1) < 0.05 else math.inf
+
+
+def claims_expected(model: Model, t: float) -> float:
     """νt·E[cluster size]; refuses a model or horizon at which the limit is undefined."""
-    require_clusters_that_end(model)
-    if model.claims.atoms is not None:
-        raise NotApplicableError(
-            f"the largest of many {model.claims.law} claims is their greatest value, which has "
-            "no extreme-value limit. Give the claims a continuous law; `clt` studies their total"
-        )
-    count = model.baseline * t * mean_cluster_size(model)
-    if math.isinf(count):
-        raise NotApplicableError(
-            "the extreme-value limit needs clusters of finite mean size. Give the followers a "
-            "finite mean; for mixed_binomial clusters the `stable` study covers the total"
-        )
+    capabilities.EXTREME_LIMIT.require(model)
+    count = model.immigration.integral(t) * model.cluster_size
     if count <= 1:
         raise NotApplicableError(
             f"the extreme-value law needs more than 1 expected claim, but the horizon {t:g} has "

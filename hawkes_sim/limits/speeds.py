@@ -6,12 +6,12 @@ to a logarithm where two terms tie. The papers prove no rates. None means that n
 
 import math
 
+import numpy as np
+
 from hawkes_sim.limits.lags import Lag, lag_index, lags
-from hawkes_sim.model import Model, laws
-from hawkes_sim.model.cluster_total import law_tail, offspring_tail, own_offspring, total_tail
-from hawkes_sim.model.clusters import Hawkes
+from hawkes_sim.model import Model
+from hawkes_sim.model.cluster_total import total_tail
 from hawkes_sim.model.laws.base import Law
-from hawkes_sim.model.model import mean_offspring
 
 
 def _slowest(*powers: float) -> float | None:
@@ -26,7 +26,7 @@ def _share_term(model: Model) -> float:
 def _shift_term(model: Model, lag: Lag, norming: float) -> float:
     """The residue over t^norming. A cluster larger than that counts as no more than that."""
     reach = min(norming * lag.stretch, 1)
-    if model.start == "stationary" and reach == 1:
+    if model.immigration.stationary and reach == 1:
         if math.isinf(lag.stretch) or norming <= 0.5:
             return -min(lag.decay, 1)
         return 0.0  # The clusters that make the limit may outlast the window.
@@ -40,15 +40,21 @@ def normal_speed(model: Model) -> float | None:
 
 
 def stable_speed(model: Model) -> float | None:
-    """1 − γ/α, where s^γ follows s^α in the Laplace exponent of D; or the residue's term."""
-    if math.isinf(mean_offspring(model)):
+    """1 − γ/α, where s^γ follows s^α in the Laplace exponent of D; or the residue's term.
+
+    γ is known only for exact power tails: any other has a second term of its own.
+    """
+    laws = model.payment.law, model.offspring.own
+    powers = [law for law in laws if law.tail_index < 2]
+    exact = [law if isinstance(law, Law) else law.tail_equivalent for law in powers]
+    if math.isinf(model.offspring.mean) or not all(map(is_generalised_pareto, exact)):
         return None
-    alpha, claim = total_tail(model).index, model.claims.tail_index
-    count = offspring_tail(model).index
+    alpha, claim = total_tail(model).index, model.payment.law.tail_index
+    count = model.offspring.tail.index
     if alpha < 1:
         return _slowest(1 - 1 / alpha, 1 - count, _share_term(model))
-    own = law_tail(own_offspring(model)).index if model.cluster else math.inf
-    offspring = alpha if isinstance(model.cluster, Hawkes) else claim
+    own = model.offspring.own.tail_index
+    offspring = alpha if model.offspring.recursive else claim
     following = min(2, count + offspring - 1, *(index for index in (claim, own) if index > alpha))
     shifts = (_shift_term(model, lag, 1 / alpha) for lag in lags(model))
     return _slowest(1 - following / alpha, *shifts)
@@ -59,15 +65,21 @@ def extreme_speed(model: Model) -> float | None:
 
     The other laws approach Gumbel's only as a power of log t.
     """
-    claims = model.claims
-    if not (is_generalised_pareto(claims) and mean_offspring(model)):
+    claims = model.payment.law
+    if not (is_generalised_pareto(claims) and model.offspring.mean):
         return None
-    driven = 1 / claims.tail_index - 1 if model.cluster and model.cluster.per_claim else -1
-    return _slowest(driven, 1 - offspring_tail(model).index, _share_term(model))
+    driven = 1 / claims.tail_index - 1 if model.offspring.per_claim else -1
+    return _slowest(driven, 1 - model.offspring.tail.index, _share_term(model))
 
 
 def is_generalised_pareto(claims: Law) -> bool:
-    """Whether the largest of a Poisson number of such claims has its limit law at any horizon."""
-    if isinstance(claims, laws.Gamma | laws.Weibull):
-        return claims.shape == 1
-    return isinstance(claims, laws.Exponential | laws.Pareto | laws.Lomax | laws.Uniform)
+    """Whether the largest of a Poisson number of such claims has its limit law at any horizon.
+
+    These are the laws whose hazard rate has a linear reciprocal.
+    """
+    if claims.atoms is not None or claims.breakpoints.size:
+        return False
+    x = claims.isf(np.geomspace(0.999, 1e-6, 24))
+    reciprocal = np.exp(claims.logsf(x) - claims.logpdf(x))
+    line = np.interp(x, x[[0, -1]], reciprocal[[0, -1]])
+    return bool(np.allclose(reciprocal, line, rtol=1e-8, atol=0))

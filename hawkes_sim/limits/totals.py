@@ -6,16 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import scipy
 
 from hawkes_sim.errors import NotApplicableError
-from hawkes_sim.model import Model
+from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import (
-    Tail,
     mean_total,
-    require_clusters_that_end,
     second_moment,
     total_tail,
 )
-from hawkes_sim.model.clusters import Renewal
-from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.model.schema import Positive, checked
 
 if TYPE_CHECKING:
@@ -62,18 +58,18 @@ def stable(model: Model, t: Positive) -> "rv_frozen":
     """
     from hawkes_sim.limits.frozen import SkewedStable
 
-    return SkewedStable(require_stable(model).index)(**stable_norming(model, t)._asdict())
+    return SkewedStable(stable_index(model))(**stable_norming(model, t)._asdict())
 
 
 def normal_norming(model: Model, t: float) -> Norming:
-    require_normal(model)
-    clusters = model.baseline * t
+    capabilities.NORMAL_LIMIT.require(model)
+    clusters = model.immigration.integral(t)
     return Norming(clusters * mean_total(model), math.sqrt(clusters * second_moment(model)))
 
 
 def stable_norming(model: Model, t: float) -> Norming:
-    alpha, constant = require_stable(model)
-    clusters = model.baseline * t
+    alpha, constant = stable_index(model), total_tail(model).constant
+    clusters = model.immigration.integral(t)
     weight = clusters * constant * math.gamma(1 - alpha) * math.cos(math.pi * alpha / 2)
     if abs(math.log(weight)) > 690 * alpha:
         raise NotApplicableError(
@@ -83,42 +79,7 @@ def stable_norming(model: Model, t: float) -> Norming:
     return Norming(clusters * mean_total(model) if alpha > 1 else 0.0, weight ** (1 / alpha))
 
 
-def fitting_study(index: float) -> str:
-    """What to do with a cluster total of this tail index, as a sentence without its full stop."""
-    if index in (1, 2):
-        return (
-            f"A tail index of exactly {index:g} needs a logarithm in the norming, and no theorem "
-            "here covers it: move the index, or study the largest claim with `maxima`"
-        )
-    return "The `stable` study fits this model" if index < 2 else "The `clt` study fits this model"
-
-
-def require_normal(model: Model) -> None:
-    """Refuse a model whose normal limit is undefined."""
-    require_clusters_that_end(model)
-    if math.isinf(second_moment(model)):
-        index = total_tail(model).index
-        if index > 2:
-            raise NotApplicableError("the variance of a cluster's total is beyond floating point")
-        raise NotApplicableError(
-            f"the normal limit needs a cluster total of finite variance, but its tail index is "
-            f"{index:g}. {fitting_study(index)}"
-        )
-
-
-def require_stable(model: Model) -> Tail:
-    """The tail of a cluster's total; refuses a model whose stable limit is undefined."""
-    require_clusters_that_end(model)
-    if isinstance(model.cluster, Renewal) and math.isinf(mean_offspring(model)):
-        raise NotApplicableError(
-            "a renewal cluster of infinite mean size outlasts every horizon, so S(t) is not close "
-            "to a sum of whole clusters. Give the followers a finite mean, or use mixed_binomial"
-        )
-    tail = total_tail(model)
-    if tail.index == 1 or tail.index >= 2:
-        found = "is lighter than any power" if math.isinf(tail.index) else f"has {tail.index:g}"
-        raise NotApplicableError(
-            "the stable limit needs a cluster total with a tail index in (0, 1) or (1, 2), but "
-            f"this one {found}. {fitting_study(tail.index)}"
-        )
-    return tail
+def stable_index(model: Model) -> float:
+    """α; refuses a model whose stable limit is undefined."""
+    capabilities.STABLE_LIMIT.require(model)
+    return total_tail(model).index

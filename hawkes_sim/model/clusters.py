@@ -1,12 +1,13 @@
 """The three ways in which one claim brings others."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, model_validator
 
-from hawkes_sim.model.counts import AnyCount
+from hawkes_sim.model.counts import AnyCount, CountLaw, MixedPoisson
 from hawkes_sim.model.laws import AnyLaw, Constant
 from hawkes_sim.model.schema import NonNegative, Positive, Real, Strict, fault, tagged
 from hawkes_sim.model.shorthand import alternative, parse_shorthand
@@ -26,6 +27,14 @@ class Cluster(Strict):
     """Delays are multiplied by the parent's claim (Hawkes) or the immigrant's, to this power."""
     count_immigrants: bool = True
     """If false, the immigrant's claim still drives its cluster but is neither counted nor paid."""
+
+    recursive: ClassVar[bool] = False
+    sequential: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def own_count(self) -> CountLaw:
+        """The law of the offspring that the claim does not drive."""
 
     @model_validator(mode="after")
     def _delays_are_positive(self) -> Self:
@@ -62,6 +71,12 @@ class Hawkes(Cluster):
     ]
     """The mean number of children: a number, or a law drawn anew for each claim."""
 
+    recursive = True
+
+    @property
+    def own_count(self) -> CountLaw:
+        return MixedPoisson.model_construct(law=self.branching.law, mixing=self.branching)
+
     @classmethod
     def _expand(cls, given: dict[str, Any], folder: Path) -> dict[str, Any]:
         if short := parse_shorthand(_KernelKey, given, "branching", "delay"):
@@ -76,6 +91,10 @@ class Followers(Cluster):
     offspring: AnyCount
     """The law of the number of followers."""
 
+    @property
+    def own_count(self) -> CountLaw:
+        return self.offspring
+
 
 class MixedBinomial(Followers):
     """Each follower comes an independent delay after the immigrant."""
@@ -87,6 +106,8 @@ class Renewal(Followers):
     """Each follower comes an independent delay after the one before."""
 
     kind: Literal["renewal"] = "renewal"
+
+    sequential = True
 
 
 _Clusters = Hawkes | MixedBinomial | Renewal

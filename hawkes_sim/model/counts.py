@@ -9,8 +9,10 @@ import scipy
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
-from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.laws import Pareto
+from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.schema import Natural, NonNegative, Positive, Strict, tagged
+from hawkes_sim.model.tails import PowerTail
 
 __all__ = ["Constant", "DiscretePareto", "Geometric", "NegativeBinomial", "Poisson"]
 
@@ -23,7 +25,21 @@ class CountLaw(Strict):
     @property
     def tail_index(self) -> float:
         """α where P(K > k) varies regularly with index −α, else infinity."""
-        return math.inf
+        return self.tail.index
+
+    @property
+    def tail(self) -> PowerTail:
+        return PowerTail()
+
+    @property
+    def tail_equivalent(self) -> Law:
+        """A law of amounts whose tail is asymptotically that of K, for a heavy one."""
+        return Pareto(alpha=self.tail_index, scale=self.tail.constant ** (1 / self.tail_index))
+
+    @property
+    def heavy(self) -> bool:
+        """Whether K has no exponential moment."""
+        return self.pgf_radius == 1
 
     @property
     def pgf_radius(self) -> float:
@@ -40,9 +56,20 @@ class CountLaw(Strict):
     def pairs(self) -> float:
         """E K(K − 1)."""
 
-    @abstractmethod
     def sf(self, k: ArrayLike) -> Floats:
         """P(K > k), for whole k ≥ 0."""
+        raise NotImplementedError(f"a Poisson count with a {self.law} mean has no closed form")
+
+    def tilted(self, log_s: ArrayLike) -> tuple[Floats, Floats]:
+        """log E s^K, and the mean of K under the weight s^K; both infinite where it diverges."""
+        log_s = np.asarray(log_s, dtype=float)
+        if not self.expectation:
+            return np.zeros_like(log_s), np.zeros_like(log_s)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return self._tilted(log_s)
+
+    @abstractmethod
+    def _tilted(self, log_s: Floats) -> tuple[Floats, Floats]: ...
 
     @abstractmethod
     def transform(self, y: NDArray[Any]) -> NDArray[Any]:
@@ -65,6 +92,9 @@ class Constant(CountLaw):
 
     def sf(self, k: ArrayLike) -> Floats:
         return np.asarray(np.asarray(k) < self.value, dtype=float)
+
+    def _tilted(self, log_s: Floats) -> tuple[Floats, Floats]:
+        return self.value * log_s, np.full_like(log_s, self.value)
 
     def transform(self, y: NDArray[Any]) -> NDArray[Any]:
         if self.value <= 1:
@@ -92,6 +122,42 @@ class Poisson(CountLaw):
 
     def transform(self, y: NDArray[Any]) -> NDArray[Any]:
         return np.expm1(self.mean * y)
+
+    def _tilted(self, log_s: Floats) -> tuple[Floats, Floats]:
+        return self.mean * np.expm1(log_s), self.mean * np.exp(log_s)
+
+
+class MixedPoisson(CountLaw):
+    """Poisson with a random mean, such as a branching ratio. ``law`` names the mean's law."""
+
+    mixing: Law
+
+    @property
+    def tail(self) -> PowerTail:
+        return self.mixing.tail
+
+    @property
+    def tail_equivalent(self) -> Law:
+        return self.mixing
+
+    @property
+    def pgf_radius(self) -> float:
+        return 1 + self.mixing.mgf_radius
+
+    @property
+    def expectation(self) -> float:
+        return self.mixing.expectation
+
+    @property
+    def pairs(self) -> float:
+        return self.mixing.moment(2)
+
+    def transform(self, y: NDArray[Any]) -> NDArray[Any]:
+        return self.mixing.transform(y, tabled=True)
+
+    def _tilted(self, log_s: Floats) -> tuple[Floats, Floats]:
+        log_pgf, mean = np.vectorize(self.mixing.tilted, otypes="dd")(np.expm1(log_s))
+        return log_pgf, np.exp(log_s) * mean
 
 
 class GammaMixture(CountLaw):
@@ -122,6 +188,10 @@ class GammaMixture(CountLaw):
     def transform(self, y: NDArray[Any]) -> NDArray[Any]:
         return np.expm1(-self.gamma_shape * scipy.special.log1p(-y * self.mean / self.gamma_shape))
 
+    def _tilted(self, log_s: Floats) -> tuple[Floats, Floats]:
+        used = np.minimum(self.mean / self.gamma_shape * np.expm1(log_s), 1)
+        return -self.gamma_shape * np.log1p(-used), self.mean * np.exp(log_s) / (1 - used)
+
 
 class Geometric(GammaMixture):
     """Geometric on 0, 1, 2, ... with this mean."""
@@ -147,8 +217,8 @@ class DiscretePareto(CountLaw):
     alpha: Positive
 
     @property
-    def tail_index(self) -> float:
-        return self.alpha
+    def tail(self) -> PowerTail:
+        return PowerTail(self.alpha, 1.0)
 
     @property
     def pgf_radius(self) -> float:
@@ -170,6 +240,18 @@ class DiscretePareto(CountLaw):
     def transform(self, y: NDArray[Any]) -> NDArray[Any]:
         parts = np.array_split(y.ravel(), 1 + y.size // 256)
         return np.concatenate([self._integral(part) for part in parts]).reshape(y.shape)
+
+    def _tilted(self, log_s: Floats) -> tuple[Floats, Floats]:
+        """K is geometric with ratio exp(−V), where V is Gamma(α): the trapezoid rule in log V."""
+        s, step = np.exp(log_s), min(0.25, 0.5 / math.sqrt(self.alpha))
+        v = np.exp(np.arange(-70, math.log(2 * self.alpha + 60), step))
+        stop = -np.expm1(-v)
+        weights = step * stop * np.exp(self.alpha * np.log(v) - v - math.lgamma(self.alpha))
+        inverse = 1 / (1 - s[..., None] + s[..., None] * stop)
+        total = inverse @ weights
+        log_pgf = np.where(s < 1, np.log(s * total), np.where(s > 1, np.inf, 0.0))
+        beyond = np.where(s > 1, np.inf, self.expectation)
+        return log_pgf, np.where(s < 1, inverse**2 @ weights / total, beyond)
 
     def _integral(self, y: NDArray[Any]) -> NDArray[Any]:
         """y/Γ(α)·∫ τ^(α−1)/(e^τ − 1 − y) dτ, by the trapezoid rule in log τ."""

@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from hawkes_sim.model.clusters import AnyCluster, Hawkes
+from hawkes_sim.model import counts, laws
+from hawkes_sim.model.clusters import AnyCluster
+from hawkes_sim.model.immigration import Immigration
 from hawkes_sim.model.laws import AnyLaw
+from hawkes_sim.model.offspring import Offspring
+from hawkes_sim.model.payments import Payment
 from hawkes_sim.model.schema import Positive, Strict, fault
 
 
@@ -17,6 +22,9 @@ def _lower(given: Any) -> Any:
 
 class Model(Strict):
     """Immigrants arrive as a Poisson process, and each starts a cluster of claims."""
+
+    # The fields say what the user wrote. The package asks ``immigration``, ``offspring`` and
+    # ``payment`` what that means, and ``capabilities`` which methods serve it.
 
     baseline: Positive
     """Immigrants per unit of time."""
@@ -38,54 +46,56 @@ class Model(Strict):
         """The mapping from which ``from_dict`` builds an equal model."""
         return self.model_dump(mode="json", exclude_none=True)
 
+    @cached_property
+    def immigration(self) -> Immigration:
+        """When first claims come."""
+        return Immigration(self.baseline, stationary=self.start == "stationary")
+
+    @cached_property
+    def payment(self) -> Payment:
+        """What is paid of a claim."""
+        return Payment(self.claims, self.cluster is None or self.cluster.count_immigrants)
+
+    @cached_property
+    def offspring(self) -> Offspring:
+        """How one claim brings others."""
+        if (cluster := self.cluster) is None:
+            none, wait = counts.Constant.model_construct(value=0), laws.Constant(value=1)
+            return Offspring("poisson", self.payment, none, wait)
+        return Offspring(
+            cluster.kind, self.payment, cluster.own_count, cluster.delay, cluster.per_claim,
+            cluster.delay_power, cluster.recursive, cluster.sequential,
+        )  # fmt: skip
+
+    @property
+    def cluster_size(self) -> float:
+        """The mean number of counted claims in a whole cluster; infinite if κ ≥ 1."""
+        return self.offspring.descendants + self.payment.immigrants
+
     @model_validator(mode="after")
     def _well_defined(self) -> Self:
         if self.claims.support[1] == 0:
             raise fault("claims", "some claims should be greater than 0")
         if self.cluster is None:
             return self
-        if self.cluster.delay_power and self.claims.sf(0.0) < 1 - 1e-12:
+        offspring = self.offspring
+        if offspring.delay_power and self.claims.sf(0.0) < 1 - 1e-12:
             raise fault("cluster.delay_power", "needs every claim to be greater than 0")
-        if isinstance(self.cluster, Hawkes) and math.isinf(mean_offspring(self)):
+        if math.isinf(offspring.branching_ratio):
             raise fault(
                 "cluster",
                 "the mean number of children is infinite, so the process explodes. The branching "
                 "law, and the claims if per_claim is set, need a finite mean (alpha above 1)",
             )
-        if self.start == "stationary" and math.isinf(mean_cluster_size(self)):
+        if self.immigration.stationary and math.isinf(offspring.descendants):
             raise fault(
                 "start",
                 "a stationary start needs clusters of finite mean size (a branching ratio below "
-                f"1), but the mean offspring is {mean_offspring(self):g}. Use start: empty",
+                f"1), but the mean offspring is {offspring.mean:g}. Use start: empty",
             )
         return self
 
 
 def replace(model: Model, **changes: Any) -> Model:
     """The model with some of its top-level keys changed."""
-    return Model.from_dict({**dict(model), **changes})
-
-
-def mean_offspring(model: Model) -> float:
-    """κ for Hawkes clusters, E K for the other kinds, and 0 for Poisson arrivals."""
-    cluster = model.cluster
-    if cluster is None:
-        return 0.0
-    own = cluster.branching if isinstance(cluster, Hawkes) else cluster.offspring
-    driven = cluster.per_claim * model.claims.expectation if cluster.per_claim else 0.0
-    return own.expectation + driven
-
-
-def mean_cluster_size(model: Model) -> float:
-    """The mean number of counted claims in a whole cluster; infinite if κ ≥ 1."""
-    if model.cluster is None:
-        return 1.0
-    followers = mean_offspring(model)
-    if isinstance(model.cluster, Hawkes):
-        followers = followers / (1 - followers) if followers < 1 else math.inf
-    return followers + model.cluster.count_immigrants
-
-
-def claims_drive_arrivals(model: Model) -> bool:
-    """Whether a claim's size changes how many claims follow it, or when."""
-    return model.cluster is not None and bool(model.cluster.per_claim or model.cluster.delay_power)
+    return Model.from_dict({key: getattr(model, key) for key in Model.model_fields} | changes)

@@ -124,6 +124,20 @@ class Strict(BaseModel, metaclass=_Explaining):
     _shorthands: ClassVar[tuple[str, ...]] = ()
     """Keys that ``_expand`` rewrites as fields."""
 
+    def __eq__(self, other: object) -> bool:
+        """By the fields alone. Pydantic would also compare cached attributes, such as arrays."""
+        fields = type(self).model_fields
+        return type(other) is type(self) and all(
+            getattr(self, name) == getattr(other, name) for name in fields
+        )
+
+    def __copy__(self) -> Self:
+        """Without cached attributes, which an update of the fields would leave stale."""
+        copy = super().__copy__()
+        for name in set(vars(copy)) - set(type(self).model_fields):
+            del vars(copy)[name]
+        return copy
+
     @classmethod
     def _expand(cls, given: dict[str, Any], folder: Path) -> dict[str, Any]:
         return given

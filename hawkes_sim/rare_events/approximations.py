@@ -9,7 +9,6 @@ import scipy
 
 from hawkes_sim.model import Model, laws
 from hawkes_sim.model.laws.base import Floats, Law
-from hawkes_sim.model.model import mean_cluster_size
 
 
 def typical(law: Law) -> float:
@@ -55,7 +54,7 @@ def delay_scale(model: Model) -> float:
 def birth_rate(model: Model) -> float:
     """Children or followers per unit of time, in the long run."""
     assert model.cluster is not None
-    return model.baseline * (mean_cluster_size(model) - model.cluster.count_immigrants)
+    return model.baseline * (model.cluster_size - model.cluster.count_immigrants)
 
 
 def mean_wait(delay: Law, limits: Floats) -> Floats:

@@ -10,7 +10,6 @@ import math
 import numpy as np
 import scipy
 
-from hawkes_sim.limits.exponential_tilt import tilted_count
 from hawkes_sim.model import Model, counts
 from hawkes_sim.model.clusters import Cluster, Followers, Hawkes, MixedBinomial, Renewal
 from hawkes_sim.model.laws.base import Floats
@@ -167,7 +166,7 @@ def _best_proposals(law: counts.CountLaw, worth: Floats) -> Floats:
     tilts = np.linspace(steps[-1], np.maximum(steps.max(axis=0), 0), 16)
     tilts = np.minimum(tilts, 0.9999 * math.log(law.pgf_radius))
     envelopes = [(worth - np.outer(np.arange(len(worth)), row)).max(axis=0) for row in tilts]
-    best = (envelopes + tilted_count(law, np.exp(tilts))[0]).argmin(axis=0)
+    best = (envelopes + law.tilted(tilts)[0]).argmin(axis=0)
     return tilts[best, np.arange(best.size)]
 
 

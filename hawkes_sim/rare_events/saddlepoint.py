@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from hawkes_sim.limits.exponential_tilt import Tilt, tilted_count
+from hawkes_sim.limits.exponential_tilt import Tilt
 from hawkes_sim.model import Model, laws
 from hawkes_sim.model.clusters import Followers, Hawkes, Renewal
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.rare_events.approximations import birth_rate, cell_weights, log_mgf, trust, typical
 from hawkes_sim.rare_events.tilted_unborn import has_unborn_table
 
@@ -173,7 +172,7 @@ class _Transform:
         model, worth = self.model, np.expm1(child)
         if isinstance(model.cluster, Renewal):
             # A typical follower has about half of a cluster after it.
-            worth = np.expm1(child + mean_offspring(model) * np.log1p(gain) / 2)
+            worth = np.expm1(child + model.offspring.mean * np.log1p(gain) / 2)
         waiting = np.maximum(1 - self.weights.cumsum(axis=1), 0)[:, None, ::-1]
         return birth_rate(model) * self.widths[:, None] * (waiting * worth).sum(axis=-1)
 
@@ -181,7 +180,7 @@ class _Transform:
         """The gain of a follower that the claim brings, and the log factor of the others."""
         if not isinstance(cluster, Renewal):
             gain = np.expm1(log_m) * self.weights.cumsum(axis=1)[:, None]
-            return gain, tilted_count(cluster.offspring, 1 + gain)[0]
+            return gain, cluster.offspring.tilted(np.log1p(gain))[0]
         place = np.arange(self.reach.shape[1])
         steps = np.expm1(log_m) * np.exp(np.minimum(log_m * place, 340))
         driven = max(round(cluster.per_claim * typical(self.model.claims)), 1)

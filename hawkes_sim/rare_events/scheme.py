@@ -9,17 +9,10 @@ import scipy
 
 from hawkes_sim.engine import cost
 from hawkes_sim.errors import NotApplicableError
-from hawkes_sim.limits.deviations import claim_rate
-from hawkes_sim.limits.exponential_tilt import (
-    heavy_offspring,
-    heavy_part,
-    positive_root,
-    tilted_law,
-)
 from hawkes_sim.limits.heavy import heavy_ruin
-from hawkes_sim.model import Model
-from hawkes_sim.model.cluster_total import require_claims
-from hawkes_sim.model.model import claims_drive_arrivals, mean_cluster_size
+from hawkes_sim.model import Model, capabilities
+from hawkes_sim.model.cluster_total import claim_rate
+from hawkes_sim.numerics.roots import positive_root
 from hawkes_sim.rare_events import table_layout as layout
 from hawkes_sim.rare_events.approximations import expected_seeds, typical
 from hawkes_sim.rare_events.events import Barrier, Event, Method
@@ -57,7 +50,7 @@ class Scheme:
 def choose(model: Model, event: Event, method: Method = "auto") -> Scheme:
     """The scheme for a method, or the best valid one. It needs no pilot simulation."""
     barrier, notes = event.barrier, []
-    require_claims(model)
+    capabilities.ANY_CLAIMS.require(model)
     if method != "auto" and (reason := _obstacle(model, barrier, method)):
         raise NotApplicableError(f"method '{method}' does not apply: {reason}")
     endless, remainder = math.isinf(barrier.horizon), None
@@ -71,7 +64,7 @@ def choose(model: Model, event: Event, method: Method = "auto") -> Scheme:
     if method == "auto":
         chosen, why = _automatic(model, barrier)
         notes += why
-    if chosen == "conditional" and (part := heavy_offspring(model)):
+    if chosen == "conditional" and (part := model.offspring.heavy_law):
         notes.append(
             f"Conditioning on the largest claim does not help with large clusters, and {part} is "
             "heavy-tailed too. If they bring the event, the estimate and its error may be too low"
@@ -96,7 +89,7 @@ def _certain(model: Model) -> Scheme:
 
 def _obstacle(model: Model, barrier: Barrier, method: str) -> str | None:
     """Why a method is not valid, if it is not."""
-    if method == "tilting" and not barrier.lower and (part := heavy_part(model)):
+    if method == "tilting" and not barrier.lower and (part := capabilities.heavy_law(model)):
         return f"{part} has no exponential moment"
     if method != "conditional":
         return None
@@ -104,14 +97,14 @@ def _obstacle(model: Model, barrier: Barrier, method: str) -> str | None:
         return "it is for the upper tail"
     if model.claims.mgf_radius:
         return f"{model.claims.law} claims are not subexponential"
-    if claims_drive_arrivals(model):
+    if model.offspring.claim_driven:
         return "claims drive arrivals (per_claim or delay_power)"
     return None
 
 
 def _reaches_infinity(model: Model) -> bool:
     """Whether tilting applies, and finitely many children are unborn at time 0."""
-    if heavy_part(model):
+    if capabilities.heavy_law(model):
         return False
     if not (model.cluster and needs_seeds(model)):
         return True
@@ -142,7 +135,7 @@ def _heavy_guess(model: Model, barrier: Barrier) -> float:
     chances = -np.diff(claims.cdf(usual), prepend=1.0)
     mean, square = chances @ usual, chances @ usual**2
     room = barrier.level + barrier.premium * times - counts * mean
-    spread = np.sqrt(counts * (square + np.minimum(mean_cluster_size(model), counts) * mean**2))
+    spread = np.sqrt(counts * (square + np.minimum(model.cluster_size, counts) * mean**2))
     normal = scipy.special.ndtr(-room / spread) * -np.expm1(-counts)
     return float(max(normal.max(), (counts * claims.sf(room)).max()))
 
@@ -150,7 +143,7 @@ def _heavy_guess(model: Model, barrier: Barrier) -> float:
 def _truncate(model: Model, barrier: Barrier) -> tuple[float, float | None]:
     """A finite horizon to stand in for the infinite one, and the asymptotic remainder."""
     capital, premium = barrier.level, barrier.premium
-    margin, size = premium - claim_rate(model), mean_cluster_size(model)
+    margin, size = premium - claim_rate(model), model.cluster_size
     longest = _MOST_TRUNCATED_EVENTS / (model.baseline * (1 + size))
     # By then the drift has outrun both the capital and the usual fluctuations.
     spread = model.baseline * ((1 + size) * size * typical(model.claims)) ** 2
@@ -207,7 +200,7 @@ def _tilted_events(model: Model, barrier: Barrier) -> float:
         time = min(max(time, climb) + cluster_time(model) / 4, barrier.horizon)
     if not theta:
         return 1 + cost.expected_events(model, time)
-    claim = tilted_law(model.claims, theta)[1] or typical(model.claims)
+    claim = model.claims.tilted(theta)[1] or typical(model.claims)
     # One path in a hundred goes to the last stratum, and lasts until clusters have built up.
     time += min(cluster_time(model), barrier.horizon - time) / 100
     return 1 + (barrier.level + barrier.premium * time) / claim + model.baseline * time / 4

@@ -11,11 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from hawkes_sim.engine.cost import expected_events
-from hawkes_sim.limits.deviations import claim_rate
-from hawkes_sim.limits.exponential_tilt import heavy_offspring
 from hawkes_sim.model import Model
+from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import mean_cluster_size
 from hawkes_sim.rare_events.envelopes import stand_in
 from hawkes_sim.rare_events.events import Barrier
 from hawkes_sim.rare_events.saddlepoint import Profile, saddles
@@ -59,8 +57,8 @@ def conditional_aims(model: Model, barrier: Barrier) -> list[Aim]:
 
 def _edges(model: Model, barrier: Barrier) -> list[float]:
     """Sizes from the usual largest claim to one that suffices alone; none if no tilt can help."""
-    claims, size = model.claims, mean_cluster_size(model)
-    if math.isinf(claims.expectation) or heavy_offspring(model):
+    claims, size = model.claims, model.cluster_size
+    if math.isinf(claims.expectation) or model.offspring.heavy_law:
         return []
     time = _times(model, barrier)[0]
     count = float(expected_claims(model, np.array([time]))[0])

@@ -15,7 +15,7 @@ from hawkes_sim.engine.simulation.stationary_start import Past
 from hawkes_sim.engine.simulation.workspace import Workspace
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import mean_cluster_size, replace
+from hawkes_sim.model.model import replace
 from hawkes_sim.rare_events import table_layout as layout
 from hawkes_sim.rare_events.approximations import expected_seeds
 from hawkes_sim.rare_events.table_layout import Course, Seeds
@@ -30,7 +30,7 @@ class Sower:
     def __init__(self, model: Model, aim: Aim, course: Course) -> None:
         profile, self._course = aim.profile, course
         seeds = np.diff(expected_seeds(model, course.cells[:-1, layout.END]), prepend=0)
-        variance = seeds @ profile.log_child**2 * (1 + mean_cluster_size(model))
+        variance = seeds @ profile.log_child**2 * (1 + model.cluster_size)
         self._slices = min(max(math.ceil(variance), 1), 256)
         self._candidates = min(math.ceil(4 * variance) + 3, _MOST_CANDIDATES) if variance else 1
         self._past = Past(replace(model, baseline=model.baseline / self._slices), aim.stop, 0)

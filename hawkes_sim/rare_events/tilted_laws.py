@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hawkes_sim.engine.random.encoding import encode_count, encode_law
-from hawkes_sim.limits.exponential_tilt import positive_root, tilted_count, tilted_law
 from hawkes_sim.model import counts, laws
 from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.numerics.roots import positive_root
 from hawkes_sim.rare_events import envelopes as binned
 from hawkes_sim.rare_events import table_layout as layout
 from hawkes_sim.rare_events.approximations import gamma_form
@@ -98,7 +98,7 @@ def tilt_count(law: counts.CountLaw, tilt: float) -> counts.CountLaw:
     """A count law reweighted by exp(tilt·k). The discrete Pareto law takes only a tilt of 0."""
     if not tilt or isinstance(law, counts.Constant):
         return law
-    mean = float(tilted_count(law, math.exp(tilt))[1])
+    mean = float(law.tilted(tilt)[1])
     if isinstance(law, counts.GammaMixture):
         return counts.NegativeBinomial(mean=mean, shape=law.gamma_shape)
     return counts.Poisson(mean=mean)
@@ -110,11 +110,11 @@ def count_record(law: counts.CountLaw | Law, tilt: float) -> Floats:
         if named := poisson_mixture(law):
             return count_record(named, tilt)
         mean = _law_record(law, math.expm1(tilt))
-        log_mgf = tilted_law(law, math.expm1(tilt))[0]
+        log_mgf = law.tilted(math.expm1(tilt))[0]
         return record(layout.MIXED_POISSON, tilt, log_mgf, math.exp(tilt), mean)
     if isinstance(law, counts.Constant) or not law.expectation:
         return table_record(np.array([law.expectation]), np.zeros(1), 0, 0)
-    tilted, log_mgf = tilt_count(law, tilt), float(tilted_count(law, math.exp(tilt))[0])
+    tilted, log_mgf = tilt_count(law, tilt), float(law.tilted(tilt)[0])
     for size in (256, _LONGEST_COUNT_TABLE):
         # A table is used only if it reaches the end of floating point, so that nothing is cut off.
         if tilted.sf(size - 1) == 0:

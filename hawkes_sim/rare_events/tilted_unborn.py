@@ -14,7 +14,6 @@ from hawkes_sim.errors import AccuracyError
 from hawkes_sim.model import Model, laws
 from hawkes_sim.model.clusters import Hawkes
 from hawkes_sim.model.laws.base import Floats, Law
-from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.rare_events.tilted_laws import poisson_mixture
 
 _NEGLIGIBLE = 1e-20
@@ -41,7 +40,7 @@ def has_unborn_table(model: Model) -> bool:
         return False
     far = float(cluster.branching.isf(_NEGLIGIBLE))
     far += cluster.per_claim and cluster.per_claim * float(model.claims.isf(_NEGLIGIBLE))
-    return far < _MOST_CHILDREN / 8 and 0 < mean_offspring(model) <= 0.995
+    return far < _MOST_CHILDREN / 8 and 0 < model.offspring.mean <= 0.995
 
 
 def _mixed_poisson(law: Law, scale: float, size: int) -> Floats:

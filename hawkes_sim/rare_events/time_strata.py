@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_sim.limits.deviations import claim_rate
-from hawkes_sim.limits.exponential_tilt import Tilt, balanced_tilt, tilted_law
+from hawkes_sim.limits.exponential_tilt import Tilt, balanced_tilt
 from hawkes_sim.model import Model
+from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.clusters import Renewal
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import mean_cluster_size
 from hawkes_sim.rare_events.approximations import delay_scale, mean_wait, typical
 from hawkes_sim.rare_events.events import Barrier
 from hawkes_sim.rare_events.saddlepoint import Profile, Saddle, saddles
@@ -88,7 +87,7 @@ def cluster_time(model: Model) -> float:
     if model.cluster is None:
         return 0.0
     wait = float(model.cluster.delay.isf(0.1)) * delay_scale(model)
-    return wait * min(1 + mean_cluster_size(model), 1e6)
+    return wait * min(1 + model.cluster_size, 1e6)
 
 
 @functools.lru_cache(maxsize=256)
@@ -111,7 +110,7 @@ def _unborn_variance(model: Model, tilt: Tilt, time: float) -> float:
     if cluster is None:
         return 0.0
     immigrants = model.baseline + tilt.cumulant
-    claims = tilt.slope / tilted_law(model.claims, tilt.theta)[1]
+    claims = tilt.slope / model.claims.tilted(tilt.theta)[1]
     offspring = max(claims / immigrants - cluster.count_immigrants, 0)
     scale = delay_scale(model)
     wait = scale * float(mean_wait(cluster.delay, np.array(time / scale)))

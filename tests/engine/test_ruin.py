@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import hawkes_sim as hs
 from hawkes_sim.engine.simulation import paths, ruin
-from hawkes_sim.engine.simulation.premium import Premium
 from hawkes_sim.engine.simulation.workspace import Events
+from hawkes_sim.model.premium import Premium
 from tests.engine import plain
 
 EXP = {"law": "exponential", "rate": 1}

@@ -9,7 +9,7 @@ from scipy import stats
 import hawkes_sim as hs
 from hawkes_sim.engine.simulation.paths import sample_clusters, sample_paths
 from hawkes_sim.exact.moments import intensity, variance_slope
-from hawkes_sim.model.model import mean_cluster_size, mean_offspring, replace
+from hawkes_sim.model.model import replace
 from tests import reference
 from tests.limits.builders import EXPONENTIAL, ONE, binomial, heavy_count, lomax, model, pareto
 
@@ -64,7 +64,7 @@ def test_total_claim_section_5_second_moment_needs_the_covariance():
 def test_zugec_4_3_1_leftover_need_only_be_small_against_t():
     """Exponential claims have a_t = 1. The leftover J(t) grows, yet the limit holds."""
     late = model(EXPONENTIAL, binomial(delay=lomax(0.8)))
-    leftover = mean_cluster_size(late) * 3000 - hs.exact.mean(replace(late, claims=ONE), 3000)
+    leftover = late.cluster_size * 3000 - hs.exact.mean(replace(late, claims=ONE), 3000)
     largest = hs.simulate(late, horizon=3000, paths=4000, seed=1)["largest"].values
     limit = hs.limits.extreme(late, 3000)
     assert leftover > 25 * limit.kwds["scale"]
@@ -75,6 +75,6 @@ def test_zugec_4_4_cluster_maximum_has_no_term_in_the_cluster_size():
     """MRV2 adds P(K > x/E X) = 3^1.5·P(X > x) to the (E K + 1)·P(X > x) of P(H > x)."""
     both = model(pareto(1.5), binomial(heavy_count(1.5)))
     largest = hs.simulate(both, horizon=2000, paths=4000, seed=1)["largest"].values
-    printed = hs.limits.extreme(both, 2000 * (1 + 3**1.5 / (mean_offspring(both) + 1)))
+    printed = hs.limits.extreme(both, 2000 * (1 + 3**1.5 / (both.offspring.mean + 1)))
     assert stats.kstest(largest, hs.limits.extreme(both, 2000).cdf).pvalue > 1e-3
     assert stats.kstest(largest, printed.cdf).pvalue < 1e-100

@@ -3,9 +3,10 @@ import math
 import pytest
 
 import hawkes_sim as hs
-from hawkes_sim.limits.gaussian import gaussian_conditions, require_gaussian
+from hawkes_sim.limits.gaussian import gaussian_conditions
 from hawkes_sim.limits.hypotheses import extreme_conditions, normal_conditions, stable_conditions
 from hawkes_sim.limits.lags import lag_index
+from hawkes_sim.model import capabilities
 from hawkes_sim.model.cluster_total import mean_total
 from tests.limits.builders import (
     EXPONENTIAL,
@@ -82,10 +83,10 @@ def test_the_exact_residue_grows_as_the_lag_index_says(given):
 )
 def test_an_infinite_variance_has_no_gaussian_limit(given):
     with pytest.raises(hs.NotApplicableError, match="`stable` study fits"):
-        require_gaussian(given)
+        capabilities.GAUSSIAN_LIMIT.require(given)
 
 
 def test_a_renewal_cluster_of_heavy_size_has_a_gaussian_limit():
     given = model(EXPONENTIAL, renewal(heavy_count(1.5)))
-    require_gaussian(given)
+    capabilities.GAUSSIAN_LIMIT.require(given)
     assert hs.exact.variance(given, 5) < math.inf

@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hawkes_sim as hs
-from hawkes_sim.model.model import mean_cluster_size
 from tests import reference
 
 EXPONENTIAL = {"law": "exponential", "rate": 1}
@@ -69,7 +68,7 @@ def test_numbers_as_yaml_leaves_them_and_names_in_any_case():
             },
         }
     )
-    assert (model.baseline, model.claims.rate, mean_cluster_size(model)) == (1e6, 1e-3, 101)
+    assert (model.baseline, model.claims.rate, model.cluster_size) == (1e6, 1e-3, 101)
 
 
 @given(

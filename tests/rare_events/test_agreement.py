@@ -10,7 +10,7 @@ import scipy
 import hawkes_sim as hs
 from hawkes_sim.engine.simulation.paths import sample_paths
 from hawkes_sim.exact.tail import log_tail
-from hawkes_sim.limits.deviations import claim_rate
+from hawkes_sim.model.cluster_total import claim_rate
 from tests import reference
 from tests.rare_events.models import HEAVY, LIGHT, WEIBULL, exponential, followers, hawkes, model_of
 

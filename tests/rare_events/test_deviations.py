@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import hawkes_sim as hs
 from hawkes_sim.limits import deviations
-from hawkes_sim.limits.exponential_tilt import tilt_at, tilted_count
+from hawkes_sim.limits.exponential_tilt import tilt_at
 from tests import reference
 from tests.rare_events.models import LIGHT, exponential, model_of
 
@@ -106,7 +106,7 @@ def test_follower_cumulant_in_closed_form():
 def test_discrete_pareto_generating_function(alpha):
     k, s = np.arange(1.0, 5000), 0.99
     terms = (k**-alpha - (k + 1) ** -alpha) * s**k
-    got = tilted_count(hs.counts.DiscretePareto(alpha=alpha), s)
+    got = hs.counts.DiscretePareto(alpha=alpha).tilted(np.log(s))
     assert got == pytest.approx((math.log(terms.sum()), terms @ k / terms.sum()), rel=1e-10)
 
 

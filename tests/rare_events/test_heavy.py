@@ -6,9 +6,8 @@ import pytest
 import scipy
 
 import hawkes_sim as hs
-from hawkes_sim.limits.deviations import claim_rate
 from hawkes_sim.limits.heavy import heavy_ruin_conditions
-from hawkes_sim.model.cluster_total import total_tail
+from hawkes_sim.model.cluster_total import claim_rate, total_tail
 from tests import reference
 from tests.rare_events.models import exponential, model_of
 

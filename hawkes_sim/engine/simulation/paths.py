@@ -15,14 +15,14 @@ from hawkes_sim.engine.simulation import ruin
 from hawkes_sim.engine.simulation.blocks import block_length, run_blocks
 from hawkes_sim.engine.simulation.cluster_tree import Tree
 from hawkes_sim.engine.simulation.markov import Chain
-from hawkes_sim.engine.simulation.premium import AnyPremium, Premium
 from hawkes_sim.engine.simulation.tally import cumulate, guide_to, tally, tally_runs
 from hawkes_sim.engine.simulation.workspace import Events, Ints, Summary, Workspace
 from hawkes_sim.errors import InputError, NotApplicableError
 from hawkes_sim.model import Model, counts, laws
 from hawkes_sim.model.clusters import Hawkes
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import mean_offspring, replace
+from hawkes_sim.model.model import replace
+from hawkes_sim.model.premium import AnyPremium, Premium
 
 _CHAIN_BLOCK = 1 << 21
 _TREE_BLOCK = 1 << 18
@@ -108,10 +108,10 @@ def _checked_times(given: ArrayLike) -> Floats:
 
 
 def _require_finite_clusters(model: Model) -> None:
-    if isinstance(model.cluster, Hawkes) and mean_offspring(model) >= 1:
+    if isinstance(model.cluster, Hawkes) and model.offspring.mean >= 1:
         raise NotApplicableError(
             "whole clusters can be simulated only for a branching ratio below 1, "
-            f"not {mean_offspring(model):g}"
+            f"not {model.offspring.mean:g}"
         )
 
 

@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 
 from hawkes_sim.engine.simd.elementary import larger, smaller
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined
-from hawkes_sim.engine.simulation.premium import Premium
+from hawkes_sim.engine.simd.vectors import fma
 from hawkes_sim.engine.simulation.workspace import Events, Records
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.premium import Premium
 
 MOST_KEPT = 1 << 20
 """Claims of the cells still in question that are kept in memory and not made again."""
@@ -57,7 +58,7 @@ def max_loss(
     # Buffers are reused, so the claims are still there only if they all fitted in one.
     source = again if len(seen) > 1 else lambda: iter(seen)
     while True:
-        earned = premium.at(cells[:, 1:])
+        earned = _earned(premium, cells[:, 1:])
         _raise_best(cells, earned, level, out)
         links = np.empty(len(cells), dtype=np.int32)
         spans = np.empty(_link(cells, earned, level, out, links), dtype=_SPAN)
@@ -69,6 +70,27 @@ def max_loss(
         cells = _empty_cells(level)
         for events in source():
             _drop_into(cells, level, events, horizon)
+
+
+def _earned(premium: Premium, times: Floats) -> Floats:
+    """The premium earned by each of a table of times, or infinity outside the window."""
+    earned = np.full(times.shape, np.inf)
+    if premium.function is None:
+        _interpolate(premium.knots, premium.horizon, times, earned)
+    elif (inside := (times >= 0) & (times <= premium.horizon)).any():
+        earned[inside] = premium(times[inside])
+    return earned
+
+
+@bare_kernel
+def _interpolate(knots: Floats, horizon: float, times: Floats, out: Floats) -> None:
+    scale = (knots.size - 1) / horizon
+    for i in range(times.shape[0]):
+        for j in range(times.shape[1]):
+            if 0.0 <= times[i, j] <= horizon:
+                place = times[i, j] * scale
+                knot = min(int(place), knots.size - 2)
+                out[i, j] = fma(knots[knot + 1] - knots[knot], place - knot, knots[knot])
 
 
 def _fanout(wanted: float, spans: int) -> int:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 import psutil
 import xarray as xr
-from pydantic import BeforeValidator, Field, WrapValidator
+from pydantic import BeforeValidator, Field
 
 from hawkes_sim._version import __version__
 from hawkes_sim.engine import cost
@@ -18,6 +18,7 @@ from hawkes_sim.engine.simulation.workspace import GENERATION, Workspace
 from hawkes_sim.engine.version import ENGINE_VERSION
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
+from hawkes_sim.model.premium import RateOrCurve
 from hawkes_sim.model.schema import (
     Count,
     NonNegative,
@@ -43,7 +44,6 @@ _Times = Annotated[
     Field(min_length=1),
     BeforeValidator(lambda given: [given] if np.isscalar(given) else given),
 ]
-_Rate = Annotated[NonNegative, WrapValidator(lambda v, check: v if callable(v) else check(v))]
 
 
 def _dataset(variables: dict[str, Any], coords: dict[str, Any], model: Model, **given: Any) -> Any:
@@ -77,7 +77,7 @@ def simulate(
     paths: Count,
     seed: Seed,
     times: _Times | None = None,
-    premium: _Rate | None = None,
+    premium: RateOrCurve | None = None,
     threads: Count | None = None,
     max_events: PositiveOrInfinite = 1e11,
 ) -> xr.Dataset:

@@ -27,7 +27,6 @@ from hawkes_sim.engine.simulation.workspace import GENERATION, GROUP, Records, W
 from hawkes_sim.model import Model
 from hawkes_sim.model.clusters import Hawkes, Renewal
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import mean_offspring
 
 _STEPS_A_CALL = 1 << 18
 _SEEDS_A_CALL = 1 << 14
@@ -85,7 +84,7 @@ class Past:
     def __init__(self, model: Model, horizon: float, step: int) -> None:
         cluster = model.cluster
         assert cluster is not None
-        kappa = mean_offspring(model) if isinstance(cluster, Hawkes) else 0.0
+        kappa = model.offspring.mean if isinstance(cluster, Hawkes) else 0.0
         q, candidates = seed_candidates(model, horizon)
         if isinstance(cluster, Hawkes):
             own, biased_own = encode_law(cluster.branching), encode_law(cluster.branching, 1)

@@ -15,7 +15,6 @@ from hawkes_sim.engine.random.streams import Stream, uniform
 from hawkes_sim.engine.simd.jit import bare_kernel
 from hawkes_sim.model import Model, counts
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import mean_offspring
 
 
 @functools.lru_cache(maxsize=16)
@@ -34,7 +33,7 @@ def _coefficients(kappa: float) -> Floats:
 
 def stationary_law(model: Model, decay: float) -> tuple[Floats, Floats]:
     """The means of the frequent N_j, and for the others minus the sums of the means from j on."""
-    series = _coefficients(mean_offspring(model))
+    series = _coefficients(model.offspring.mean)
     means = model.baseline / decay * series / np.arange(1, series.size + 1)
     frequent = np.count_nonzero(means > 0.937)
     return means[:frequent], np.append(-np.cumsum(means[frequent:][::-1])[::-1], 0.0)

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 from hawkes_sim.model.laws.base import AtomicLaw, Floats, Law
 from hawkes_sim.model.schema import NonNegative, Positive, Real, Strict, fault, tagged
 from hawkes_sim.model.shorthand import alternative, parse_shorthand
+from hawkes_sim.model.tails import PowerTail
 
 __all__ = [
     "Constant",
@@ -156,6 +157,10 @@ class Exponential(_GammaFamily):
     def shape_and_rate(self) -> tuple[float, float]:
         return 1.0, self.rate
 
+    @property
+    def exponential_rate(self) -> float:
+        return self.rate
+
 
 class Gamma(_GammaFamily):
     """Density proportional to x^(shape − 1)·exp(−rate·x)."""
@@ -288,6 +293,10 @@ class _PowerLaw(Law):
     @property
     def tail_index(self) -> float:
         return self.alpha
+
+    @property
+    def tail(self) -> PowerTail:
+        return PowerTail(self.alpha, self.scale**self.alpha)
 
     @property
     def mgf_radius(self) -> float:

@@ -9,6 +9,7 @@ import scipy
 from numpy.typing import ArrayLike, NDArray
 
 from hawkes_sim.model.schema import Strict
+from hawkes_sim.model.tails import PowerTail
 
 Floats = NDArray[np.float64]
 
@@ -28,8 +29,33 @@ class Law(Strict):
 
     @property
     def atoms(self) -> tuple[Floats, Floats] | None:
-        """The sorted values and their probabilities, or None for a law with a density."""
+        """The sorted values of positive probability and those probabilities, or None if none."""
         return None
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the atoms carry all the mass. Otherwise the rest has the density ``logpdf``."""
+        return self.atoms is not None and self.atoms[1].sum() > 1 - 1e-12
+
+    @property
+    def breakpoints(self) -> Floats:
+        """The sorted points inside the support at which the density jumps or has a kink."""
+        return np.empty(0)
+
+    @property
+    def components(self) -> tuple[tuple[float, "Law"], ...]:
+        """Weights and laws of which this is the mixture. Each is discrete or has no atom."""
+        return ((1.0, self),)
+
+    @property
+    def exponential_rate(self) -> float | None:
+        """The rate, if this is the ``exponential`` law."""
+        return None
+
+    @property
+    def tail(self) -> PowerTail:
+        """The index and the constant of a regularly varying tail."""
+        return PowerTail(self.tail_index, math.nan if self.tail_index < math.inf else 0.0)
 
     @property
     def tail_index(self) -> float:
@@ -68,6 +94,26 @@ class Law(Strict):
     def closed_transform(self, z: NDArray[Any]) -> NDArray[Any] | None:
         """E exp(zX) − 1 for complex z, accurate near 0, or None if there is no closed form."""
         return None
+
+    def transform(self, z: NDArray[Any], *, tabled: bool = False) -> NDArray[Any]:
+        """E exp(zX) − 1, or NaN beyond the radius. ``tabled`` pays if the z are many and dense."""
+        from hawkes_sim.model.laws.laplace import transform
+
+        return transform(self, z, tabled=tabled)
+
+    def tilted(self, theta: float) -> tuple[float, float]:
+        """log E exp(θX), and the mean of X under the weight exp(θX). θ may be −∞."""
+        if theta == -math.inf:
+            at_zero = float(self.cdf(0.0))
+            return math.log(at_zero) if at_zero > 0 else -math.inf, 0.0
+        low, high = self.support
+        if low == high:
+            return theta * low if low else 0.0, low
+        log_mgf = self.log_tilted_moment(theta) if theta else 0.0
+        if log_mgf == math.inf:
+            return math.inf, math.inf
+        log_mean = self.log_tilted_moment(theta, 1) - log_mgf
+        return log_mgf, math.exp(log_mean) if log_mean < 709 else math.inf
 
     def sf(self, x: ArrayLike) -> Floats:
         return np.exp(self.logsf(x))

@@ -13,7 +13,7 @@ from hawkes_sim.limits.lags import lag_index
 from hawkes_sim.limits.speeds import normal_speed
 from hawkes_sim.limits.totals import normal_norming
 from hawkes_sim.model import Model
-from hawkes_sim.model.model import mean_offspring, replace
+from hawkes_sim.model.model import replace
 from hawkes_sim.studies.analysis import Analysis, Row, attempt
 from hawkes_sim.studies.figures.charts import Panel
 from hawkes_sim.studies.figures.panels import row_series, size_label
@@ -63,7 +63,7 @@ class Clt(LongHorizon):
         return Target(_bins(model, t), self.limit(model, t).cdf, lambda: total_law(model, t))
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
-        residue = mean_offspring(model) > 0
+        residue = model.offspring.mean > 0
         return {
             t: PathsExperiment(model=model, times=(t,), totals=(_bins(model, t),), residue=residue)
             for t in self.horizons
@@ -74,7 +74,7 @@ class Clt(LongHorizon):
             "The mean residue, the claims still to come at the horizon, over the limit's standard "
             "deviation. After an empty start the limit holds only if this falls to 0."
         )
-        return super().figures(model) | ({"residue": residue} if mean_offspring(model) else {})
+        return super().figures(model) | ({"residue": residue} if model.offspring.mean else {})
 
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
         analysis = self.distances(model, samples, normal_conditions(model), normal_speed(model))
@@ -85,7 +85,7 @@ class Clt(LongHorizon):
         for t, sample in samples.items():
             rows = add_moments(analysis, sample, unit=t)
             analysis.rows += [dataclasses.replace(row, limit=slopes[row.quantity]) for row in rows]
-        if mean_offspring(model):
+        if model.offspring.mean:
             residues = [_residue_row(analysis, t, sample) for t, sample in samples.items()]
             analysis.rows += residues
             analysis.findings.append(_residue_finding(model, residues[-1]))

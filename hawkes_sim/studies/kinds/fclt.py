@@ -9,7 +9,7 @@ import scipy
 from pydantic import model_validator
 
 from hawkes_sim import exact
-from hawkes_sim.model import Model
+from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.model import replace
 from hawkes_sim.model.schema import Positive, Probability, fault
 from hawkes_sim.studies.analysis import Analysis, Row
@@ -79,9 +79,8 @@ class Fclt(Study):
         return self
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
-        from hawkes_sim.limits.gaussian import require_gaussian
 
-        require_gaussian(model)
+        capabilities.GAUSSIAN_LIMIT.require(model)
         require_claims_by(model, self.horizon)
         times = sorted({*(self.times or (self.horizon * k / 4 for k in (1, 2, 3))), self.horizon})
         models = {baseline: replace(model, baseline=baseline) for baseline in self.baselines}

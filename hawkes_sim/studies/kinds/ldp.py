@@ -12,6 +12,7 @@ from hawkes_sim import limits
 from hawkes_sim import rare_events as rare
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model import Model
+from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.schema import Probability
 from hawkes_sim.studies.analysis import Analysis, Row, attempt, relative_gap
 from hawkes_sim.studies.figures.charts import Panel, Series, spread
@@ -32,7 +33,6 @@ from hawkes_sim.studies.study import Positives, Sample, Study
 
 
 def _is_low(model: Model, x: float) -> bool:
-    from hawkes_sim.limits.deviations import claim_rate
 
     return x < claim_rate(model)
 

@@ -5,10 +5,9 @@ from typing import Any, ClassVar, Literal
 
 from hawkes_sim import limits
 from hawkes_sim.limits.hypotheses import extreme_conditions
-from hawkes_sim.limits.maxima import domain, extreme_norming, require_extreme
+from hawkes_sim.limits.maxima import claims_expected, domain, extreme_norming
 from hawkes_sim.limits.speeds import extreme_speed, is_generalised_pareto
 from hawkes_sim.model import Model
-from hawkes_sim.model.model import mean_offspring
 from hawkes_sim.studies.analysis import Analysis
 from hawkes_sim.studies.kinds.long_horizon import LongHorizon
 from hawkes_sim.studies.recording.bins import Bins
@@ -26,7 +25,7 @@ def _bins(model: Model, t: float) -> Bins:
 
 def _total_bins(model: Model, t: float) -> Bins:
     """Wide bins for the total, which is stored but not studied and may have no moments."""
-    typical = require_extreme(model, t) * float(model.claims.isf(0.5))
+    typical = claims_expected(model, t) * float(model.claims.isf(0.5))
     return Bins.geometric(typical + extreme_norming(model, t).loc, 1)
 
 
@@ -73,7 +72,7 @@ class Maxima(LongHorizon):
         median, high = self.limit(model, t).ppf([0.5, 0.995])
         analysis.findings.append(
             f"At horizon {t:g} the limit is the {domain(model.claims)} law of the largest of "
-            f"{require_extreme(model, t):,.0f} claims, with median {median:.6g} and 99.5% "
+            f"{claims_expected(model, t):,.0f} claims, with median {median:.6g} and 99.5% "
             f"quantile {high:.6g}."
         )
         if not is_generalised_pareto(model.claims):
@@ -81,7 +80,7 @@ class Maxima(LongHorizon):
                 f"Maxima of {model.claims.law} claims approach it only as a power of log t, with "
                 "or without clusters, so no rate is expected."
             )
-        elif not mean_offspring(model):
+        elif not model.offspring.mean:
             analysis.findings.append(
                 "With these claims and no clusters the limit is exact at every horizon, but for "
                 "the chance of no claim at all, so a fitted rate means nothing."

@@ -9,7 +9,7 @@ import numpy as np
 from hawkes_sim import exact, limits
 from hawkes_sim.errors import InputError
 from hawkes_sim.estimate import Estimate
-from hawkes_sim.model import Model
+from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.model import replace
 from hawkes_sim.model.schema import NonNegative, Positive, Probability
 from hawkes_sim.studies.analysis import Analysis, Row, attempt
@@ -61,9 +61,8 @@ class RuinDiffusion(Study):
     }
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
-        from hawkes_sim.limits.gaussian import require_gaussian
 
-        require_gaussian(model)
+        capabilities.GAUSSIAN_LIMIT.require(model)
         require_claims_by(model, self.horizon)
         self._require_reach(replace(model, baseline=1))
         return {each: self._experiment(replace(model, baseline=each)) for each in self.baselines}

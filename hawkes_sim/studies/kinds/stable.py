@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 from hawkes_sim import limits
 from hawkes_sim.limits.hypotheses import stable_conditions
 from hawkes_sim.limits.speeds import stable_speed
-from hawkes_sim.limits.totals import require_stable, stable_norming
+from hawkes_sim.limits.totals import stable_index, stable_norming
 from hawkes_sim.model import Model
 from hawkes_sim.studies.analysis import Analysis
 from hawkes_sim.studies.kinds.long_horizon import LongHorizon, place
@@ -30,7 +30,7 @@ from hawkes_sim.studies.study import Sample
 
 def _bins(model: Model, t: float) -> Bins:
     """Around the body of the law, which for α near 1 is many scales from the location."""
-    alpha, (loc, scale) = require_stable(model).index, stable_norming(model, t)
+    alpha, (loc, scale) = stable_index(model), stable_norming(model, t)
     angle = math.pi * alpha / 2
     if alpha < 1:
         return Bins.geometric(scale / math.cos(angle) ** (1 / alpha), 1.5 / alpha)
@@ -38,7 +38,7 @@ def _bins(model: Model, t: float) -> Bins:
 
 
 def _experiment(model: Model, t: float) -> Experiment:
-    if require_stable(model).index > 1:
+    if stable_index(model) > 1:
         return PathsExperiment(model=model, times=(t,), totals=(_bins(model, t),))
     times = tuple(t * part / PARTS for part in range(1, PARTS + 1))
     return IncrementsExperiment(
@@ -88,13 +88,13 @@ class Stable(LongHorizon):
     def figures(self, model: Model) -> dict[str, str]:
         captions = super().figures(model)
         captions["cluster_tail"] = "The tail of a cluster's total D, times x^α, against theory."
-        if require_stable(model).index < 1:
+        if stable_index(model) < 1:
             captions["path"] = "Quantiles of the longest paths against the stable subordinator's."
         return captions
 
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
         analysis = self.distances(model, samples, stable_conditions(model), stable_speed(model))
-        if require_stable(model).index < 1:
+        if stable_index(model) < 1:
             self._add_path(analysis, model, samples)
         for t in self.horizons:
             rows = add_moments(analysis, samples[t], unit=t)

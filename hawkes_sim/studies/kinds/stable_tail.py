@@ -8,7 +8,7 @@ import numpy as np
 from hawkes_sim.engine import cost
 from hawkes_sim.model import Model
 from hawkes_sim.model.cluster_total import total_tail
-from hawkes_sim.model.model import mean_cluster_size, replace
+from hawkes_sim.model.model import replace
 from hawkes_sim.studies.analysis import Analysis, Row
 from hawkes_sim.studies.figures.charts import Panel
 from hawkes_sim.studies.figures.panels import row_series
@@ -44,7 +44,7 @@ class ClustersExperiment(Experiment):
         return cls(model=replace(model, baseline=1, start="empty"), bins=bins)
 
     def cost(self) -> Cost:
-        events = _BATCH * (mean_cluster_size(self.model) + 1)
+        events = _BATCH * (self.model.cluster_size + 1)
         seconds = events * cost.seconds_per_event(self.model, ordered=False)
         memory = cost.bytes_per_path(self.model, 1.0, ordered=False) + 2**15 * _BATCH * 32
         return Cost(events, seconds + _BATCH * _SECONDS_PER_CLUSTER, memory)

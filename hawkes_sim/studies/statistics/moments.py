@@ -7,7 +7,6 @@ import numpy as np
 
 from hawkes_sim import exact
 from hawkes_sim.model import Model
-from hawkes_sim.model.cluster_total import offspring_tail
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.studies.analysis import Analysis, Row, attempt
 from hawkes_sim.studies.study import Sample
@@ -36,7 +35,7 @@ def sample_covariance(sample: Sample) -> tuple[Floats, Floats]:
 
 def least_tail_index(model: Model) -> float:
     """The order from which the moments of a cluster's total are infinite."""
-    return min(model.claims.tail_index, offspring_tail(model).index)
+    return min(model.claims.tail_index, model.offspring.tail.index)
 
 
 def gaussian_rate(model: Model) -> float:

@@ -1,16 +1,19 @@
 """The cumulative premium, given as a rate, as values on an even grid, or as a function."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import WrapValidator
 
-from hawkes_sim.engine.simd.jit import bare_kernel
-from hawkes_sim.engine.simd.vectors import fma
 from hawkes_sim.errors import InputError
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.schema import NonNegative
 
 AnyPremium = float | Floats | Callable[[Any], Any]
+
+RateOrCurve = Annotated[NonNegative, WrapValidator(lambda v, check: v if callable(v) else check(v))]
+"""The ``premium`` argument of a public function."""
 
 _PROBES = 1025
 _NOT_FINITE = "premium: should be finite at all times from 0 to the horizon"
@@ -40,16 +43,14 @@ class Premium:
                 f"{horizon * np.argmax(fall > fall.max() * 1e-3) / (knots.size - 1):g}"
             )
 
-    def at(self, times: Floats) -> Floats:
-        """The premium earned by each of a table of times, or infinity outside the window."""
-        earned = np.full(times.shape, np.inf)
+    def __call__(self, times: Floats) -> Floats:
+        """The premium earned by each of some times in [0, horizon]."""
         if self.function is None:
-            _interpolate(self.knots, self.horizon, times, earned)
-        elif (inside := (times >= 0) & (times <= self.horizon)).any():
-            earned[inside] = values = self.function(times[inside])
-            if not np.isfinite(values).all():
-                raise InputError(_NOT_FINITE)
-        return earned
+            return np.interp(times, np.linspace(0, self.horizon, self.knots.size), self.knots)
+        values = self.function(times)
+        if not np.isfinite(values).all():
+            raise InputError(_NOT_FINITE)
+        return values
 
 
 def _on_arrays(function: Callable[[Any], Any], grid: Floats) -> Callable[[Floats], Floats]:
@@ -62,14 +63,3 @@ def _on_arrays(function: Callable[[Any], Any], grid: Floats) -> Callable[[Floats
     if not isinstance(np.asarray(first := function(0.0)).tolist(), int | float):
         raise InputError(f"premium: the function should return a number, not {first!r}")
     return lambda times: np.array([function(time) for time in times.tolist()], dtype=float)
-
-
-@bare_kernel
-def _interpolate(knots: Floats, horizon: float, times: Floats, out: Floats) -> None:
-    scale = (knots.size - 1) / horizon
-    for i in range(times.shape[0]):
-        for j in range(times.shape[1]):
-            if 0.0 <= times[i, j] <= horizon:
-                place = times[i, j] * scale
-                knot = min(int(place), knots.size - 2)
-                out[i, j] = fma(knots[knot + 1] - knots[knot], place - knot, knots[knot])

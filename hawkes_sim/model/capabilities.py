@@ -1,0 +1,203 @@
+"""Which method serves which model, and if one does not, why and what to use.
+
+A method lists its needs. A need gives the reason why a model fails it, or None. Only the model is
+judged here: a method checks its own arguments, such as a premium that is too low.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.model.cluster_total import second_moment, total_tail
+from hawkes_sim.model.model import Model
+
+Need = Callable[[Model], str | None]
+
+
+class Capability(NamedTuple):
+    """A method, under its name in the manual, and what it needs of a model, in order."""
+
+    name: str
+    needs: tuple[Need, ...] = ()
+
+    def obstacle(self, model: Model) -> str | None:
+        """Why the method does not serve the model, if it does not."""
+        return next(filter(None, (need(model) for need in self.needs)), None)
+
+    def serves(self, model: Model) -> bool:
+        return self.obstacle(model) is None
+
+    def require(self, model: Model) -> None:
+        if reason := self.obstacle(model):
+            raise NotApplicableError(reason)
+
+
+def heavy_law(model: Model) -> str | None:
+    """The name of a law of the model that has no exponential moment, if there is one."""
+    if model.payment.law.mgf_radius == 0:
+        return f"the {model.payment.law.law} law of the claims"
+    return model.offspring.heavy_law
+
+
+def _fitting_study(index: float) -> str:
+    """What to do with a cluster total of this tail index, as a sentence without its full stop."""
+    if index in (1, 2):
+        return (
+            f"A tail index of exactly {index:g} needs a logarithm in the norming, and no theorem "
+            "here covers it: move the index, or study the largest claim with `maxima`"
+        )
+    return "The `stable` study fits this model" if index < 2 else "The `clt` study fits this model"
+
+
+def _claims(model: Model) -> str | None:
+    if model.cluster_size == 0:
+        return "this model has no claims: no offspring, and immigrants uncounted"
+    return None
+
+
+def _markov(model: Model) -> str | None:
+    if model.offspring.decay is None:
+        return "it needs Poisson arrivals, or Hawkes clusters with exponential, unscaled delays"
+    return None
+
+
+def _whole_clusters(model: Model) -> str | None:
+    if (kappa := model.offspring.branching_ratio) >= 1:
+        return f"whole clusters can be simulated only for a branching ratio below 1, not {kappa:g}"
+    return None
+
+
+def _subcritical(model: Model) -> str | None:
+    if (kappa := model.offspring.branching_ratio) >= 1:
+        return (
+            f"the limits at a long horizon need a branching ratio below 1, not {kappa:g}. "
+            "The `fclt` study, at a fixed horizon, allows any"
+        )
+    return None
+
+
+def _variance_in_a_window(model: Model) -> str | None:
+    tails = {"claims": model.payment.law.tail_index}
+    # The delays of a renewal cluster limit how many of its followers come in time.
+    if not model.offspring.sequential:
+        tails["offspring"] = model.offspring.tail.index
+    cause = min(tails, key=tails.__getitem__)
+    if tails[cause] <= 2:
+        return (
+            f"the Gaussian limit needs {cause} of finite variance, but their tail index is "
+            f"{tails[cause]:g}. {_fitting_study(tails[cause])}"
+        )
+    return None
+
+
+def _variance_of_a_cluster(model: Model) -> str | None:
+    if math.isfinite(second_moment(model)):
+        return None
+    if (index := total_tail(model).index) > 2:
+        return "the variance of a cluster's total is beyond floating point"
+    return (
+        "the normal limit needs a cluster total of finite variance, but its tail index is "
+        f"{index:g}. {_fitting_study(index)}"
+    )
+
+
+def _stable_tail(model: Model) -> str | None:
+    if model.offspring.sequential and math.isinf(model.offspring.mean):
+        return (
+            "a renewal cluster of infinite mean size outlasts every horizon, so S(t) is not close "
+            "to a sum of whole clusters. Give the followers a finite mean, or use mixed_binomial"
+        )
+    index, constant = total_tail(model)
+    if index == 1 or index >= 2:
+        found = "is lighter than any power" if math.isinf(index) else f"has {index:g}"
+        return (
+            "the stable limit needs a cluster total with a tail index in (0, 1) or (1, 2), but "
+            f"this one {found}. {_fitting_study(index)}"
+        )
+    if math.isnan(constant):
+        return (
+            f"the stable limit is normed here by the C in P(D > x) ~ C·x^−{index:g}, but this tail "
+            "has a slowly varying factor in its place. `maxima` studies the largest claim"
+        )
+    return None
+
+
+def _continuous_maximum(model: Model) -> str | None:
+    law = model.payment.law
+    if law.atoms is not None and law.atoms[0][-1] == law.support[1]:
+        return (
+            f"the largest of many {law.law} claims is their greatest value, which has "
+            "no extreme-value limit. Give the claims a continuous law; `clt` studies their total"
+        )
+    if math.isinf(model.cluster_size):
+        return (
+            "the extreme-value limit needs clusters of finite mean size. Give the followers a "
+            "finite mean; for mixed_binomial clusters the `stable` study covers the total"
+        )
+    return None
+
+
+def _light_tails(consequence: str = "") -> Need:
+    def need(model: Model) -> str | None:
+        part = heavy_law(model)
+        return part and f"{part} has no exponential moment{consequence}"
+
+    return need
+
+
+def _a_heavy_tail(model: Model) -> str | None:
+    if not heavy_law(model):
+        return (
+            "the heavy-tailed asymptotic needs subexponential claims (such as pareto, lomax, "
+            f"lognormal, or weibull with shape below 1), but these {model.payment.law.law} claims "
+            "have an exponential moment. See `lundberg_exponent`, `ruin_light`"
+        )
+    return None
+
+
+def _prompt_offspring(model: Model) -> str | None:
+    offspring = model.offspring
+    if offspring.sequential:
+        slow = offspring.per_claim or math.isfinite(offspring.own.tail_index)
+    else:
+        slow = offspring.per_claim and offspring.delay_power >= 1
+    if offspring.delay_power and slow:
+        return (
+            "with this delay_power the time that a large cluster takes depends on its claim and "
+            "grows with the capital, which the heavy-tailed asymptotic does not cover"
+        )
+    return None
+
+
+def _free_subexponential_claims(model: Model) -> str | None:
+    if model.payment.law.mgf_radius:
+        return f"{model.payment.law.law} claims are not subexponential"
+    if model.offspring.claim_driven:
+        return "claims drive arrivals (per_claim or delay_power)"
+    return None
+
+
+SIMULATION = Capability("`simulate`, `events`")
+MARKOV_CHAIN = Capability("the Markov chain of unborn children", (_markov,))
+WHOLE_CLUSTERS = Capability("simulation of whole clusters", (_whole_clusters,))
+EXACT_LAWS = Capability("exact moments and laws")
+
+ANY_CLAIMS = Capability("`plain` estimates", (_claims,))
+TILTING = Capability("`tilting`", (_claims, _light_tails()))
+CONDITIONAL = Capability("`conditional`", (_claims, _free_subexponential_claims))
+
+_ENDING = (_claims, _subcritical)
+GAUSSIAN_LIMIT = Capability("`fclt`, `ruin_diffusion`", (_claims, _variance_in_a_window))
+NORMAL_LIMIT = Capability("`clt`", (*_ENDING, _variance_of_a_cluster))
+STABLE_LIMIT = Capability("`stable`", (*_ENDING, _stable_tail))
+EXTREME_LIMIT = Capability("`maxima`", (*_ENDING, _continuous_maximum))
+LARGE_DEVIATIONS = Capability("`ldp`, below the mean", _ENDING)
+LIGHT_RUIN = Capability(
+    "`ruin_light`; `ldp`, above the mean",
+    (
+        *_ENDING,
+        _light_tails(", so no premium has a Lundberg exponent. See `heavy_ruin`, `ruin_heavy`"),
+    ),
+)
+HEAVY_RUIN = Capability("`ruin_heavy`", (*_ENDING, _a_heavy_tail, _prompt_offspring))

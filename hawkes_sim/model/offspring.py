@@ -1,0 +1,161 @@
+"""How one claim brings others, in the same terms for every kind of cluster.
+
+A parent with claim X has K = (its own count) + Poisson(per_claim·X) offspring. In a Hawkes cluster
+the own count is Poisson with the branching ratio as its mean, and every claim is a parent. In the
+other kinds only the immigrant is. With Poisson arrivals K = 0.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hawkes_sim.model.counts import CountLaw
+from hawkes_sim.model.laws.base import Law
+from hawkes_sim.model.payments import Payment
+from hawkes_sim.model.tails import PowerTail, tail_of_sum
+
+
+class OffspringMoments(NamedTuple):
+    """E K, E[Y·K] and E K(K − 1), for a parent that pays Y."""
+
+    mean: Any
+    with_payment: Any
+    pairs: Any
+
+
+class TiltedParent(NamedTuple):
+    """log E[exp(θY)·s^K], and the means of Y and of K under that weight."""
+
+    log_transform: float
+    paid: float
+    offspring: float
+
+
+def _product(a: Any, b: Any, *, infinite: float) -> Any:
+    """a·b, in which 0·∞ is 0 and any other infinite product is ``infinite``."""
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(np.multiply(a, b), nan=0.0, posinf=infinite)
+
+
+@dataclass(frozen=True)
+class Offspring:
+    """The children or followers of a parent.
+
+    Attributes:
+        kind: The cluster's kind, or ``poisson``. It is for messages: code asks the other fields.
+        own: The law of the count that the claim does not drive.
+        delay: The law of a wait, which is multiplied by the parent's claim to ``delay_power``.
+        recursive: Whether children have children.
+        sequential: Whether each waits for the one before it, and not for the parent.
+    """
+
+    kind: str
+    payment: Payment
+    own: CountLaw
+    delay: Law
+    per_claim: float = 0.0
+    delay_power: float = 0.0
+    recursive: bool = False
+    sequential: bool = False
+
+    @property
+    def null(self) -> bool:
+        """Whether the model has no cluster. One with a mean of 0 still has a delay law."""
+        return self.kind == "poisson"
+
+    @property
+    def claim_driven(self) -> bool:
+        """Whether a claim's size changes how many claims follow it, or when."""
+        return bool(self.per_claim or self.delay_power)
+
+    @property
+    def decay(self) -> float | None:
+        """The rate β at which each unborn child is born, if their number is a Markov chain.
+
+        It is 0 for Poisson arrivals, and None where there is no such chain.
+        """
+        if self.null:
+            return 0.0
+        memoryless = self.recursive and not self.delay_power
+        return self.delay.exponential_rate if memoryless else None
+
+    @property
+    def mean(self) -> float:
+        """E K: the branching ratio κ of a Hawkes cluster."""
+        return sum(self.weights(0))
+
+    @property
+    def branching_ratio(self) -> float:
+        """The mean number of a child's own children: κ, or 0 if only immigrants have any."""
+        return self.mean if self.recursive else 0.0
+
+    @property
+    def descendants(self) -> float:
+        """The mean number of claims that follow an immigrant, in all generations."""
+        kappa = self.branching_ratio
+        return self.mean / (1 - kappa) if kappa < 1 else math.inf
+
+    @property
+    def tail(self) -> PowerTail:
+        """The tail of K."""
+        return tail_of_sum(self.own.tail, self.payment.claims.tail.scaled(self.per_claim))
+
+    @property
+    def heavy_law(self) -> str | None:
+        """The name of the law of the own count, if that has no exponential moment."""
+        role = "branching" if self.recursive else "offspring"
+        return f"the {self.own.law} law of the {role}" if self.own.heavy else None
+
+    def weights(self, power: float) -> tuple[float, float]:
+        """E[K·X^power], as the terms of the own count and of the count that the claim drives."""
+        own, claims = self.own.expectation, self.payment.claims
+        return (
+            own and own * (claims.moment(power) if power else 1.0),
+            self.per_claim and self.per_claim * claims.moment(power + 1),
+        )
+
+    def moments(self, shares: Any = None, *, infinite: float = math.inf) -> OffspringMoments:
+        """The moments of K, with ``infinite`` in place of a term that diverges.
+
+        ``shares`` may give E[X^k; A] for k = 0, 1, 2, as arrays over some events A. The result
+        then holds each event's share.
+        """
+        if shares is None:
+            shares = [self.payment.claims.moment(k) for k in range(3)]
+        (one, x, xx), c = shares, self.per_claim
+        b, bb = self.own.expectation, self.own.pairs
+
+        def total(*terms: tuple[Any, Any]) -> Any:
+            return sum(_product(*term, infinite=infinite) for term in terms)
+
+        return OffspringMoments(
+            total((b, one), (c, x)),
+            total((b, x), (c, xx)),
+            total((bb, one), (c and 2 * b * c, x), (c**2, xx)),
+        )
+
+    def tilted(self, theta: float, log_s: float) -> TiltedParent:
+        """The joint transform of the payment and K, at real θ and s ≥ 0."""
+        with np.errstate(over="ignore"):
+            s, gain = float(np.exp(log_s)), float(np.expm1(log_s))
+        log_claim, paid, claim = self.payment.tilted(
+            theta, self.per_claim and self.per_claim * gain
+        )
+        log_own, own = map(float, self.own.tilted(log_s))
+        driven = self.per_claim and self.per_claim * s * claim
+        return TiltedParent(log_claim + log_own, paid, own + driven)
+
+    def effect(
+        self, z: NDArray[Any], y: NDArray[Any], gain: NDArray[Any], own: NDArray[Any]
+    ) -> NDArray[Any]:
+        """E[exp(zY)·((1 + y)^K − 1)] at complex z and y, accurate near 0.
+
+        ``gain`` is the payment's transform at z, and ``own`` that of the own count at y.
+        """
+        if not self.per_claim:
+            return (1 + gain) * own
+        both = self.payment.transform(z, self.per_claim * y, tabled=True)
+        return (1 + both) * own + (both - gain)

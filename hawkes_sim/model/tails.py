@@ -1,0 +1,30 @@
+"""Regularly varying tails, and how they pass through sums and scalings."""
+
+import math
+from typing import NamedTuple
+
+
+class PowerTail(NamedTuple):
+    """P(Y > x) ~ constant·x^−index. A tail lighter than any power has an infinite index.
+
+    The constant is NaN where a slowly varying factor stands in its place, or it is not known.
+    """
+
+    index: float = math.inf  # type: ignore[assignment]
+    constant: float = 0.0
+
+    def scaled(self, factor: float) -> "PowerTail":
+        """The tail of factor·Y."""
+        if not factor or math.isinf(self.index):
+            return PowerTail()
+        return PowerTail(self.index, self.constant * factor**self.index)
+
+    def repeated(self, copies: float) -> "PowerTail":
+        """The tail of a sum of independent copies of Y, so many on average."""
+        return PowerTail(self.index, self.constant * copies) if copies else PowerTail()
+
+
+def tail_of_sum(*tails: PowerTail) -> PowerTail:
+    """The tail of a sum of independent terms: one large term makes the sum large."""
+    index = min(tail.index for tail in tails)
+    return PowerTail(index, sum(tail.constant for tail in tails if tail.index == index))
