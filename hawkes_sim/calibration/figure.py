@@ -7,8 +7,8 @@ import numpy as np
 
 from hawkes_sim import style
 from hawkes_sim.calibration.diagnostics import sorted_gaps
-from hawkes_sim.calibration.fit import Calibration
 from hawkes_sim.calibration.likelihood import Likelihood
+from hawkes_sim.calibration.result import Fit
 from hawkes_sim.calibration.units import DAYS, p_value
 from hawkes_sim.model.laws.base import Floats
 
@@ -20,7 +20,7 @@ _FIT, _POISSON = style.COLOURS[:2]
 _MOST_POINTS = 600
 
 
-def draw(fit: Calibration, file: Any = None) -> "Figure":
+def draw(fit: Fit, file: Any = None) -> "Figure":
     """Counts, their drift, rescaled gaps, dispersion, the likelihood's peaks and the claim tail."""
     panels = (_counts, _running_count, _gaps, _dispersion, _peaks, _tail)
     with style.figure(len(panels)) as (canvas, all_axes):
@@ -42,7 +42,7 @@ def _thinned(size: int) -> Any:
     return np.unique(size - np.round(ranks).astype(int))
 
 
-def _expected(fit: Calibration, at: Floats) -> Floats:
+def _expected(fit: Fit, at: Floats) -> Floats:
     """The fitted intensity, given the claims so far, integrated up to each of these times."""
     times, (baseline, branching, decay, _) = fit._sample.times, fit.peaks[0]
     earlier = times.searchsorted(at)
@@ -63,7 +63,7 @@ def _headroom(axes: "Axes", share: float = 0.2, **legend: Any) -> None:
     )
 
 
-def _counts(axes: "Axes", fit: Calibration) -> None:
+def _counts(axes: "Axes", fit: Fit) -> None:
     sample = fit._sample
     periods = int(np.clip(sample.times.size // 8, 4, 44))
     edges = np.linspace(0, sample.horizon, periods + 1)
@@ -79,7 +79,7 @@ def _counts(axes: "Axes", fit: Calibration) -> None:
     _headroom(axes)
 
 
-def _running_count(axes: "Axes", fit: Calibration) -> None:
+def _running_count(axes: "Axes", fit: Fit) -> None:
     sample = fit._sample
     at = np.linspace(0, sample.horizon, 300)
     seen, band = sample.times.searchsorted(at), 1.358 * math.sqrt(sample.times.size)
@@ -94,7 +94,7 @@ def _running_count(axes: "Axes", fit: Calibration) -> None:
     _headroom(axes)
 
 
-def _gaps(axes: "Axes", fit: Calibration) -> None:
+def _gaps(axes: "Axes", fit: Fit) -> None:
     sample, tests = fit._sample, fit.diagnostics
     shown = _thinned(sample.times.size)
     ideal = -np.log1p(-(shown + 0.5) / sample.times.size)
@@ -114,7 +114,7 @@ def _gaps(axes: "Axes", fit: Calibration) -> None:
     axes.legend(loc="upper left")
 
 
-def _dispersion(axes: "Axes", fit: Calibration) -> None:
+def _dispersion(axes: "Axes", fit: Fit) -> None:
     sample, (_, branching, decay, _) = fit._sample, fit.peaks[0]
     periods = np.unique(np.geomspace(10, max(4 * sample.times.size, 40), 14).astype(int))
     counts = (np.histogram(sample.times, n, (0, sample.horizon))[0] for n in periods)
@@ -136,7 +136,7 @@ def _dispersion(axes: "Axes", fit: Calibration) -> None:
     axes.legend(loc="upper left")
 
 
-def _peaks(axes: "Axes", fit: Calibration) -> None:
+def _peaks(axes: "Axes", fit: Fit) -> None:
     unit, scan = fit.model.time_unit, fit._scan
     scale, unit = (DAYS[unit], "days") if unit in DAYS else (1.0, unit)
     for slices, look in ((scan.curve, "-"), (scan.peaks, "o")):
@@ -153,7 +153,7 @@ def _peaks(axes: "Axes", fit: Calibration) -> None:
     _headroom(axes)
 
 
-def _tail(axes: "Axes", fit: Calibration) -> None:
+def _tail(axes: "Axes", fit: Fit) -> None:
     amounts = fit._sample.amounts[fit._sample.amounts > 0]
     axes.set_title("Claim tail")
     if not amounts.size:

@@ -1,16 +1,18 @@
 """``hs.calibrate``: a model from claim times and amounts."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from hawkes_sim.calibration import remarks
-from hawkes_sim.calibration.arrivals import Interval, Scan, scan
-from hawkes_sim.calibration.diagnostics import Diagnostics, diagnose
+from hawkes_sim.calibration.arrivals import scan
+from hawkes_sim.calibration.diagnostics import diagnose
+from hawkes_sim.calibration.figure import draw
 from hawkes_sim.calibration.likelihood import Likelihood, Slice
-from hawkes_sim.calibration.sample import Sample, Ties, prepare
+from hawkes_sim.calibration.observations import Observations, Ties, prepare
+from hawkes_sim.calibration.result import Fit, Peak
 from hawkes_sim.calibration.severity import ClaimFit, ClaimLaw, rank_laws
+from hawkes_sim.calibration.summary import describe
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model, laws
 from hawkes_sim.model.laws.base import Law
@@ -21,46 +23,14 @@ Arrivals = Literal["auto", "hawkes", "poisson"]
 _FEWEST_AMOUNTS = 10
 
 
-class Peak(NamedTuple):
-    """A local maximum of the Hawkes likelihood."""
-
-    baseline: float
-    branching: float
-    decay: float
-    log_likelihood: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class Calibration:
-    """A fitted model, how sure it is, and how well it fits."""
-
-    model: Model
-    """Stationary where the branching ratio is below 1; Poisson where no clustering shows."""
-    log_likelihood: float
-    """The maximum of the Hawkes likelihood of the times, with no claim before 0."""
-    intervals: dict[str, Interval]
-    """``baseline``, ``branching`` and ``decay`` there, with 95% profile-likelihood intervals."""
-    peaks: tuple[Peak, ...]
-    """The peaks of the likelihood in the decay, highest first."""
-    diagnostics: Diagnostics
-    claim_fits: tuple[ClaimFit, ...]
-    """The fitted claim laws, best first by AIC."""
-    threshold: float
-    """The reporting threshold, stated or found; 0 for none."""
-    notes: tuple[str, ...]
-    """What the reader must know before using the model."""
-    _sample: Sample = field(repr=False, compare=False)
-    _scan: Scan = field(repr=False, compare=False)
+class Calibration(Fit):
+    """A fitted model, how sure it is, and how well it fits. Printing it gives a summary."""
 
     def plot(self, file: Any = None) -> Any:
         """The diagnostics as a Matplotlib figure, which is saved to ``file`` if one is given."""
-        from hawkes_sim.calibration.figure import draw
-
         return draw(self, file)
 
     def __str__(self) -> str:
-        from hawkes_sim.calibration.summary import describe
-
         return describe(self)
 
 
@@ -139,14 +109,16 @@ def _hawkes(best: Slice) -> dict[str, Any]:
     }
 
 
-def _fit_amounts(sample: Sample, threshold: float | None) -> tuple[list[ClaimFit], float]:
+def _fit_amounts(sample: Observations, threshold: float | None) -> tuple[list[ClaimFit], float]:
     amounts = sample.amounts
     if amounts.size < _FEWEST_AMOUNTS or amounts[0] == 0 or np.unique(amounts).size < 5:
         return [], threshold or 0.0
     return rank_laws(amounts, threshold)
 
 
-def _choose_law(sample: Sample, fits: list[ClaimFit], name: ClaimLaw, threshold: float) -> Law:
+def _choose_law(
+    sample: Observations, fits: list[ClaimFit], name: ClaimLaw, threshold: float
+) -> Law:
     amounts = sample.amounts
     if name == "auto" and fits:
         return next(fit.law for fit in fits if fit.usable)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_sim.calibration.fit import Calibration
+from hawkes_sim.calibration.result import Fit
 from hawkes_sim.calibration.units import DAYS
 
 LOADING = 0.1
@@ -20,13 +20,13 @@ def _rounded(value: float, digits: int) -> int | float:
     return int(value) if value.is_integer() and value < 1e15 else value
 
 
-def propose(fit: Calibration) -> tuple[dict[str, Any], dict[str, str]]:
+def propose(fit: Fit) -> tuple[dict[str, Any], dict[str, str]]:
     """The study's keys but for ``model``, and a comment on those that the user should set."""
     model, sample = fit.model, fit._sample
     unit = model.time_unit
     horizon = DAYS["years"] / DAYS[unit] if unit in DAYS else _rounded(sample.horizon / 10, 1)
-    kappa = model.offspring.mean if model.start == "stationary" else 0.0
-    rate = model.baseline / (1 - kappa) if model.start == "stationary" else sample.rate
+    kappa = model.offspring.mean if model.immigration.stationary else 0.0
+    rate = model.immigration.rate / (1 - kappa) if model.immigration.stationary else sample.rate
     mean, basis = model.claims.expectation, "expected claims"
     if math.isinf(mean):
         mean, basis = float(sample.amounts.mean()), "the list's average claims"
@@ -45,7 +45,7 @@ def propose(fit: Calibration) -> tuple[dict[str, Any], dict[str, str]]:
     return keys, comments
 
 
-def _rough_capital(fit: Calibration, claims: float, kappa: float, mean: float) -> float:
+def _rough_capital(fit: Fit, claims: float, kappa: float, mean: float) -> float:
     """The order of the 99.5% capital: from one large claim, or from a Brownian surplus."""
     law, chance = fit.model.claims, 1 - LEVELS[-1]
     rare = min(chance / claims, 0.5)

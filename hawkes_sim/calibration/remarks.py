@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from hawkes_sim.calibration.arrivals import Scan
 from hawkes_sim.calibration.diagnostics import Diagnostics
-from hawkes_sim.calibration.sample import Sample
+from hawkes_sim.calibration.observations import Observations
 from hawkes_sim.calibration.severity import ClaimFit
 from hawkes_sim.calibration.units import duration, number, p_value, per
 from hawkes_sim.model import Model
@@ -16,18 +16,20 @@ _REJECTED = 0.01
 _CLOSE = 2.0
 
 
-def on_arrivals(model: Model, sample: Sample, found: Scan, tests: Diagnostics) -> Iterator[str]:
+def on_arrivals(
+    model: Model, sample: Observations, found: Scan, tests: Diagnostics
+) -> Iterator[str]:
     """Warnings about the arrivals."""
     if sample.times.size < _FEW_CLAIMS:
         yield f"A list of {sample.times.size} claims says little about clustering or large claims."
     if not tests.clustered:
-        outcome = "" if model.cluster else ", so the model has Poisson arrivals"
+        outcome = ", so the model has Poisson arrivals" if model.offspring.null else ""
         yield f"The list shows no clustering ({p_value(tests.clustering_p_value)}){outcome}."
-    elif model.cluster is None:
+    elif model.offspring.null:
         yield "The list is clustered, but the model has Poisson arrivals, as was asked."
-    if model.cluster is not None:
+    if not model.offspring.null:
         yield from _on_memory(model, sample, found, tests)
-    fit = tests.rescaling_p_value if model.cluster else tests.poisson_rescaling_p_value
+    fit = tests.poisson_rescaling_p_value if model.offspring.null else tests.rescaling_p_value
     if fit < _REJECTED:
         yield (
             f"The time-rescaling test rejects the fitted arrivals ({p_value(fit)}). Usual causes "
@@ -35,7 +37,9 @@ def on_arrivals(model: Model, sample: Sample, found: Scan, tests: Diagnostics) -
         )
 
 
-def _on_memory(model: Model, sample: Sample, found: Scan, tests: Diagnostics) -> Iterator[str]:
+def _on_memory(
+    model: Model, sample: Observations, found: Scan, tests: Diagnostics
+) -> Iterator[str]:
     best, unit = found.peaks[0], model.time_unit
     memory = duration(1 / best.decay, unit)
     trend = tests.trend_log_likelihood - tests.poisson_log_likelihood
@@ -72,7 +76,9 @@ def _on_memory(model: Model, sample: Sample, found: Scan, tests: Diagnostics) ->
         )
 
 
-def on_claims(model: Model, sample: Sample, fits: list[ClaimFit], found: float) -> Iterator[str]:
+def on_claims(
+    model: Model, sample: Observations, fits: list[ClaimFit], found: float
+) -> Iterator[str]:
     """Warnings about the claim law. ``found`` is a threshold that was not stated, or 0."""
     law = model.claims
     if found:

@@ -2,19 +2,16 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 from hawkes_sim.calibration.arrivals import Interval
+from hawkes_sim.calibration.result import Fit
 from hawkes_sim.calibration.severity import ClaimFit
 from hawkes_sim.calibration.units import duration, number, p_value, per
-
-if TYPE_CHECKING:
-    from hawkes_sim.calibration.fit import Calibration
 
 WIDTH = 98
 
 
-def describe(fit: "Calibration", notes: Iterable[str] = ()) -> str:
+def describe(fit: Fit, notes: Iterable[str] = ()) -> str:
     """The fit, and its notes after these."""
     blocks = [_arrivals(fit), _claims(fit), _notes([*notes, *fit.notes])]
     return "\n\n".join(filter(None, map("\n".join, blocks)))
@@ -30,11 +27,11 @@ def _range(interval: Interval) -> str:
     return f"{number(interval.low)} to {number(interval.high)}"
 
 
-def _arrivals(fit: "Calibration") -> Iterator[str]:
+def _arrivals(fit: Fit) -> Iterator[str]:
     unit, tests = fit.model.time_unit, fit.diagnostics
     baseline, branching, decay = fit.intervals.values()
     yield f"Arrivals: {fit._sample.times.size:,} claims, {number(fit._sample.rate)} {per(unit)}"
-    if fit.model.cluster is None:
+    if fit.model.offspring.null:
         yield "  The model has Poisson arrivals at that rate. The best Hawkes fit, not used:"
     memory = f"a follower comes after {duration(1 / decay.value, unit)} on average"
     yield from _aligned(
@@ -62,7 +59,7 @@ def _arrivals(fit: "Calibration") -> Iterator[str]:
         )
 
 
-def _claims(fit: "Calibration") -> Iterator[str]:
+def _claims(fit: Fit) -> Iterator[str]:
     amounts = fit._sample.amounts
     if not amounts.size:
         return
@@ -78,7 +75,7 @@ def _claims(fit: "Calibration") -> Iterator[str]:
             yield f"  {each.law.law} {name}: {value}, 95% interval {_range(interval)}"
 
 
-def _law_row(fit: "Calibration", each: ClaimFit) -> list[str]:
+def _law_row(fit: Fit, each: ClaimFit) -> list[str]:
     remark = "" if each.usable else f"{each.below_threshold:.0%} of it is under the threshold"
     return [
         each.law.law,

@@ -92,7 +92,7 @@ def calibrate(
     if output.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"-o: the model file should end in .yaml, not be {output}")
     from hawkes_sim import calibration
-    from hawkes_sim.calibration import claims_file, outputs, summary, window
+    from hawkes_sim.calibration import claims_file, saving, summary, window
 
     reading: Any = (date, amount, sheet, date_order and date_order.value, decimal and decimal.value)
     claims = claims_file.read_claims(file, claims_file.Layout(not amounts, *reading))
@@ -118,15 +118,15 @@ def calibrate(
     report = f"{read}\n\n{summary.describe(fit, [*claims.notes, *found.notes])}"
     stated = ", ".join(f"{key} {value}" for key, value in settings.items() if value is not None)
     origin = f"Fitted by hawkes-sim {__version__} with {stated}.\n{report}"
-    written = _write_all(outputs.contents(fit, origin, output), file)
-    run = shlex.join(["hawkes-sim", "run", str(outputs.beside(output, "-solvency.yaml"))])
-    study = outputs.study_text(fit, output.as_posix())
+    written = _write_all(saving.contents(fit, origin, output), file)
+    run = shlex.join(["hawkes-sim", "run", str(saving.beside(output, "-solvency.yaml"))])
+    study = saving.study_text(fit, output.as_posix())
     _say(f"{report}\n\n{written}\n\nThe study, which `{run}` runs:\n\n{study}")
 
 
 def _write_all(files: dict[Path, bytes], source: Path) -> str:
     """Write the files, and say what was done."""
-    from hawkes_sim.calibration.outputs import write
+    from hawkes_sim.calibration.saving import write
 
     for path in files:
         if path.exists() and path.samefile(source):

@@ -10,8 +10,9 @@ from typing import Any
 
 import yaml
 
-from hawkes_sim.calibration.fit import Calibration
+from hawkes_sim.calibration.figure import draw
 from hawkes_sim.calibration.proposal import propose
+from hawkes_sim.calibration.result import Fit
 from hawkes_sim.errors import InputError
 
 _STARTS = {
@@ -42,7 +43,7 @@ def _commented(text: str) -> list[str]:
     return [f"# {line}".rstrip() for line in lines]
 
 
-def model_text(fit: Calibration, origin: str, amounts_file: str) -> str:
+def model_text(fit: Fit, origin: str, amounts_file: str) -> str:
     """The model's mapping, under its origin. An empirical law names ``amounts_file``."""
     model = fit.model.to_dict()
     claims = {key: value for key, value in model["claims"].items() if (key, value) != ("shift", 0)}
@@ -63,7 +64,7 @@ def model_text(fit: Calibration, origin: str, amounts_file: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def study_text(fit: Calibration, model_file: str) -> str:
+def study_text(fit: Fit, model_file: str) -> str:
     """A whole config that holds one solvency study."""
     keys, comments = propose(fit)
     lines = ["seed: 1", "studies:", "  solvency:"]
@@ -74,10 +75,10 @@ def study_text(fit: Calibration, model_file: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def contents(fit: Calibration, origin: str, model_file: Path) -> dict[Path, bytes]:
+def contents(fit: Fit, origin: str, model_file: Path) -> dict[Path, bytes]:
     """Every file to write, the model first."""
     amounts_file, picture = beside(model_file, "-amounts.csv"), io.BytesIO()
-    fit.plot(picture)
+    draw(fit, picture)
     files = {
         model_file: model_text(fit, origin, amounts_file.name).encode(),
         beside(model_file, ".png"): picture.getvalue(),

@@ -12,7 +12,7 @@ Ties = Literal["jitter", "even"]
 
 
 @dataclass(frozen=True)
-class Sample:
+class Observations:
     """Times and known amounts, each sorted: the model makes them independent."""
 
     times: Floats
@@ -35,7 +35,7 @@ def prepare(
     resolution: Any,
     ties: Ties,
     seed: int,
-) -> Sample:
+) -> Observations:
     """Check the arguments of ``calibrate``, and apply the threshold and the spreading."""
     times = _vector(times, "times", None)
     _require(times, (times >= 0) & (times <= horizon), f"times: should be from 0 to {horizon:g}")
@@ -57,9 +57,9 @@ def prepare(
         times, periods = times[~small], periods[~small]
         amounts = np.sort(amounts[~small & ~np.isnan(amounts)])
     if not periods.any():
-        return Sample(np.sort(times), amounts, horizon, 0.0, tuple(notes))
+        return Observations(np.sort(times), amounts, horizon, 0.0, tuple(notes))
     spread = _spread(times, np.minimum(periods, horizon - times), ties, seed)
-    return Sample(spread, amounts, horizon, float(np.median(periods)), tuple(notes))
+    return Observations(spread, amounts, horizon, float(np.median(periods)), tuple(notes))
 
 
 def _vector(given: Any, name: str, size: int | None) -> Floats:

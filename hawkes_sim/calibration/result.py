@@ -1,0 +1,42 @@
+"""What a calibration found, as plain data for the summary, the figure and the files."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from hawkes_sim.calibration.arrivals import Interval, Scan
+from hawkes_sim.calibration.diagnostics import Diagnostics
+from hawkes_sim.calibration.observations import Observations
+from hawkes_sim.calibration.severity import ClaimFit
+from hawkes_sim.model import Model
+
+
+class Peak(NamedTuple):
+    """A local maximum of the Hawkes likelihood."""
+
+    baseline: float
+    branching: float
+    decay: float
+    log_likelihood: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """A fitted model, how sure it is, and how well it fits."""
+
+    model: Model
+    """Stationary where the branching ratio is below 1; Poisson where no clustering shows."""
+    log_likelihood: float
+    """The maximum of the Hawkes likelihood of the times, with no claim before 0."""
+    intervals: dict[str, Interval]
+    """``baseline``, ``branching`` and ``decay`` there, with 95% profile-likelihood intervals."""
+    peaks: tuple[Peak, ...]
+    """The peaks of the likelihood in the decay, highest first."""
+    diagnostics: Diagnostics
+    claim_fits: tuple[ClaimFit, ...]
+    """The fitted claim laws, best first by AIC."""
+    threshold: float
+    """The reporting threshold, stated or found; 0 for none."""
+    notes: tuple[str, ...]
+    """What the reader must know before using the model."""
+    _sample: Observations = field(repr=False, compare=False)
+    _scan: Scan = field(repr=False, compare=False)
