@@ -1,4 +1,8 @@
-"""Dates in any usual spelling. One order of day, month and year serves a whole column."""
+"""Dates in any usual spelling. One order of day, month and year serves a whole column.
+
+General parsers decide that order cell by cell, fill in missing parts from today's date and know
+only English months. Each of those would misread a claims file in silence.
+"""
 
 import datetime as dt
 import functools

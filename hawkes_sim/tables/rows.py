@@ -27,7 +27,7 @@ _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _ADVICE = "Keep only the rows and columns that are needed"
 
 
-class Row(NamedTuple):
+class Line(NamedTuple):
     """The cells of a row that is not empty, with its line number."""
 
     line: int
@@ -42,7 +42,7 @@ class Sheet:
     """The rows of a text file, or of one sheet of a workbook."""
 
     title: str | None
-    rows: list[Row]
+    rows: list[Line]
     separator: str | None
     """Empty for a text file of one column; None for a workbook."""
 
@@ -69,7 +69,7 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
-def _collect(numbered: Iterable[tuple[int, list[str]]], path: Path) -> list[Row]:
+def _collect(numbered: Iterable[tuple[int, list[str]]], path: Path) -> list[Line]:
     rows, total = [], 0
     for line, cells in numbered:
         total += len(cells)
@@ -77,7 +77,7 @@ def _collect(numbered: Iterable[tuple[int, list[str]]], path: Path) -> list[Row]
             raise _too_many(path)
         trimmed = tuple(map(str.strip, cells))
         if any(trimmed):
-            rows.append(Row(line, trimmed))
+            rows.append(Line(line, trimmed))
     return rows
 
 

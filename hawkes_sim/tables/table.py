@@ -10,7 +10,7 @@ from hawkes_sim.errors import InputError
 from hawkes_sim.tables.column import Column, Kind, count_rows, has_digit
 from hawkes_sim.tables.dates import is_date
 from hawkes_sim.tables.numbers import CURRENCY, is_number
-from hawkes_sim.tables.rows import Row, Sheet, read_sheets
+from hawkes_sim.tables.rows import Line, Sheet, read_sheets
 
 _SAMPLE_ROWS = 300
 _UNIT = re.compile(
@@ -27,7 +27,7 @@ class Table:
     source: str
     names: list[str]
     kinds: list[Kind]
-    records: list[Row]
+    records: list[Line]
     separator: str | None
     notes: list[str]
 
@@ -100,7 +100,7 @@ def _kind(cell: str) -> Kind:
     return "number" if is_number(cell) else "date" if is_date(cell) else "text"
 
 
-def _kinds(rows: list[Row]) -> list[Kind]:
+def _kinds(rows: list[Line]) -> list[Kind]:
     """What most of each column's cells are, by a sample from the whole sheet."""
     sample = rows[:: max(1, len(rows) // _SAMPLE_ROWS)]
     sample = [row for row in sample if any(_kind(cell) != "text" for cell in row.cells)]
@@ -119,7 +119,7 @@ def _table(sheet: Sheet, source: str) -> Table | None:
     if not typed:
         return None
     start = _header(sheet.rows, typed, len(kinds))
-    header = sheet.rows[start] if start is not None else Row(0, ())
+    header = sheet.rows[start] if start is not None else Line(0, ())
     records, others = [], []
     for row in sheet.rows[0 if start is None else start + 1 :]:
         if _is_record(row, typed) and row.cells != header.cells:
@@ -136,7 +136,7 @@ def _table(sheet: Sheet, source: str) -> Table | None:
     return Table(source, names, kinds, records, sheet.separator, notes)
 
 
-def _header(rows: list[Row], typed: dict[int, Kind], width: int) -> int | None:
+def _header(rows: list[Line], typed: dict[int, Kind], width: int) -> int | None:
     """The last of the fullest rows of labels above the first whole record."""
     best, most = None, 1
     for position, row in enumerate(rows[:_SAMPLE_ROWS]):
@@ -152,7 +152,7 @@ def _header(rows: list[Row], typed: dict[int, Kind], width: int) -> int | None:
     return best
 
 
-def _is_record(row: Row, typed: dict[int, Kind]) -> bool:
+def _is_record(row: Line, typed: dict[int, Kind]) -> bool:
     """Whether the row has a value, and is neither a total nor a line of text such as a footer."""
     values = [cell for index in typed if (cell := row.cell(index))]
     if any(map(_TOTAL.match, values)):
@@ -162,7 +162,7 @@ def _is_record(row: Row, typed: dict[int, Kind]) -> bool:
     return not values or any(map(has_digit, values)) or all(map(_NOTHING.fullmatch, values))
 
 
-def _refuse_split_cells(records: list[Row], header: Row, source: str, separator: str) -> None:
+def _refuse_split_cells(records: list[Line], header: Line, source: str, separator: str) -> None:
     """A separator inside an unquoted cell, as in 1,250.50, shifts every cell after it."""
     usual = Counter(len(row.cells) for row in records).most_common(1)[0][0]
     width = len(header.cells) or usual
