@@ -32,8 +32,9 @@ format: $(READY)
 	$(BIN)/ruff format .
 	$(BIN)/snakefmt $(WORKFLOW)
 
-reference: $(READY)  ## Write the JSON schema and the config reference again
+reference: $(READY)  ## Write the JSON schema, the config reference and the table of capabilities
 	$(BIN)/python -m hawkes_sim.pipeline.reference config
+	$(BIN)/python -m hawkes_sim.model.capability_table docs/capabilities.md
 
 pins:  ## Pin the newest versions that install on this Python, which should be the oldest supported
 	$(PYTHON) -m venv --clear build/pins

@@ -22,7 +22,7 @@ from hawkes_sim.pipeline.config import load
 from hawkes_sim.pipeline.layout import Shard
 from hawkes_sim.pipeline.plan import Plan, make_plan
 from hawkes_sim.pipeline.schedule import Machine, simulations
-from hawkes_sim.pipeline.simulate import make_shard
+from hawkes_sim.pipeline.shard_job import make_shard
 
 MODEL = {
     "baseline": 1,

@@ -4,7 +4,7 @@ import sys
 
 from hawkes_sim.pipeline.frozen import Run
 from hawkes_sim.pipeline.job import logged
-from hawkes_sim.pipeline.simulate import simulate
+from hawkes_sim.pipeline.shard_job import simulate
 
 run_name, job, threads, log = sys.argv[1:]
 with logged(log):

@@ -12,7 +12,7 @@ from hawkes_sim import exact
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.estimate import Estimate
 from hawkes_sim.exact.moments import intensity, variance_slope
-from hawkes_sim.limits.gaussian_grid import Grid, design
+from hawkes_sim.limits.gaussian_grid import BridgeGrid, design
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import replace
@@ -104,7 +104,7 @@ class _Sampler:
     far finer than the Monte Carlo error. Arrays have a row for each node.
     """
 
-    def __init__(self, model: Model, grid: Grid, capital: float, loading: float) -> None:
+    def __init__(self, model: Model, grid: BridgeGrid, capital: float, loading: float) -> None:
         covariance, (i, j) = np.empty((len(grid.times),) * 2), np.triu_indices(len(grid.times))
         covariance[i, j] = covariance[j, i] = exact.covariance(model, grid.times[i], grid.times[j])
         boundary = capital + loading * grid.times

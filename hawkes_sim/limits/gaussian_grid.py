@@ -21,7 +21,7 @@ _LEFT_OVER = 0.15
 _SAG_SHARE = 1.2
 
 
-class Grid(NamedTuple):
+class BridgeGrid(NamedTuple):
     """One entry a step. ``bias`` estimates the size of the grid's relative error in ψ."""
 
     times: Floats
@@ -30,7 +30,7 @@ class Grid(NamedTuple):
     bias: float
 
 
-def design(model: Model, capital: float, loading: float, horizon: float, bias: float) -> Grid:
+def design(model: Model, capital: float, loading: float, horizon: float, bias: float) -> BridgeGrid:
     """A grid that is fine where ruin is likely, with at most this relative bias if it can be."""
     times = np.append(horizon * scipy.special.expit(np.linspace(-25, 15, 801)), horizon)
     deviation = _deviation(model, times)
@@ -53,7 +53,7 @@ def design(model: Model, capital: float, loading: float, horizon: float, bias: f
         variances, doubts = _bridges(model, nodes)
         left_over = float(shares @ (doubts * np.interp(nodes, times, (0.5 + score) / deviation)))
         if left_over <= bias or steps == _MOST_STEPS:
-            return Grid(nodes, variances, shares, left_over)
+            return BridgeGrid(nodes, variances, shares, left_over)
         steps = min(steps * 3 // 2, _MOST_STEPS)
 
 

@@ -31,7 +31,7 @@ def extreme(model: Model, t: Positive) -> "rv_frozen":
     Raises:
         NotApplicableError: If the greatest claim is an atom, or n is infinite or at most 1.
     """
-    from hawkes_sim.limits.frozen import Frechet
+    from hawkes_sim.limits.distributions import Frechet
 
     claims, (centre, scale) = model.payment.law, extreme_norming(model, t)
     match domain(claims):

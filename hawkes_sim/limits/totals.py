@@ -56,7 +56,7 @@ def stable(model: Model, t: Positive) -> "rv_frozen":
     Raises:
         NotApplicableError: If α is not in (0, 1) or (1, 2).
     """
-    from hawkes_sim.limits.frozen import SkewedStable
+    from hawkes_sim.limits.distributions import SkewedStable
 
     return SkewedStable(stable_index(model))(**stable_norming(model, t)._asdict())
 

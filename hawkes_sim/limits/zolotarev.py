@@ -103,7 +103,7 @@ def _knots(alpha: float) -> Floats:
     return knots
 
 
-class Table:
+class HeightTable:
     """The height log(−log F(z)), its derivative in z and its inverse, for z inside the support."""
 
     def __init__(self, alpha: float) -> None:
@@ -131,4 +131,4 @@ class Table:
             return np.exp(position) if self._positive else np.sinh(position)
 
 
-table = functools.lru_cache(maxsize=32)(Table)
+table = functools.lru_cache(maxsize=32)(HeightTable)

@@ -13,7 +13,7 @@ from hawkes_sim.pipeline.files import DamagedError, read_seal
 from hawkes_sim.pipeline.frozen import Run, Span
 from hawkes_sim.pipeline.job import log
 from hawkes_sim.pipeline.layout import Shard, split
-from hawkes_sim.pipeline.simulate import check_key, load_point, make_shard
+from hawkes_sim.pipeline.shard_job import check_key, load_point, make_shard
 from hawkes_sim.pipeline.store import Store, read_shard, write_shard
 from hawkes_sim.studies.design import Design
 from hawkes_sim.studies.recording.experiment import Point, Summary

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from hawkes_sim.limits.frozen import SkewedStable
+from hawkes_sim.limits.distributions import SkewedStable
 
 ALPHAS = [0.1, 0.7, 0.99, 1.01, 1.5, 1.99]
 

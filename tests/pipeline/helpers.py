@@ -13,7 +13,7 @@ from hawkes_sim.pipeline import SNAKEFILE, aggregate, samples
 from hawkes_sim.pipeline.config import load
 from hawkes_sim.pipeline.plan import make_plan
 from hawkes_sim.pipeline.schedule import Machine, freeze
-from hawkes_sim.pipeline.simulate import simulate
+from hawkes_sim.pipeline.shard_job import simulate
 
 ROOT = SNAKEFILE.parent
 BIN = Path(sys.executable).parent

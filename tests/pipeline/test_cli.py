@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from hawkes_sim import InputError
 from hawkes_sim.cli import app
 from hawkes_sim.cli.progress import Watch
-from hawkes_sim.pipeline.simulate import make_shard
+from hawkes_sim.pipeline.shard_job import make_shard
 from hawkes_sim.pipeline.store import write_shard
 from tests.pipeline.helpers import ENV, SMALL_SHARDS, config, execute, plan, save, study
 

@@ -1,12 +1,14 @@
 """Files that the first release wrote. They are never regenerated: a new format adds a folder."""
 
 import csv
+import hashlib
 import json
 from pathlib import Path
 
 import pytest
 import xarray as xr
 
+from hawkes_sim.model import Model
 from hawkes_sim.pipeline import samples
 from hawkes_sim.pipeline.config import load
 from hawkes_sim.pipeline.report import render
@@ -14,8 +16,8 @@ from hawkes_sim.pipeline.store import Store, read_shard
 from hawkes_sim.studies.figures.drawing import draw
 from hawkes_sim.studies.fitting import fit
 from hawkes_sim.studies.outputs import headline, write_table
-from hawkes_sim.studies.recording.experiment import Point
-from tests.pipeline.helpers import assert_same_summaries
+from hawkes_sim.studies.recording.experiment import Point, keyed_fields
+from tests.pipeline.helpers import ROOT, assert_same_summaries
 
 OLD = Path(__file__).parents[1] / "data" / "format-1"
 
@@ -32,6 +34,24 @@ def test_the_shard_opens_and_is_what_was_merged():
     summary = read_shard(path, Store(OLD / "shards").seal(path.parent.name, int(path.stem)))
     point = Point.from_dict(json.loads(xr.load_dataset(path).attrs["point"]))
     assert_same_summaries({point.key: summary}, samples.read(OLD / "samples.nc")[1])
+
+
+def test_a_new_field_enters_a_key_only_when_it_is_set():
+    class Later(Model):
+        inflation: float = 0.0
+
+    keys = {"baseline": 2, "claims": {"law": "lomax", "alpha": 2, "scale": 1}}
+    assert keyed_fields(Later(**keys)) == keyed_fields(Model(**keys)) == Model(**keys).to_dict()
+    assert keyed_fields(Later(**keys, inflation=0.1))["inflation"] == 0.1
+
+
+def test_the_default_studies_keep_their_random_streams():
+    designs = load([ROOT / "config" / "config.yaml"]).designs
+    points = [point.to_dict() for design in designs for point in design.points]
+    assert (
+        hashlib.sha256(json.dumps(points, sort_keys=True).encode()).hexdigest()[:16]
+        == "b653f510f2fd9f76"
+    )
 
 
 def test_the_samples_can_be_analysed_again():

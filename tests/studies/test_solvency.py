@@ -9,7 +9,7 @@ import hawkes_sim as hs
 from hawkes_sim.exact.distribution import total_law
 from hawkes_sim.studies.figures.drawing import draw
 from hawkes_sim.studies.fitting import fit
-from hawkes_sim.studies.kinds.solvency import approximations
+from hawkes_sim.studies.kinds.solvency import asymptotics
 from hawkes_sim.studies.kinds.solvency.estimates import Histogram, expected_shortfall
 from hawkes_sim.studies.kinds.solvency.exact import exact_ruin
 from hawkes_sim.studies.kinds.solvency.points import path_experiment
@@ -122,7 +122,7 @@ def test_light_tailed_approximations(light):
 
 def test_the_diffusion_is_scaled_so_that_a_large_portfolio_meets_it():
     model = hs.Model(baseline=1e4, claims=hs.laws.Exponential(rate=1))
-    ruin = approximations.ruin_approximations(approximations.Setting(model, 2, 10_050, 1), 200)
+    ruin = asymptotics.ruin_approximations(asymptotics.Setting(model, 2, 10_050, 1), 200)
     # The diffusion's own error is of the order of a claim over the capital, times a few.
     assert ruin["diffusion"](200) == pytest.approx(exact_ruin(model, 2, 10_050, 200), rel=0.03)
 
@@ -138,9 +138,7 @@ def test_the_exact_ruin_formula_is_the_ballot_theorem_at_no_capital(premium):
 def test_the_shortfall_of_an_approximation_with_a_power_tail(alpha):
     model = hs.Model.from_dict(pareto(alpha))
     truth = alpha / (alpha - 1) * 200 ** (1 / alpha)
-    assert approximations.shortfall(model, model.claims.isf, 0.995) == pytest.approx(
-        truth, rel=1e-5
-    )
+    assert asymptotics.shortfall(model, model.claims.isf, 0.995) == pytest.approx(truth, rel=1e-5)
 
 
 def test_the_check_fails_on_a_wrong_model():

@@ -12,7 +12,7 @@ from hawkes_sim.studies.kinds.maxima import Maxima
 from hawkes_sim.studies.kinds.ruin_diffusion import RuinDiffusion
 from hawkes_sim.studies.kinds.ruin_heavy import RuinHeavy
 from hawkes_sim.studies.kinds.ruin_light import RuinLight
-from hawkes_sim.studies.kinds.solvency.study import Solvency
+from hawkes_sim.studies.kinds.solvency.solvency import Solvency
 from hawkes_sim.studies.kinds.stable import Stable
 from hawkes_sim.studies.study import Study
 

@@ -18,16 +18,16 @@ from hawkes_sim.studies.analysis import Analysis, Row, attempt
 from hawkes_sim.studies.figures.charts import Panel
 from hawkes_sim.studies.figures.panels import row_series, size_label
 from hawkes_sim.studies.kinds.long_horizon import LongHorizon, place
-from hawkes_sim.studies.recording.bins import Bins, lattice_span
+from hawkes_sim.studies.recording.bins import Bins, edge_span
 from hawkes_sim.studies.recording.experiment import Experiment
-from hawkes_sim.studies.recording.paths import PathsExperiment
+from hawkes_sim.studies.recording.plain_paths import PathsExperiment
 from hawkes_sim.studies.statistics.distance import Target
-from hawkes_sim.studies.statistics.moments import add_moments
+from hawkes_sim.studies.statistics.sample_moments import add_moments
 from hawkes_sim.studies.study import Sample
 
 
 def _bins(model: Model, t: float) -> Bins:
-    return Bins.around(*normal_norming(model, t), lattice_span(model))
+    return Bins.around(*normal_norming(model, t), edge_span(model))
 
 
 class Clt(LongHorizon):
@@ -78,7 +78,7 @@ class Clt(LongHorizon):
 
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
         analysis = self.distances(model, samples, normal_conditions(model), normal_speed(model))
-        if model.start == "empty" and lag_index(model) < 1:
+        if not model.immigration.stationary and lag_index(model) < 1:
             attempt(lambda: self._add_centred_trend(analysis, model, samples))
         mean, deviation = normal_norming(model, 1)
         slopes = {"mean": mean, "variance": deviation**2}
@@ -122,7 +122,7 @@ def _residue_row(analysis: Analysis, t: float, sample: Sample) -> Row:
     truth = whole - arrived
     mean = float(sample.summary["residue_sum"]) / paths
     variance = float(sample.summary["residue_square_sum"]) / paths - mean**2
-    one_by_one = truth * model.claims.moment(2) / model.claims.expectation if known else 0
+    one_by_one = truth * model.payment.moment(2) / model.payment.law.expectation if known else 0
     stderr = math.sqrt(max(variance, one_by_one, 0) / (paths - 1))
     # A skewed sample that falls short of its mean falls short of its deviation at least as much.
     allowed = stderr * (truth / mean if truth > mean > 0 else 1)

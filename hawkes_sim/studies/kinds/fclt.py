@@ -16,9 +16,9 @@ from hawkes_sim.studies.analysis import Analysis, Row
 from hawkes_sim.studies.figures.charts import Panel, Series, spread
 from hawkes_sim.studies.figures.panels import qq_panel, row_series, trend_panel
 from hawkes_sim.studies.recording.experiment import Experiment
-from hawkes_sim.studies.recording.paths import PathsExperiment, normal_bins, require_claims_by
+from hawkes_sim.studies.recording.plain_paths import PathsExperiment, normal_bins, require_claims_by
 from hawkes_sim.studies.statistics.distance import Target, add_distance, probe
-from hawkes_sim.studies.statistics.moments import gaussian_rate, scaled_moments
+from hawkes_sim.studies.statistics.sample_moments import gaussian_rate, scaled_moments
 from hawkes_sim.studies.statistics.verdict import Trend
 from hawkes_sim.studies.study import Positives, Sample, Study
 

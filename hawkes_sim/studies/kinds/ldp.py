@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal
 
@@ -18,22 +17,19 @@ from hawkes_sim.studies.analysis import Analysis, Row, attempt, relative_gap
 from hawkes_sim.studies.figures.charts import Panel, Series, spread
 from hawkes_sim.studies.figures.panels import row_series, trends_panel
 from hawkes_sim.studies.recording.experiment import Experiment
-from hawkes_sim.studies.recording.paths import require_claims_by
+from hawkes_sim.studies.recording.plain_paths import require_claims_by
 from hawkes_sim.studies.recording.rare_probability import (
     EXACT_LOG_ERROR,
     RareExperiment,
     compare_logs,
+    decay_rows,
     estimate_of,
-    log_row,
-    probability,
-    probability_row,
 )
 from hawkes_sim.studies.statistics.verdict import Trend
 from hawkes_sim.studies.study import Positives, Sample, Study
 
 
 def _is_low(model: Model, x: float) -> bool:
-
     return x < claim_rate(model)
 
 
@@ -75,7 +71,7 @@ class Ldp(Study):
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
         require_claims_by(model, self.horizons[0])
         for x in self.rates:
-            if not 1e-12 * model.baseline < limits.rate(model, x) < math.inf:
+            if not 1e-12 * model.immigration.rate < limits.rate(model, x) < math.inf:
                 raise NotApplicableError(
                     f"rates: {x:g} is the mean claim rate, or out of the model's reach, so there "
                     "is no deviation to study. Choose levels above or below the mean"
@@ -146,10 +142,6 @@ def _add_point(analysis: Analysis, sample: Sample, x: float) -> Row:
     log_exact, why = _exact_log(model, x, t)
     log_limit = -t * limits.rate(model, x)
     row = Row(quantity="tail_probability", baseline=model.baseline, horizon=t, at=x, note=why)
-    known = replace(row, exact=probability(log_exact), limit=probability(log_limit))
-    analysis.rows.append(probability_row(estimate, known))
-    for quantity, by in (("log10_probability", math.log(10)), ("rate", -t)):
-        known = replace(row, quantity=quantity, exact=log_exact / by, limit=log_limit / by)
-        analysis.rows.append(log_row(estimate, known, by))
+    analysis.rows += decay_rows(estimate, row, log_exact, log_limit, ("rate", t))
     compare_logs(analysis, f"tail at level {x:g}, horizon {t:g}", sample, log_exact)
     return analysis.rows[-1]

@@ -12,20 +12,20 @@ from hawkes_sim.studies.analysis import Analysis
 from hawkes_sim.studies.kinds.long_horizon import LongHorizon
 from hawkes_sim.studies.recording.bins import Bins
 from hawkes_sim.studies.recording.experiment import Experiment
-from hawkes_sim.studies.recording.paths import PathsExperiment
+from hawkes_sim.studies.recording.plain_paths import PathsExperiment
 from hawkes_sim.studies.statistics.distance import Target
 from hawkes_sim.studies.study import Sample
 
 
 def _bins(model: Model, t: float) -> Bins:
     centre, scale = extreme_norming(model, t)
-    alpha = model.claims.tail_index
+    alpha = model.payment.law.tail_index
     return Bins.geometric(centre, 1.5 / alpha) if alpha < 1.5 else Bins.around(centre, scale)
 
 
 def _total_bins(model: Model, t: float) -> Bins:
     """Wide bins for the total, which is stored but not studied and may have no moments."""
-    typical = claims_expected(model, t) * float(model.claims.isf(0.5))
+    typical = claims_expected(model, t) * float(model.payment.law.isf(0.5))
     return Bins.geometric(typical + extreme_norming(model, t).loc, 1)
 
 
@@ -71,14 +71,14 @@ class Maxima(LongHorizon):
         t = self.horizons[-1]
         median, high = self.limit(model, t).ppf([0.5, 0.995])
         analysis.findings.append(
-            f"At horizon {t:g} the limit is the {domain(model.claims)} law of the largest of "
+            f"At horizon {t:g} the limit is the {domain(model.payment.law)} law of the largest of "
             f"{claims_expected(model, t):,.0f} claims, with median {median:.6g} and 99.5% "
             f"quantile {high:.6g}."
         )
-        if not is_generalised_pareto(model.claims):
+        if not is_generalised_pareto(model.payment.law):
             analysis.findings.append(
-                f"Maxima of {model.claims.law} claims approach it only as a power of log t, with "
-                "or without clusters, so no rate is expected."
+                f"Maxima of {model.payment.law.law} claims approach it only as a power of log t, "
+                "with or without clusters, so no rate is expected."
             )
         elif not model.offspring.mean:
             analysis.findings.append(

@@ -20,7 +20,7 @@ from hawkes_sim.studies.kinds.ruin_study import (
 )
 from hawkes_sim.studies.recording.experiment import Experiment
 from hawkes_sim.studies.recording.rare_probability import log_row, probability_row
-from hawkes_sim.studies.statistics.moments import least_tail_index
+from hawkes_sim.studies.statistics.sample_moments import least_tail_index
 from hawkes_sim.studies.statistics.verdict import Trend
 from hawkes_sim.studies.study import Sample
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from hawkes_sim import limits
-from hawkes_sim.model import Model, laws
+from hawkes_sim.model import Model
 from hawkes_sim.studies.analysis import Analysis, Row, relative_gap
 from hawkes_sim.studies.figures.charts import Panel, Series
 from hawkes_sim.studies.figures.panels import trends_panel
@@ -16,9 +16,7 @@ from hawkes_sim.studies.kinds.ruin_study import Line, RuinStudy, add_remainder, 
 from hawkes_sim.studies.recording.experiment import Experiment
 from hawkes_sim.studies.recording.rare_probability import (
     compare_logs,
-    log_row,
-    probability,
-    probability_row,
+    decay_rows,
 )
 from hawkes_sim.studies.statistics.verdict import Trend
 from hawkes_sim.studies.study import Sample
@@ -96,15 +94,11 @@ class RuinLight(RuinStudy):
 
     def _classical(self, model: Model, capital: float) -> float:
         """log ψ(u) in Cramér's closed form: Poisson arrivals, exponential claims, no horizon."""
-        if (
-            model.cluster
-            or self.z
-            or self.horizon
-            or not isinstance(model.claims, laws.Exponential)
-        ):
+        rate = model.payment.law.exponential_rate
+        if self.z or self.horizon or not (model.offspring.null and rate):
             return math.nan
-        share = model.baseline / (model.claims.rate * self.premium)
-        return math.log(share) - model.claims.rate * (1 - share) * capital
+        share = model.immigration.rate / (rate * self.premium)
+        return math.log(share) - rate * (1 - share) * capital
 
     def _add_line(
         self, analysis: Analysis, model: Model, line: Line
@@ -116,13 +110,10 @@ class RuinLight(RuinStudy):
             log_limit = -u * limits.finite_horizon_exponent(model, self.premium, place.horizon / u)
             log_exact = self._classical(model, u)
             row = replace(place, note=_NO_EXACT if math.isnan(log_exact) else "")
-            known = replace(row, exact=probability(log_exact), limit=probability(log_limit))
-            analysis.rows.append(probability_row(estimate, known))
-            for quantity, by in (("log10_probability", math.log(10)), ("crude_exponent", -u)):
-                known = replace(row, quantity=quantity, exact=log_exact / by, limit=log_limit / by)
-                analysis.rows.append(log_row(estimate, known, by))
-            logs.append(analysis.rows[-2])
-            crude.append(analysis.rows[-1])
+            rows = decay_rows(estimate, row, log_exact, log_limit, ("crude_exponent", u))
+            analysis.rows += rows
+            logs.append(rows[1])
+            crude.append(rows[2])
             add_remainder(analysis, place, estimate)
         return logs, crude
 

@@ -19,11 +19,11 @@ from hawkes_sim.studies.kinds.stable_path import (
     path_panel,
 )
 from hawkes_sim.studies.kinds.stable_tail import ClustersExperiment, add_cluster_tail
-from hawkes_sim.studies.recording.bins import Bins, lattice_span
+from hawkes_sim.studies.recording.bins import Bins, edge_span
 from hawkes_sim.studies.recording.experiment import Experiment
-from hawkes_sim.studies.recording.paths import PathsExperiment
+from hawkes_sim.studies.recording.plain_paths import PathsExperiment
 from hawkes_sim.studies.statistics.distance import Target, add_distance
-from hawkes_sim.studies.statistics.moments import add_moments
+from hawkes_sim.studies.statistics.sample_moments import add_moments
 from hawkes_sim.studies.statistics.verdict import read
 from hawkes_sim.studies.study import Sample
 
@@ -34,7 +34,7 @@ def _bins(model: Model, t: float) -> Bins:
     angle = math.pi * alpha / 2
     if alpha < 1:
         return Bins.geometric(scale / math.cos(angle) ** (1 / alpha), 1.5 / alpha)
-    return Bins.around(max(loc + scale * math.tan(angle), 0), scale, lattice_span(model))
+    return Bins.around(max(loc + scale * math.tan(angle), 0), scale, edge_span(model))
 
 
 def _experiment(model: Model, t: float) -> Experiment:

@@ -9,7 +9,7 @@ from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.studies.figures.charts import Panel, Series
 from hawkes_sim.studies.recording.experiment import Summary, Variable
-from hawkes_sim.studies.recording.paths import PathsExperiment
+from hawkes_sim.studies.recording.plain_paths import PathsExperiment
 from hawkes_sim.studies.statistics.distance import Target, quantiles
 from hawkes_sim.studies.study import Sample
 

@@ -57,11 +57,12 @@ def _power_of_two(x: float) -> float:
     return 2.0 ** math.floor(math.log2(x) + 0.47)
 
 
-def lattice_span(model: Model) -> float | None:
+def edge_span(model: Model) -> float | None:
     """The spacing of the totals, where the claims are one constant or small whole numbers."""
-    if model.claims.atoms is None:
+    law = model.payment.law
+    if law.atoms is None or not law.discrete:
         return None
-    values = model.claims.atoms[0]
+    values = law.atoms[0]
     if len(values) == 1:
         return float(values[0])
     if values[-1] < 1e6 and np.all(values == np.round(values)):

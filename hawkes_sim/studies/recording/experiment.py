@@ -30,6 +30,12 @@ MERGES: dict[Merge, np.ufunc] = {
 RAW_PATHS = 1000
 """The paths with an index below this are kept as they are."""
 
+_ALWAYS_KEYED = {
+    *("name", "kind", "law", "start", "per_claim", "delay_power", "count_immigrants", "shift"),
+    *("log", "residue", "method", "lower"),
+}
+"""The tags of records, and the defaults that the keys of format 1 hold. Never add to them."""
+
 _CHUNK_PATHS = 1 << 15
 _EXPERIMENTS: dict[str, type["Experiment"]] = {}
 
@@ -90,6 +96,22 @@ def raw_sample(values: NDArray[Any], first: int) -> NDArray[np.float64]:
     return kept
 
 
+def keyed_fields(record: Strict) -> dict[str, Any]:
+    """What enters a key. A field at its default does not, so that adding one changes no key."""
+
+    def pruned(whole: Any, stated: Any) -> Any:
+        if isinstance(whole, list) and stated:
+            return list(map(pruned, whole, stated))
+        if not isinstance(whole, dict):
+            return whole
+        keys = [key for key in whole if key in stated or key in _ALWAYS_KEYED]
+        return {key: pruned(whole[key], stated.get(key)) for key in keys}
+
+    options: dict[str, Any] = {"exclude_none": True, "exclude": {"model": {"time_unit"}}}
+    whole = record.model_dump(mode="json", **options)
+    return pruned(whole, record.model_dump(mode="json", exclude_defaults=True, **options))
+
+
 def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
@@ -103,15 +125,13 @@ class Point:
 
     def to_dict(self) -> dict[str, Any]:
         """All that decides the paths, as JSON values."""
-        labels = {"model": {"time_unit"}}
-        fields = self.experiment.model_dump(mode="json", exclude_none=True, exclude=labels)
-        return {"experiment": fields, "seed": self.seed}
+        return {"experiment": keyed_fields(self.experiment), "seed": self.seed}
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
         name = content["experiment"]["name"]
         # Experiments register on import. Most jobs need only the first, which loads sooner.
-        for module in ("recording.paths", "kinds"):
+        for module in ("recording.plain_paths", "kinds"):
             if name not in _EXPERIMENTS:
                 import_module(f"hawkes_sim.studies.{module}")
         if name not in _EXPERIMENTS:

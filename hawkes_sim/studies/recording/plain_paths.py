@@ -10,7 +10,7 @@ from hawkes_sim.engine import cost
 from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.studies.recording.bins import Bins, lattice_span
+from hawkes_sim.studies.recording.bins import Bins, edge_span
 from hawkes_sim.studies.recording.experiment import Cost, Experiment, Summary, Variable, raw_sample
 
 _PREMIUM_KNOTS = 8193
@@ -149,7 +149,7 @@ def require_claims_by(model: Model, horizon: float) -> None:
 
 def normal_bins(model: Model, t: float) -> Bins:
     """Bins for a total S(t) of finite variance."""
-    spread = float(np.sqrt(exact.variance(model, t))) or model.claims.expectation
+    spread = float(np.sqrt(exact.variance(model, t))) or model.payment.law.expectation
     if not np.isfinite(spread):
         raise AccuracyError(f"the variance of the total at time {t:g} is beyond floating point")
-    return Bins.around(float(exact.mean(model, t)), spread, lattice_span(model))
+    return Bins.around(float(exact.mean(model, t)), spread, edge_span(model))

@@ -83,6 +83,21 @@ def log_row(estimate: Estimate, row: Row, divisor: float) -> Row:
     )
 
 
+def decay_rows(
+    estimate: Estimate, row: Row, log_exact: float, log_limit: float, exponent: tuple[str, float]
+) -> list[Row]:
+    """The rows of a probability that falls as exp(−w·size): itself, its logarithm, and w.
+
+    ``exponent`` gives the quantity of the last row, and the size.
+    """
+    known = replace(row, exact=probability(log_exact), limit=probability(log_limit))
+    rows = [probability_row(estimate, known)]
+    for quantity, by in (("log10_probability", math.log(10)), (exponent[0], -exponent[1])):
+        known = replace(row, quantity=quantity, exact=log_exact / by, limit=log_limit / by)
+        rows.append(log_row(estimate, known, by))
+    return rows
+
+
 def probability(log_value: float) -> float:
     """exp, with NaN in place of an underflow, which would read as a probability of 0."""
     return math.exp(log_value) if log_value >= _LEAST_LOG else math.nan

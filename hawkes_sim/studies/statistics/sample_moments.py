@@ -35,7 +35,7 @@ def sample_covariance(sample: Sample) -> tuple[Floats, Floats]:
 
 def least_tail_index(model: Model) -> float:
     """The order from which the moments of a cluster's total are infinite."""
-    return min(model.claims.tail_index, model.offspring.tail.index)
+    return min(model.payment.law.tail_index, model.offspring.tail.index)
 
 
 def gaussian_rate(model: Model) -> float:
@@ -107,6 +107,8 @@ def _least_stderr(model: Model, means: Floats, covariance: Floats, paths: int) -
     """A lower bound: the fourth cumulant is at least that of the claims taken one by one."""
     if least_tail_index(model) <= 4:
         return np.full(covariance.shape, np.inf)
-    cumulant = np.minimum.outer(means, means) / model.claims.expectation * model.claims.moment(4)
+    cumulant = (
+        np.minimum.outer(means, means) / model.payment.law.expectation * model.payment.moment(4)
+    )
     variance = np.diag(covariance)
     return np.sqrt((cumulant + np.outer(variance, variance) + covariance**2) / paths)

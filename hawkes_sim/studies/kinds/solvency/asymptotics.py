@@ -15,7 +15,7 @@ from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.studies.analysis import Row, attempt
 from hawkes_sim.studies.kinds.solvency.exact import capital_for
 from hawkes_sim.studies.kinds.solvency.points import mean_total, total_deviation
-from hawkes_sim.studies.statistics.moments import least_tail_index
+from hawkes_sim.studies.statistics.sample_moments import least_tail_index
 
 # For each approximation: its name in the report, and what it assumes.
 RUIN = {
@@ -102,7 +102,7 @@ def _gaussian(model: Model, horizon: float) -> Callable[[Floats], Floats]:
 
 def _largest_claim(model: Model, horizon: float) -> Callable[[Floats], Floats]:
     """The extreme-value law of the largest claim, moved up by the mean total if that is finite."""
-    if model.claims.mgf_radius > 0:
+    if model.payment.law.mgf_radius > 0:
         raise NotApplicableError("no single claim dominates a light-tailed total")
     law, mean = limits.extreme(model, horizon), mean_total(model, horizon)
     return lambda chance: law.isf(chance) + (0 if math.isinf(mean) else mean)
@@ -138,7 +138,7 @@ def approximate(
     """The value of each approximation for each row; NaN where it has none."""
     capitals = [row.capital for row in rows["ruin_probability"]]
     levels = [row.at for row in rows["required_capital"]]
-    typical = capitals[-1] or float(setting.model.claims.isf(0.01)) or 1.0
+    typical = capitals[-1] or float(setting.model.payment.law.isf(0.01)) or 1.0
     guesses = [row.estimate if row.estimate > 0 else typical for row in rows["required_capital"]]
     ruins = ruin_approximations(setting, guesses[-1])
     return {

@@ -11,7 +11,7 @@ from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.studies.kinds.solvency.points import mean_count, mean_total
 from hawkes_sim.studies.recording.bins import Bins
 from hawkes_sim.studies.statistics.distance import quantiles
-from hawkes_sim.studies.statistics.moments import least_tail_index
+from hawkes_sim.studies.statistics.sample_moments import least_tail_index
 from hawkes_sim.studies.study import Sample
 
 _FEWEST_BEYOND = 10
@@ -37,14 +37,16 @@ class Histogram:
 
     @classmethod
     def of_total(cls, sample: Sample) -> Self:
-        lumpy = sample.experiment.model.claims.atoms is not None
+        lumpy = sample.experiment.model.payment.law.atoms is not None
         return cls(
             sample.experiment.totals[0], sample.summary["total_below"][0], sample.paths, lumpy
         )
 
     @classmethod
     def of_loss(cls, sample: Sample) -> Self:
-        lumpy = sample.experiment.model.claims.atoms is not None and not sample.experiment.premium
+        lumpy = (
+            sample.experiment.model.payment.law.atoms is not None and not sample.experiment.premium
+        )
         return cls(sample.experiment.losses, sample.summary["loss_below"], sample.paths, lumpy)
 
     def quantiles(self, levels: Floats) -> Floats:
@@ -110,8 +112,8 @@ def _unseen_variance(model: Model, horizon: float, margin: float) -> float:
     """E(S − q)⁺² by single claims that exceed the margin of q over the mean, seen or not."""
     if least_tail_index(model) <= 3:
         return math.inf
-    if model.claims.mgf_radius > 0 or math.isnan(margin):
+    if model.payment.law.mgf_radius > 0 or math.isnan(margin):
         return 0.0
     chances = np.geomspace(1e-40, 1, 2000)
-    excess = np.maximum(model.claims.isf(chances) - max(margin, 0), 0)
+    excess = np.maximum(model.payment.law.isf(chances) - max(margin, 0), 0)
     return mean_count(model, horizon) * float(np.trapezoid(excess**2, chances))

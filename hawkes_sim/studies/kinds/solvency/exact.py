@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from hawkes_sim.errors import AccuracyError, NotApplicableError
-from hawkes_sim.model import Model, laws
+from hawkes_sim.model import Model
 from hawkes_sim.studies.analysis import Analysis, Comparison
 from hawkes_sim.studies.kinds.solvency.estimates import Histogram
 
@@ -38,10 +38,10 @@ def exact_ruin(model: Model, horizon: float, premium: float, capital: float) -> 
 
     where a = u·√b·sin θ.
     """
-    if model.cluster or not isinstance(model.claims, laws.Exponential) or not premium:
+    rate = model.payment.law.exponential_rate
+    if not (model.offspring.null and rate and premium):
         raise NotApplicableError("no exact ruin probability is known for this model")
-    rate = model.claims.rate
-    b, u, t = model.baseline / (premium * rate), capital * rate, horizon * premium * rate
+    b, u, t = model.immigration.rate / (premium * rate), capital * rate, horizon * premium * rate
     root = math.sqrt(b)
 
     def value(nodes: int) -> tuple[float, float]:

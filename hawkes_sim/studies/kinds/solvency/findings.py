@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.studies.analysis import Exhibit, Row
 from hawkes_sim.studies.figures.charts import spread
-from hawkes_sim.studies.kinds.solvency.approximations import RUIN, TOTAL, Approximations, Setting
+from hawkes_sim.studies.kinds.solvency.asymptotics import RUIN, TOTAL, Approximations, Setting
 from hawkes_sim.studies.kinds.solvency.points import mean_total, total_deviation
-from hawkes_sim.studies.kinds.solvency.rows import Portfolio
+from hawkes_sim.studies.kinds.solvency.table_rows import Portfolio
 
 _NAMES = {
     "required_capital": "Required capital",
@@ -79,7 +79,7 @@ def conditions(setting: Setting) -> list[Condition]:
     """What decides which approximations exist. The simulated and exact figures need none of it."""
     model, horizon, premium, _ = setting
     mean, deviation = mean_total(model, horizon), total_deviation(model, horizon)
-    light = model.claims.mgf_radius > 0
+    light = model.payment.law.mgf_radius > 0
     return [
         Condition(
             "The premium exceeds the expected claims",
@@ -137,7 +137,7 @@ def _on_clustering(
     setting: Setting, own: Portfolio, twin: Portfolio | None, index: int
 ) -> Iterator[str]:
     if twin is None:
-        poisson = setting.model.cluster is None
+        poisson = setting.model.offspring.null
         yield "The model has no clustering." if poisson else "No Poisson model has this mean."
         return
     for quantity in ("required_capital", "value_at_risk"):

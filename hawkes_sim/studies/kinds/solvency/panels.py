@@ -8,8 +8,8 @@ import numpy as np
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.studies.figures.charts import Panel, Series
 from hawkes_sim.studies.figures.panels import row_series
-from hawkes_sim.studies.kinds.solvency.approximations import RUIN, TOTAL, Approximations
-from hawkes_sim.studies.kinds.solvency.rows import Portfolio
+from hawkes_sim.studies.kinds.solvency.asymptotics import RUIN, TOTAL, Approximations
+from hawkes_sim.studies.kinds.solvency.table_rows import Portfolio
 
 _PERIODS = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1e3, 2e3, 5e3, 1e4])
 _FIRST_APPROXIMATION = 2

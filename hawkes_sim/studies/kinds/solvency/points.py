@@ -12,9 +12,9 @@ from hawkes_sim.errors import AccuracyError
 from hawkes_sim.exact.moments import intensity
 from hawkes_sim.model import Model
 from hawkes_sim.studies.analysis import attempt
-from hawkes_sim.studies.recording.bins import Bins, lattice_span
+from hawkes_sim.studies.recording.bins import Bins, edge_span
 from hawkes_sim.studies.recording.experiment import Cost, Summary
-from hawkes_sim.studies.recording.paths import PathsExperiment
+from hawkes_sim.studies.recording.plain_paths import PathsExperiment
 from hawkes_sim.studies.recording.rare_probability import RareExperiment
 from hawkes_sim.studies.study import Sample
 
@@ -64,8 +64,8 @@ def total_deviation(model: Model, horizon: float) -> float:
 
 def mean_count(model: Model, horizon: float) -> float:
     """E N(horizon); NaN where it cannot be computed."""
-    if math.isfinite(model.claims.expectation):
-        return mean_total(model, horizon) / model.claims.expectation
+    if math.isfinite(model.payment.law.expectation):
+        return mean_total(model, horizon) / model.payment.law.expectation
     found, _ = attempt(lambda: scipy.integrate.fixed_quad(_rate, 0, horizon, (model,), n=200))
     return math.nan if found is None else float(found[0])
 
@@ -76,7 +76,7 @@ def _rate(times: np.ndarray, model: Model) -> np.ndarray:
 
 def poisson_twin(model: Model, horizon: float) -> Model | None:
     """Poisson arrivals with the same claims and the same expected number of them."""
-    if model.cluster is None or not 0 < (count := mean_count(model, horizon)) < math.inf:
+    if model.offspring.null or not 0 < (count := mean_count(model, horizon)) < math.inf:
         return None
     # The baseline enters a point's key, so theory's last digits are rounded away.
     return Model(baseline=float(f"{count / horizon:.6g}"), claims=model.claims)
@@ -89,9 +89,9 @@ def _bulk(model: Model, horizon: float) -> tuple[float, float]:
     if math.isinf(count):
         raise AccuracyError("the expected number of claims is beyond floating point")
     chances = np.geomspace(min(1 / count, 0.5), 1, 200)
-    sizes = model.claims.isf(chances)
+    sizes = model.payment.law.isf(chances)
     mean = float(np.trapezoid(sizes, chances) + sizes[0] * chances[0])
-    return count, mean or model.claims.expectation
+    return count, mean or model.payment.law.expectation
 
 
 def path_experiment(
@@ -99,10 +99,10 @@ def path_experiment(
 ) -> PathsExperiment:
     """Plain paths, with bins for the total and the greatest loss that reach past the level."""
     count, claim = _bulk(model, horizon)
-    reach = float(model.claims.isf(min((1 - level) / count, 0.5))) / _SCALES_TO_QUANTILE
+    reach = float(model.payment.law.isf(min((1 - level) / count, 0.5))) / _SCALES_TO_QUANTILE
     if math.isfinite(deviation := total_deviation(model, horizon)):
         reach = max(reach, deviation / _SCALES_TO_DEVIATION)
-    span, scale = lattice_span(model), max(claim * math.sqrt(max(count, 1)), reach)
+    span, scale = edge_span(model), max(claim * math.sqrt(max(count, 1)), reach)
     deficit = max(count * claim - premium * horizon, 0)
     return PathsExperiment(
         model=model,
@@ -119,8 +119,8 @@ def rough_ruin(model: Model, horizon: float, premium: float, capital: float) -> 
     count, claim = _bulk(model, horizon)
     margin = premium * horizon - count * claim
     deviation = total_deviation(model, horizon)
-    if model.claims.mgf_radius == 0 or not 0 < deviation < math.inf:
+    if model.payment.law.mgf_radius == 0 or not 0 < deviation < math.inf:
         deviation = claim * math.sqrt(2 * count)
     tail = scipy.special.log_ndtr(np.array([-margin - capital, margin - capital]) / deviation)
     brownian = np.logaddexp(tail[0], tail[1] - 2 * margin * capital / deviation**2)
-    return math.exp(brownian) + count * float(model.claims.sf(capital + max(margin, 0) / 2))
+    return math.exp(brownian) + count * float(model.payment.law.sf(capital + max(margin, 0) / 2))

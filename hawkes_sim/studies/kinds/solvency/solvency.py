@@ -8,8 +8,8 @@ from hawkes_sim.model import Model
 from hawkes_sim.model.schema import NonNegative, Positive
 from hawkes_sim.rare_events import Ruin, choose
 from hawkes_sim.studies.analysis import Analysis, attempt
-from hawkes_sim.studies.kinds.solvency import panels, report
-from hawkes_sim.studies.kinds.solvency.approximations import (
+from hawkes_sim.studies.kinds.solvency import findings, panels
+from hawkes_sim.studies.kinds.solvency.asymptotics import (
     RUIN,
     TOTAL,
     Setting,
@@ -23,7 +23,7 @@ from hawkes_sim.studies.kinds.solvency.points import (
     poisson_twin,
     rough_ruin,
 )
-from hawkes_sim.studies.kinds.solvency.rows import Portfolio, measure
+from hawkes_sim.studies.kinds.solvency.table_rows import Portfolio, measure
 from hawkes_sim.studies.recording.experiment import Experiment
 from hawkes_sim.studies.study import NonNegatives, Probabilities, Sample, Study
 
@@ -108,7 +108,7 @@ class Solvency(Study):
 
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
         setting = Setting(model, self.horizon, self.premium, seed)
-        analysis = Analysis(conditions=report.conditions(setting))
+        analysis = Analysis(conditions=findings.conditions(setting))
         own = self._measure(analysis, samples, "model")
         twin = self._measure(analysis, samples, "poisson") if "poisson" in samples else None
         totals = total_approximations(model, self.horizon)
@@ -126,8 +126,8 @@ class Solvency(Study):
             for key, column in columns.items()
             for row, x in zip(own.rows[quantity], column, strict=True)
         ]
-        analysis.findings += report.findings(setting, own, twin)
-        analysis.exhibits += report.exhibits(own, twin, values)
+        analysis.findings += findings.findings(setting, own, twin)
+        analysis.exhibits += findings.exhibits(own, twin, values)
         analysis.panels = {
             "ruin": panels.ruin_panel(own, twin, values),
             "total": panels.total_panel(own, twin, totals),

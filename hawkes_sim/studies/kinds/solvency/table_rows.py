@@ -19,7 +19,7 @@ from hawkes_sim.studies.recording.rare_probability import (
     probability_row,
 )
 from hawkes_sim.studies.statistics.frequency import frequency_row
-from hawkes_sim.studies.statistics.moments import add_moments
+from hawkes_sim.studies.statistics.sample_moments import add_moments
 from hawkes_sim.studies.study import Sample
 
 _FEWEST_FOR_A_NORMAL_TEST = 100

@@ -1,0 +1,68 @@
+"""The manual's page on which method serves which model, made by asking the capabilities."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from hawkes_sim.model import Model, capabilities
+from hawkes_sim.model.capabilities import Capability
+
+_INTRODUCTION = """# Which method serves which model
+
+<!-- Made by `make reference` from hawkes_sim/model/capabilities.py. -->
+
+Each row changes one thing in a base model: Hawkes clusters with a branching ratio of 0.5,
+exponential delays, exponential claims and an empty start. A method that does not serve a model
+refuses it, with the reason and what to use. It may also refuse its own arguments, such as a premium
+that is too low, or a result that it cannot compute accurately.
+"""
+
+_EXPONENTIAL = {"law": "exponential", "rate": 1}
+_HAWKES = {"kind": "hawkes", "branching": 0.5, "delay": _EXPONENTIAL}
+_FOLLOWERS = {"offspring": {"law": "poisson", "mean": 2}, "delay": _EXPONENTIAL}
+
+
+def _pareto(alpha: float) -> dict[str, Any]:
+    return {"law": "pareto", "alpha": alpha, "scale": 0.1}
+
+
+_EXAMPLES: dict[str, dict[str, Any]] = {
+    "the base model": {},
+    "Poisson arrivals": {"cluster": None},
+    "a stationary start": {"start": "stationary"},
+    "a branching ratio of 1.2": {"cluster": _HAWKES | {"branching": 1.2}},
+    "a Pareto(1.5) branching ratio": {"cluster": _HAWKES | {"branching": _pareto(1.5)}},
+    "Pareto(1.5) delays": {"cluster": _HAWKES | {"delay": _pareto(1.5)}},
+    "`per_claim`": {"cluster": _HAWKES | {"per_claim": 0.2}},
+    "`delay_power`": {"cluster": _HAWKES | {"delay_power": 1}},
+    "uncounted immigrants": {"cluster": _HAWKES | {"count_immigrants": False}},
+    "mixed binomial clusters": {"cluster": _FOLLOWERS | {"kind": "mixed_binomial"}},
+    "renewal clusters": {"cluster": _FOLLOWERS | {"kind": "renewal"}},
+    "constant claims": {"claims": {"law": "constant", "value": 1}},
+    "lognormal claims": {"claims": {"law": "lognormal", "mu": 0, "sigma": 1}},
+    "Pareto(1.5) claims": {"claims": _pareto(1.5)},
+    "the same, with `per_claim`": {"claims": _pareto(1.5), "cluster": _HAWKES | {"per_claim": 0.2}},
+}
+
+
+def _table(methods: tuple[Capability, ...]) -> Iterator[str]:
+    yield f"| Model | {' | '.join(method.name for method in methods)} |"
+    yield "|---|" + ":-:|" * len(methods)
+    for name, change in _EXAMPLES.items():
+        model = Model.from_dict(
+            {"baseline": 1, "claims": _EXPONENTIAL, "cluster": _HAWKES} | change
+        )
+        yield f"| {name} | {' | '.join('yes' if m.serves(model) else '–' for m in methods)} |"
+
+
+def page() -> str:
+    """The whole page, as Markdown."""
+    lines = [_INTRODUCTION.rstrip()]
+    for title, methods in capabilities.SECTIONS.items():
+        lines += ["", f"## {title}", "", *_table(methods)]
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).write_text(page(), encoding="utf-8")
