@@ -46,15 +46,13 @@ def log_mgf(law: Law, sign: int) -> Callable[[Floats], Floats]:
 
 def delay_scale(model: Model) -> float:
     """The typical factor by which ``delay_power`` stretches a delay."""
-    assert model.cluster is not None
-    power = model.cluster.delay_power
+    power = model.offspring.delay_power
     return float(model.claims.isf(0.5)) ** power if power else 1.0
 
 
 def birth_rate(model: Model) -> float:
     """Children or followers per unit of time, in the long run."""
-    assert model.cluster is not None
-    return model.baseline * (model.cluster_size - model.cluster.count_immigrants)
+    return model.immigration.rate * (model.cluster_size - model.payment.immigrants)
 
 
 def mean_wait(delay: Law, limits: Floats) -> Floats:
@@ -69,8 +67,7 @@ def mean_wait(delay: Law, limits: Floats) -> Floats:
 
 def cell_weights(model: Model, widths: Floats, cells: int) -> Floats:
     """For each width of a cell, the chances that a child comes 0, 1, ... cells after its parent."""
-    assert model.cluster is not None
-    delay, power = model.cluster.delay, model.cluster.delay_power
+    delay, power = model.offspring.delay, model.offspring.delay_power
     scales = model.claims.isf((np.arange(8) + 0.5) / 8) ** power if power else np.ones(1)
     scaled = widths / scales[:, None]
     later = delay.sf(scaled[..., None] * (np.arange(cells) + 0.5))
@@ -78,17 +75,17 @@ def cell_weights(model: Model, widths: Floats, cells: int) -> Floats:
     return np.maximum(-np.diff(later.mean(axis=0), prepend=1.0), 0)
 
 
-def trust(model: Model, sign: float) -> float:
-    """How sure a tilt of this sign may be that a child lands where its unscaled delay says.
+def tilted_share(model: Model, sign: float) -> float:
+    """The share of a child's factor that is tilted: a defensive mixture (Hesterberg 1995).
 
     A downward tilt all but forbids children within the horizon. One that ``delay_power`` carries
     beyond it would then hardly ever be drawn, so some of every factor is left untilted.
+    A fifth bounds that child's weight by 5, and keeps most of the tilt.
     """
-    return 0.8 if sign < 0 and model.cluster and model.cluster.delay_power else 1.0
+    return 0.8 if sign < 0 and model.offspring.delay_power else 1.0
 
 
-def expected_seeds(model: Model, times: Floats) -> Floats:
+def expected_pending(model: Model, times: Floats) -> Floats:
     """About how many claims by each time have a parent before time 0."""
-    assert model.cluster is not None
     scale = delay_scale(model)
-    return birth_rate(model) * scale * mean_wait(model.cluster.delay, times / scale)
+    return birth_rate(model) * scale * mean_wait(model.offspring.delay, times / scale)

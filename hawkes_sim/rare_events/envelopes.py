@@ -1,7 +1,8 @@
 """A Weibull, lognormal or power law below a cap, cut into bins so that it can be tilted upwards.
 
-In each bin the tilted density lies between a floor and a ceiling. As in a ziggurat, nearly every
-draw falls under a floor and is kept at once; the rest are tested against the density itself.
+In each bin the tilted density lies between a floor and a ceiling. This is rejection sampling
+with a squeeze (Devroye 1986, chapter II): nearly every draw falls under a floor and is kept at
+once, and the rest are tested against the density itself.
 """
 
 import math
@@ -11,14 +12,17 @@ import scipy
 
 from hawkes_sim.model import laws
 from hawkes_sim.model.laws.base import AtomicLaw, Floats, Law
+from hawkes_sim.numerics.quadrature import gauss_on
 
 _BINS = 256
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+"""As in a ziggurat. With so many, over 85% of draws need no density."""
+
+_ORDER = 8
 _NEGLIGIBLE = 1e-30
 """The bins leave out this much probability next to 0, where a density may be unbounded."""
 
 
-class Nodes(AtomicLaw):
+class QuadratureLaw(AtomicLaw):
     """The nodes and weights of a quadrature rule, as a stand-in for a law."""
 
     law: str = "nodes"
@@ -50,19 +54,18 @@ def _first_edges(law: Law, cap: float) -> Floats:
 
 def _quadrature(law: Law, edges: Floats, tilt: float) -> tuple[Floats, Floats, Floats]:
     """Each bin's nodes, the log tilted density there, and their log terms in its integral."""
-    halves = np.diff(edges)[:, None] / 2
-    x = edges[:-1, None] + halves * (_NODES + 1)
+    x, weights = gauss_on(edges[:-1], edges[1:], _ORDER)
     density = law.logpdf(x) + tilt * x
-    return x, density, density + np.log(halves) + np.log(_WEIGHTS)
+    return x, density, density + np.log(weights)
 
 
-def stand_in(law: Law, cap: float) -> Law:
+def capped_law(law: Law, cap: float) -> Law:
     """The law of a claim given that it is below the cap."""
     x, _, terms = _quadrature(law, _first_edges(law, cap), 0)
-    return Nodes(values=x.tobytes(), weights=scipy.special.softmax(terms).tobytes())
+    return QuadratureLaw(values=x.tobytes(), weights=scipy.special.softmax(terms).tobytes())
 
 
-def pieces(law: Law, cap: float, tilt: float) -> tuple[Floats, Floats, float]:
+def envelope(law: Law, cap: float, tilt: float) -> tuple[Floats, Floats, float]:
     """Rectangles that cover the tilted density, their areas, and log E[exp(tilt·X); X ≤ cap].
 
     A rectangle is a row (left, width, bottom as a share of the top, log top). A bottom of −1

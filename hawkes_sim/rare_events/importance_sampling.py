@@ -1,4 +1,8 @@
-"""The weights of numbered paths, under tilting or conditional Monte Carlo."""
+"""The weights of numbered paths, by stratified importance sampling.
+
+The event is cut into disjoint strata, each with a proposal of its own. A path falls to one at
+random, and is weighted by its likelihood ratio (Asmussen and Glynn 2007, chapters V and VI).
+"""
 
 import functools
 import math
@@ -15,51 +19,59 @@ from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events.events import Barrier
-from hawkes_sim.rare_events.proposal_tables import needs_seeds, plot_course
-from hawkes_sim.rare_events.size_strata import conditional_aims
-from hawkes_sim.rare_events.stationary_resampling import Sower
-from hawkes_sim.rare_events.table_layout import MARKOV, Course, Goal, Seeds
-from hawkes_sim.rare_events.tilted_draws import Pool
-from hawkes_sim.rare_events.tilted_markov import weigh_chains
-from hawkes_sim.rare_events.tilted_tree import weigh_walks
-from hawkes_sim.rare_events.time_strata import Aim, hastened, tilting_aims
+from hawkes_sim.rare_events.proposal_tables import resamples_past, tabulate_proposal
+from hawkes_sim.rare_events.size_strata import largest_claim_strata
+from hawkes_sim.rare_events.stationary_resampling import PastResampler
+from hawkes_sim.rare_events.table_layout import MARKOV, Estimand, PendingClaims, Proposal
+from hawkes_sim.rare_events.tilted_draws import Variates
+from hawkes_sim.rare_events.tilted_markov import markov_log_weights
+from hawkes_sim.rare_events.tilted_tree import tree_log_weights
+from hawkes_sim.rare_events.time_strata import Stratum, boost_immigration, ruin_time_strata
 
 _BLOCK_EVENTS = 1 << 19
-_LEAST_EFFORT = 0.01
+"""About 10 ms of work, beside which a block's set-up is small. It fixes the random streams."""
+
+_LEAST_ALLOCATION = 0.01
+"""So that a stratum whose probability was guessed too low is still sampled."""
+
 _MOST_ROOM = 1 << 24
 """The claims that one path may hold at a time, at the least. They take 56 bytes each."""
 
 
-class _Stratum(NamedTuple):
+class _StratumSampler(NamedTuple):
     share: float
-    course: Course
-    goal: Goal
-    sower: Sower | None
+    proposal: Proposal
+    estimand: Estimand
+    past: PastResampler | None
 
 
 @functools.lru_cache(maxsize=4)
-def _strata(model: Model, barrier: Barrier, conditional: bool) -> list[_Stratum]:
-    aims = (conditional_aims if conditional else tilting_aims)(model, barrier)
-    aims = [hastened(model, barrier, aim) for aim in aims]
-    efforts = np.maximum([aim.effort for aim in aims], _LEAST_EFFORT)
-    strata = []
-    for aim, share in zip(aims, efforts / efforts.sum(), strict=True):
-        course = plot_course(model, aim)
-        sower = Sower(model, aim, course) if needs_seeds(model) else None
-        strata.append(_Stratum(share, course, _goal(model, barrier, aim, conditional), sower))
-    return strata
+def _samplers(model: Model, barrier: Barrier, conditional: bool) -> list[_StratumSampler]:
+    strata = (largest_claim_strata if conditional else ruin_time_strata)(model, barrier)
+    strata = [boost_immigration(model, barrier, stratum) for stratum in strata]
+    allocations = np.maximum([stratum.allocation for stratum in strata], _LEAST_ALLOCATION)
+    samplers = []
+    for stratum, share in zip(strata, allocations / allocations.sum(), strict=True):
+        proposal = tabulate_proposal(model, stratum)
+        past = PastResampler(model, stratum, proposal) if resamples_past(model) else None
+        samplers.append(
+            _StratumSampler(share, proposal, _estimand(model, barrier, stratum, conditional), past)
+        )
+    return samplers
 
 
-def _goal(model: Model, barrier: Barrier, aim: Aim, conditional: bool) -> Goal:
-    beyond = float(model.claims.logsf(aim.most)) if math.isfinite(aim.most) else -math.inf
-    return Goal(
-        float(barrier.level), float(barrier.premium), barrier.lower, float(aim.start),
-        float(aim.stop), conditional, float(aim.least), float(aim.most), beyond,
-        encode_law(model.claims),
+def _estimand(model: Model, barrier: Barrier, stratum: Stratum, conditional: bool) -> Estimand:
+    beyond = (
+        float(model.payment.law.logsf(stratum.most)) if math.isfinite(stratum.most) else -math.inf
+    )
+    return Estimand(
+        float(barrier.level), float(barrier.premium), barrier.lower, float(stratum.start),
+        float(stratum.stop), conditional, float(stratum.least), float(stratum.most), beyond,
+        encode_law(model.payment.law),
     )  # fmt: skip
 
 
-def weigh(
+def stratified_log_weights(
     model: Model, barrier: Barrier, *, conditional: bool, events: float, key: int, first: int,
     paths: int, threads: int,
 ) -> Floats:  # fmt: skip
@@ -67,39 +79,44 @@ def weigh(
 
     Each path falls to one stratum at random, and its weight is divided by that stratum's share.
     """
-    strata, out = _strata(model, barrier, conditional), np.empty(paths)
-    edges = np.cumsum([each.share for each in strata])[:-1]
-    work = events + max(each.sower.work if each.sower else 0 for each in strata)
+    samplers, out = _samplers(model, barrier, conditional), np.empty(paths)
+    edges = np.cumsum([each.share for each in samplers])[:-1]
+    work = events + max(each.past.work if each.past else 0 for each in samplers)
     length = block_length(work, _BLOCK_EVENTS)
 
     def task(block: int, space: Workspace) -> None:
         random = np.random.Generator(np.random.Philox(key=key, counter=block << 64))
         fallen = np.searchsorted(edges, random.random(length), side="right")
-        for number, stratum in enumerate(strata):
+        for number, sampler in enumerate(samplers):
             members = block * length + np.flatnonzero(fallen == number)
-            stream = new_stream(split_key(key), block * len(strata) + number)
-            seeds = Seeds(np.zeros(members.size + 1, dtype=np.int64), np.empty((0, 3)))
+            stream = new_stream(split_key(key), block * len(samplers) + number)
+            pending = PendingClaims(np.zeros(members.size + 1, dtype=np.int64), np.empty((0, 3)))
             weights = np.zeros(members.size)
-            if stratum.sower:
-                seeds, weights = stratum.sower.sow(stream, members.size, random, space)
+            if sampler.past:
+                pending, weights = sampler.past.draw(stream, members.size, random, space)
             low, high = np.searchsorted(members, [first, first + paths])
-            found = _run(stream, stratum, seeds, int(high), work) + weights[:high]
-            out[members[low:high] - first] = found[low:] - math.log(stratum.share)
+            found = _run(stream, sampler, pending, int(high), work) + weights[:high]
+            out[members[low:high] - first] = found[low:] - math.log(sampler.share)
 
     blocks = range(first // length, -(-(first + paths) // length))
     run_blocks(task, blocks, threads=threads, capacity=0)
     return out
 
 
-def _run(stream: Stream, stratum: _Stratum, seeds: Seeds, paths: int, work: float) -> Floats:
+def _run(
+    stream: Stream, sampler: _StratumSampler, pending: PendingClaims, paths: int, work: float
+) -> Floats:
     """Run the kernel, and again from the start with more room if a path needs it."""
     out, room = np.empty(paths), int(min(2 * work, _MOST_ROOM)) + 4104
     while room < 4 * _MOST_ROOM:
-        shared, book = (Pool.of(stream), stratum.course, stratum.goal), np.empty((4, room))
-        if stratum.course.kind == MARKOV:
-            done = weigh_chains(*shared, book, out)
+        shared, path = (
+            (Variates.of(stream), sampler.proposal, sampler.estimand),
+            np.empty((4, room)),
+        )
+        if sampler.proposal.kind == MARKOV:
+            done = markov_log_weights(*shared, path, out)
         else:
-            done = weigh_walks(*shared, seeds, np.empty((room, 3)), book, out)
+            done = tree_log_weights(*shared, pending, np.empty((room, 3)), path, out)
         if done:
             return out
         room *= 4

@@ -1,8 +1,8 @@
-"""What a path is worth: 1 or 0, or its conditional probability.
+"""The estimator of one path: the event's indicator, or its conditional probability.
 
-The second is the Asmussen-Kroese estimator, carried over to ruin. Given the times and every claim
-but the j-th, that claim is the largest and the barrier is crossed exactly if it exceeds some x_j.
-So Σ_j B̄(x_j) is unbiased, where claims do not drive arrivals.
+The second is that of Asmussen and Kroese (2006), carried over to ruin. Given the times and every
+claim but the j-th, that claim is the largest and the barrier is crossed exactly if it exceeds some
+x_j. So Σ_j B̄(x_j) is unbiased, where claims do not drive arrivals.
 """
 
 import math
@@ -11,24 +11,24 @@ from hawkes_sim.engine.random import encoding
 from hawkes_sim.engine.simd.elementary import exp, log
 from hawkes_sim.engine.simd.jit import helper, inlined, pasted
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.rare_events.table_layout import Goal
+from hawkes_sim.rare_events.table_layout import Estimand
 
 
 @pasted
-def _thresholds(goal: Goal, time: Floats, claim: Floats, out: Floats) -> None:
+def _thresholds(estimand: Estimand, time: Floats, claim: Floats, out: Floats) -> None:
     """Every x_j, by one pass each way. No claim is subtracted from a sum, which could cancel."""
     worst, later, largest, second = -math.inf, 0.0, 0.0, 0.0
     for j in range(time.size - 1, -1, -1):
         # The greatest loss from claim j on, leaving out claim j and all before it.
-        out[j] = worst = max(-goal.premium * time[j], worst + later)
+        out[j] = worst = max(-estimand.premium * time[j], worst + later)
         later = claim[j]
         largest, second = max(largest, later), max(second, min(largest, later))
     total, crossed = 0.0, False
     for j in range(time.size):
-        rival = max(second if claim[j] == largest else largest, goal.least)
-        out[j] = rival if crossed else max(rival, goal.level - total - out[j])
+        rival = max(second if claim[j] == largest else largest, estimand.least)
+        out[j] = rival if crossed else max(rival, estimand.level - total - out[j])
         total += claim[j]
-        crossed |= total > goal.level + goal.premium * time[j]
+        crossed |= total > estimand.level + estimand.premium * time[j]
 
 
 @inlined
@@ -61,28 +61,28 @@ def _log_survival(law: Floats, most: float, x: Floats) -> None:
 
 
 @pasted
-def _log_conditional(goal: Goal, book: Floats, noted: int) -> float:
+def _log_conditional(estimand: Estimand, path: Floats, stored: int) -> float:
     """log Σ_j P(x_j < X ≤ most)/(the likelihood ratio of claim j, which is integrated out)."""
-    terms, ratio = book[3, :noted], book[2, :noted]
-    _thresholds(goal, book[0, :noted], book[1, :noted], terms)
-    _log_survival(goal.claims, goal.most, terms)
-    top, floor = -math.inf, goal.log_beyond
-    for j in range(noted):
+    terms, ratio = path[3, :stored], path[2, :stored]
+    _thresholds(estimand, path[0, :stored], path[1, :stored], terms)
+    _log_survival(estimand.claims, estimand.most, terms)
+    top, floor = -math.inf, estimand.log_beyond
+    for j in range(stored):
         top = max(top, terms[j] - ratio[j] if terms[j] > floor else top)
     if top == -math.inf:
         return top
-    for j in range(noted):
+    for j in range(stored):
         terms[j] = max(exp(terms[j] - ratio[j] - top) - exp(floor - ratio[j] - top), 0.0)
     total = 0.0
-    for j in range(noted):
+    for j in range(stored):
         total += terms[j]
     return top + log(total)
 
 
 @helper
-def log_worth(goal: Goal, time: float, book: Floats, noted: int) -> float:
-    """The log worth of a path that crossed the barrier at this time, or noted these claims."""
-    if goal.conditional:
-        return _log_conditional(goal, book, noted)
-    hit = time == math.inf if goal.lower else goal.start < time < math.inf
+def log_estimator(estimand: Estimand, time: float, path: Floats, stored: int) -> float:
+    """For a path that crossed the barrier at this time, or that stored these claims."""
+    if estimand.conditional:
+        return _log_conditional(estimand, path, stored)
+    hit = time == math.inf if estimand.lower else estimand.start < time < math.inf
     return 0.0 if hit else -math.inf

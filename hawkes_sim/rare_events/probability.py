@@ -38,9 +38,9 @@ def log_weights(
     if scheme.method == "certain":
         return np.zeros(paths)
     if scheme.method != "plain":
-        from hawkes_sim.rare_events.importance_sampling import weigh
+        from hawkes_sim.rare_events.importance_sampling import stratified_log_weights
 
-        return weigh(
+        return stratified_log_weights(
             model, barrier, conditional=scheme.method == "conditional",
             events=scheme.events_per_path, key=key, first=first, paths=paths, threads=threads,
         )  # fmt: skip

@@ -14,9 +14,9 @@ from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.numerics.roots import positive_root
 from hawkes_sim.rare_events import table_layout as layout
-from hawkes_sim.rare_events.approximations import expected_seeds, typical
+from hawkes_sim.rare_events.approximations import expected_pending, typical
 from hawkes_sim.rare_events.events import Barrier, Event, Method
-from hawkes_sim.rare_events.proposal_tables import kind_of, needs_seeds
+from hawkes_sim.rare_events.proposal_tables import kind_of, resamples_past
 from hawkes_sim.rare_events.size_strata import expected_claims
 from hawkes_sim.rare_events.time_strata import cluster_time, likeliest, lundberg_tilt
 
@@ -24,6 +24,8 @@ _RARE_EXPONENT = 2.0
 """From this Chernoff exponent on, a probability is below about 0.03, and tilting pays."""
 
 _RARE = 0.03
+"""Above this probability a plain path's relative error is under 6, and its speed wins."""
+
 _REMAINDER = 0.01
 _MOST_TRUNCATED_EVENTS = 2e4
 """An infinite horizon is cut where this share of ruin remains, or at so many events a path."""
@@ -89,27 +91,21 @@ def _certain(model: Model) -> Scheme:
 
 def _obstacle(model: Model, barrier: Barrier, method: str) -> str | None:
     """Why a method is not valid, if it is not."""
-    if method == "tilting" and not barrier.lower and (part := capabilities.heavy_law(model)):
-        return f"{part} has no exponential moment"
-    if method != "conditional":
-        return None
-    if barrier.lower:
-        return "it is for the upper tail"
-    if model.claims.mgf_radius:
-        return f"{model.claims.law} claims are not subexponential"
-    if model.offspring.claim_driven:
-        return "claims drive arrivals (per_claim or delay_power)"
+    if method == "tilting" and not barrier.lower:
+        return capabilities.TILTING.obstacle(model)
+    if method == "conditional":
+        lower = "it is for the upper tail" if barrier.lower else None
+        return lower or capabilities.CONDITIONAL.obstacle(model)
     return None
 
 
 def _reaches_infinity(model: Model) -> bool:
     """Whether tilting applies, and finitely many children are unborn at time 0."""
-    if capabilities.heavy_law(model):
+    if not capabilities.TILTING.serves(model):
         return False
-    if not (model.cluster and needs_seeds(model)):
-        return True
-    return math.isfinite(
-        model.cluster.delay.expectation * model.claims.moment(model.cluster.delay_power)
+    offspring = model.offspring
+    return not resamples_past(model) or math.isfinite(
+        offspring.delay.expectation * model.claims.moment(offspring.delay_power)
     )
 
 
@@ -127,7 +123,7 @@ def _automatic(model: Model, barrier: Barrier) -> tuple[str, list[str]]:
 
 def _heavy_guess(model: Model, barrier: Barrier) -> float:
     """The probability by one big jump or by a normal deviation, whichever is greater."""
-    claims = model.claims
+    claims = model.payment.law
     times = barrier.horizon * (np.geomspace(1e-4, 1, 12) if barrier.premium else np.ones(1))
     counts = np.minimum(expected_claims(model, times), 1e300)
     # The moments are those of claims up to the usual largest one, which always exist.
@@ -144,9 +140,9 @@ def _truncate(model: Model, barrier: Barrier) -> tuple[float, float | None]:
     """A finite horizon to stand in for the infinite one, and the asymptotic remainder."""
     capital, premium = barrier.level, barrier.premium
     margin, size = premium - claim_rate(model), model.cluster_size
-    longest = _MOST_TRUNCATED_EVENTS / (model.baseline * (1 + size))
+    longest = _MOST_TRUNCATED_EVENTS / (model.immigration.rate * (1 + size))
     # By then the drift has outrun both the capital and the usual fluctuations.
-    spread = model.baseline * ((1 + size) * size * typical(model.claims)) ** 2
+    spread = model.immigration.rate * ((1 + size) * size * typical(model.payment.law)) ** 2
     horizon = 10 * (capital / margin + spread / margin**2 + cluster_time(model))
     try:
         whole = heavy_ruin(model, capital, premium)
@@ -181,26 +177,27 @@ def _cost(model: Model, barrier: Barrier, method: str) -> tuple[float, float, fl
         events = cost.expected_work(model, horizon)
         seconds = events * cost.seconds_per_event(model, ordered=ordered, horizon=horizon)
         return events, seconds, cost.bytes_per_path(model, horizon, ordered=ordered)
+    # The times are rounded from benchmarks/rare_events.py.
     tilting, markov = method == "tilting", kind_of(model) == layout.MARKOV
     events = _tilted_events(model, barrier) if tilting else cost.expected_events(model, horizon)
     seconds = 1e-7 + events * 1e-9 * ((15 if markov else 35) + (0 if tilting else 25))
-    if needs_seeds(model):
-        seeds = float(expected_seeds(model, np.array(horizon)))
-        seconds += 1e-7 * seeds * (20 if tilting else 1)
+    if resamples_past(model):
+        pending = float(expected_pending(model, np.array(horizon)))
+        seconds += 1e-7 * pending * (20 if tilting else 1)
     return events, seconds, 2.0**24 + (0 if tilting and markov else 224 * min(events, 2.0**24))
 
 
 def _tilted_events(model: Model, barrier: Barrier) -> float:
     """About how many tilted claims it takes to reach the barrier."""
     saddle = likeliest(model, barrier)
-    theta, time = saddle.profile.theta, saddle.time
+    theta, time = saddle.tilting.theta, saddle.time
     if barrier.premium and (tilt := lundberg_tilt(model, barrier)):
         theta = tilt.theta
-        climb = (barrier.level + typical(model.claims)) / (tilt.slope - barrier.premium)
+        climb = (barrier.level + typical(model.payment.law)) / (tilt.slope - barrier.premium)
         time = min(max(time, climb) + cluster_time(model) / 4, barrier.horizon)
     if not theta:
         return 1 + cost.expected_events(model, time)
-    claim = model.claims.tilted(theta)[1] or typical(model.claims)
+    claim = model.payment.law.tilted(theta)[1] or typical(model.payment.law)
     # One path in a hundred goes to the last stratum, and lasts until clusters have built up.
     time += min(cluster_time(model), barrier.horizon - time) / 100
-    return 1 + (barrier.level + barrier.premium * time) / claim + model.baseline * time / 4
+    return 1 + (barrier.level + barrier.premium * time) / claim + model.immigration.rate * time / 4

@@ -1,8 +1,9 @@
-"""Which tilt serves which size of the largest claim, in conditional Monte Carlo.
+"""Stratification by the size of the largest claim, in conditional Monte Carlo.
 
 Far out one claim does all the work, and no tilt is needed. Nearer in, and for long with lognormal
 or Weibull claims, the other claims must be unusually many and large too. Given that the largest
-claim lies in (least, most], they are bounded by ``most``, so they can be tilted.
+claim lies in (least, most], they are bounded by ``most``, so they can be tilted. Juneja (2007)
+splits the tail of a sum by its largest term in the same way.
 """
 
 import math
@@ -14,21 +15,23 @@ from hawkes_sim.engine.cost import expected_events
 from hawkes_sim.model import Model
 from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.rare_events.envelopes import stand_in
+from hawkes_sim.rare_events.envelopes import capped_law
 from hawkes_sim.rare_events.events import Barrier
-from hawkes_sim.rare_events.saddlepoint import Profile, saddles
-from hawkes_sim.rare_events.time_strata import Aim, cluster_time
+from hawkes_sim.rare_events.saddlepoint import PiecewiseTilt, saddles
+from hawkes_sim.rare_events.time_strata import ALLOCATION_POWER, Stratum, cluster_time
 
 _MOST_STRATA = 10
-_WORTH_A_TILT = 0.5
+"""More would fit the tilts better, but each takes a saddle point and tables of its own."""
+
+_LEAST_EXPONENT = 0.5
 """The Chernoff exponent of the other claims from which tilting them repays the strata."""
 
 
 def expected_claims(model: Model, times: Floats) -> Floats:
     """About how many claims are paid by each time."""
-    unpaid = model.cluster is not None and not model.cluster.count_immigrants
+    unpaid = not model.payment.immigrants
     events = np.array([expected_events(model, time) for time in times])
-    return np.maximum(events - unpaid * model.baseline * times, 1e-9 * events)
+    return np.maximum(events - unpaid * model.immigration.integral(times), 1e-9 * events)
 
 
 def _times(model: Model, barrier: Barrier) -> Floats:
@@ -36,28 +39,31 @@ def _times(model: Model, barrier: Barrier) -> Floats:
     margin = barrier.premium - claim_rate(model)
     if margin <= 0:
         return np.array([barrier.horizon])
-    natural = (barrier.level + model.claims.expectation) / margin + cluster_time(model)
+    natural = (barrier.level + model.payment.law.expectation) / margin + cluster_time(model)
     return min(barrier.horizon, 1.5 * natural) * 0.6 ** np.arange(8)
 
 
-def conditional_aims(model: Model, barrier: Barrier) -> list[Aim]:
+def largest_claim_strata(model: Model, barrier: Barrier) -> list[Stratum]:
     """Tilts whose strata together cover every size of the largest claim."""
-    whole = Aim(Profile.untilted(), 0.0, barrier.horizon, 1.0)
+    whole = Stratum(PiecewiseTilt.untilted(), 0.0, barrier.horizon, 1.0)
     if not (edges := _edges(model, barrier)):
         return [whole]
     times = _times(model, barrier)
     found = [_stratum(model, barrier, times, *ends) for ends in pairwise([0.0, *edges])]
-    last = -math.log(expected_claims(model, times)[0]) - float(model.claims.logsf(edges[-1]))
+    last = -math.log(expected_claims(model, times)[0]) - float(model.payment.law.logsf(edges[-1]))
     found.append((last, 0.0, whole._replace(least=edges[-1])))
     best = min(cost for cost, _, _ in found)
-    if all(exponent < _WORTH_A_TILT for cost, exponent, _ in found if cost < best + 3):
+    if all(exponent < _LEAST_EXPONENT for cost, exponent, _ in found if cost < best + 3):
         return [whole]
-    return [aim._replace(effort=math.exp(0.6 * (best - cost))) for cost, _, aim in found]
+    return [
+        stratum._replace(allocation=math.exp(ALLOCATION_POWER * (best - cost)))
+        for cost, _, stratum in found
+    ]
 
 
 def _edges(model: Model, barrier: Barrier) -> list[float]:
     """Sizes from the usual largest claim to one that suffices alone; none if no tilt can help."""
-    claims, size = model.claims, model.cluster_size
+    claims, size = model.payment.law, model.cluster_size
     if math.isinf(claims.expectation) or model.offspring.heavy_law:
         return []
     time = _times(model, barrier)[0]
@@ -69,9 +75,9 @@ def _edges(model: Model, barrier: Barrier) -> list[float]:
     top = max(top, usual)
     # A jump's chance changes by exp(hazard × the others' deviation).
     hazard = float(claims.logsf(top) - claims.logsf(1.01 * top)) / (0.01 * top)
-    square = stand_in(claims, top).moment(2)
+    square = capped_law(claims, top).moment(2)
     variance = count * (square + (min(size, count) * claims.expectation) ** 2)
-    if hazard**2 * variance < _WORTH_A_TILT / 4 and needed**2 > 100 * variance:
+    if hazard**2 * variance < _LEAST_EXPONENT / 4 and needed**2 > 100 * variance:
         return []
     strata = min(math.ceil(math.log(1.3 * top / usual) / math.log(1.5)) + 1, _MOST_STRATA)
     return np.geomspace(usual, 1.3 * top, strata).tolist()
@@ -79,18 +85,22 @@ def _edges(model: Model, barrier: Barrier) -> list[float]:
 
 def _stratum(
     model: Model, barrier: Barrier, times: Floats, least: float, most: float
-) -> tuple[float, float, Aim]:
-    """−log of a stratum's rough probability, the other claims' part in that, and its aim."""
-    others = model.model_copy(update={"claims": stand_in(model.claims, most)})
+) -> tuple[float, float, Stratum]:
+    """−log of a stratum's rough probability, the other claims' part in that, and the stratum."""
+    fields = {key: getattr(model, key) for key in Model.model_fields}
+    fields["claims"] = capped_law(model.payment.law, most)
+    others = Model.model_construct(**fields)
     jumps = np.linspace(least or most, most, 48 // max(times.size, 2) if least else 1)
     time, jump = (each.ravel() for each in np.meshgrid(times, jumps))
     levels = barrier.level + barrier.premium * time - jump
     rough = saddles(others, time, levels, sign=1, cells=16, zooms=3)
     log_jumps = np.log(np.tile(expected_claims(model, times), jumps.size))
-    costs = [each.exponent for each in rough] - np.minimum(log_jumps + model.claims.logsf(jump), 0)
+    costs = [each.exponent for each in rough] - np.minimum(
+        log_jumps + model.payment.law.logsf(jump), 0
+    )
     # Ruin after the tilt has ended can have a large weight, so the latest likely time is taken.
     likely = costs <= costs.min() + 1
     best = [int(np.where(likely & (time == time[likely].max()), costs, np.inf).argmin())]
     (saddle,) = saddles(others, time[best], levels[best], sign=1, cells=48, zooms=4)
-    aim = Aim(saddle.profile, 0.0, barrier.horizon, 1.0, least, most)
-    return float(costs.min()), saddle.exponent, aim
+    stratum = Stratum(saddle.tilting, 0.0, barrier.horizon, 1.0, least, most)
+    return float(costs.min()), saddle.exponent, stratum

@@ -49,7 +49,7 @@ FULL = -1
 """In place of a number of claims: a buffer was too small, so the path must be made again."""
 
 
-class Course(NamedTuple):
+class Proposal(NamedTuple):
     """A model under one tilt. The last cell is untilted and covers all later times."""
 
     kind: int
@@ -62,7 +62,7 @@ class Course(NamedTuple):
     cells_per_time: float
     cells_per_delay: float
     cells: Floats
-    shelf: Floats
+    records: Floats
     """Where the encoded law of each source starts, then those laws and the records."""
     delays: Floats
     """On the axes (followers that remain in a renewal cluster, cell, entry)."""
@@ -76,8 +76,8 @@ class Course(NamedTuple):
     """log E A^Z, for Z such children and their factor A."""
 
 
-class Goal(NamedTuple):
-    """What a path is worth."""
+class Estimand(NamedTuple):
+    """The event whose probability a stratum estimates."""
 
     level: float
     premium: float
@@ -95,7 +95,7 @@ class Goal(NamedTuple):
     """Their untilted law, encoded."""
 
 
-class Seeds(NamedTuple):
+class PendingClaims(NamedTuple):
     """For any other stationary start, the claims whose parents came before time 0."""
 
     bounds: NDArray[np.int64]

@@ -20,7 +20,7 @@ from hawkes_sim.rare_events import table_layout as layout
 from hawkes_sim.rare_events.table_layout import BODY, LOG_MGF, TILT
 
 
-class Pool(NamedTuple):
+class Variates(NamedTuple):
     """A batch of draws from each source. Sources that are used together share one cursor."""
 
     stream: Stream
@@ -29,21 +29,21 @@ class Pool(NamedTuple):
     spare: Floats
 
     @classmethod
-    def of(cls, stream: Stream) -> "Pool":
+    def of(cls, stream: Stream) -> "Variates":
         cursors = np.full(layout.SOURCES, BATCH, dtype=np.int64)
         return cls(stream.copy(), np.empty(layout.SOURCES * BATCH), cursors, np.empty((2, BATCH)))
 
 
 @pasted
-def advance(pool: Pool, shelf: Floats, first: int, last: int) -> int:
+def advance(variates: Variates, records: Floats, first: int, last: int) -> int:
     """The place of a fresh draw in each of the sources from ``first`` to ``last``."""
-    at = pool.cursors[first]
+    at = variates.cursors[first]
     if at == BATCH:
         at = 0
         for source in range(first, last + 1):
-            batch = pool.values[source * BATCH : (source + 1) * BATCH]
-            fill(pool.stream, shelf[int(shelf[source]) :], batch, pool.spare)
-    pool.cursors[first] = at + 1
+            batch = variates.values[source * BATCH : (source + 1) * BATCH]
+            fill(variates.stream, records[int(records[source]) :], batch, variates.spare)
+    variates.cursors[first] = at + 1
     return int(at)
 
 
@@ -53,33 +53,33 @@ def drawn(values: Floats, source: int, at: int) -> float:
 
 
 @pasted
-def tilted(stream: Stream, shelf: Floats, at: float, base: float) -> tuple[float, float]:
+def tilted(stream: Stream, records: Floats, at: float, base: float) -> tuple[float, float]:
     """A draw from the record that starts here, given its source's, and the log likelihood ratio."""
-    code = _entry(shelf, at, 0)
+    code = _entry(records, at, 0)
     if code == layout.SCALED:
-        value = _entry(shelf, at, BODY) * base
+        value = _entry(records, at, BODY) * base
     elif code == layout.TABLE:
-        value = look_up(shelf, at, base)
+        value = look_up(records, at, base)
     elif code == layout.BINNED:
-        value = _binned(stream, shelf[int(at) :])
+        value = _binned(stream, records[int(at) :])
     else:
-        value = _uncommon(stream, shelf[int(at) :])
-    return value, _entry(shelf, at, LOG_MGF) - _entry(shelf, at, TILT) * value
+        value = _uncommon(stream, records[int(at) :])
+    return value, _entry(records, at, LOG_MGF) - _entry(records, at, TILT) * value
 
 
 @inlined
-def _entry(shelf: Floats, at: float, offset: int) -> float:
+def _entry(records: Floats, at: float, offset: int) -> float:
     # An unsigned index spares the test for a negative one.
-    return shelf[np.uint64(int(at) + offset)]
+    return records[np.uint64(int(at) + offset)]
 
 
 @inlined
-def look_up(shelf: Floats, at: float, u: float) -> float:
+def look_up(records: Floats, at: float, u: float) -> float:
     """The value of a table record at which the survival probability falls below u."""
-    row = int(_entry(shelf, at, BODY + 1 + int(u * _entry(shelf, at, BODY))))
-    while _entry(shelf, at, row) >= u:
+    row = int(_entry(records, at, BODY + 1 + int(u * _entry(records, at, BODY))))
+    while _entry(records, at, row) >= u:
         row += 2
-    return _entry(shelf, at, row + 1)
+    return _entry(records, at, row + 1)
 
 
 @helper
@@ -140,10 +140,10 @@ def driven(stream: Stream, per_claim: float, cell: Floats, claim: float) -> tupl
 
 
 @inlined
-def note_claim(book: Floats, noted: int, time: float, claim: float, ratio: float) -> int:
+def store_claim(path: Floats, stored: int, time: float, claim: float, ratio: float) -> int:
     """Enter a claim for conditional Monte Carlo, and return how many there are."""
-    if noted == book.shape[1]:
+    if stored == path.shape[1]:
         return layout.FULL
-    at = np.uint64(noted)
-    book[0, at], book[1, at], book[2, at] = time, claim, ratio
-    return noted + 1
+    at = np.uint64(stored)
+    path[0, at], path[1, at], path[2, at] = time, claim, ratio
+    return stored + 1

@@ -10,13 +10,14 @@ from hawkes_sim.engine.random.encoding import encode_count, encode_law
 from hawkes_sim.model import counts, laws
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.numerics.roots import positive_root
-from hawkes_sim.rare_events import envelopes as binned
+from hawkes_sim.rare_events import envelopes
 from hawkes_sim.rare_events import table_layout as layout
 from hawkes_sim.rare_events.approximations import gamma_form
 
 STANDARD_UNIFORM = laws.Uniform.model_construct(low=0.0, high=1.0)
 
 _LONGEST_COUNT_TABLE = 4096
+"""A count with a longer tail is drawn without a table: slower, but in less memory."""
 
 
 def record(code: int, tilt: float, log_mgf: float, *body: ArrayLike) -> Floats:
@@ -24,7 +25,7 @@ def record(code: int, tilt: float, log_mgf: float, *body: ArrayLike) -> Floats:
 
 
 def table_record(values: Floats, survival: Floats, tilt: float, log_mgf: float) -> Floats:
-    """Inversion of a uniform with a guide table, from P(X > value) at each value."""
+    """Inversion of a uniform with a guide table (Chen and Asau 1974), from each P(X > value)."""
     size = max(256, min(4 * values.size, 1 << 14), values.size)
     guide = np.searchsorted(-survival, -np.arange(1, size + 1) / size, side="right")
     rows, pairs = layout.BODY + 1 + size + 2 * guide, np.column_stack([survival, values]).ravel()
@@ -78,7 +79,7 @@ def _end_of_floating_point(law: Law, tilt: float, log_mgf: float) -> float:
 
 def binned_record(law: Law, cap: float, tilt: float) -> Floats:
     """A law reweighted by exp(tilt·x) up to the cap, and by 0 beyond it."""
-    rectangles, areas, log_mgf = binned.pieces(law, cap, tilt)
+    rectangles, areas, log_mgf = envelopes.envelope(law, cap, tilt)
     choice = table_record(np.arange(0, 4 * areas.size, 4, dtype=float), survival_of(areas), 0, 0)
     body = (encode_law(law), layout.CHOICE + choice.size, choice, rectangles.ravel())
     return record(layout.BINNED, tilt, log_mgf, *body)
@@ -104,13 +105,13 @@ def tilt_count(law: counts.CountLaw, tilt: float) -> counts.CountLaw:
     return counts.Poisson(mean=mean)
 
 
-def count_record(law: counts.CountLaw | Law, tilt: float) -> Floats:
-    """A count reweighted by exp(tilt·k). A ``Law`` stands for a Poisson count with that mean."""
-    if isinstance(law, Law):
-        if named := poisson_mixture(law):
+def count_record(law: counts.CountLaw, tilt: float) -> Floats:
+    """A count reweighted by exp(tilt·k)."""
+    if isinstance(law, counts.MixedPoisson):
+        if named := poisson_mixture(law.mixing):
             return count_record(named, tilt)
-        mean = _law_record(law, math.expm1(tilt))
-        log_mgf = law.tilted(math.expm1(tilt))[0]
+        mean = _law_record(law.mixing, math.expm1(tilt))
+        log_mgf = float(law.tilted(tilt)[0])
         return record(layout.MIXED_POISSON, tilt, log_mgf, math.exp(tilt), mean)
     if isinstance(law, counts.Constant) or not law.expectation:
         return table_record(np.array([law.expectation]), np.zeros(1), 0, 0)
@@ -123,7 +124,7 @@ def count_record(law: counts.CountLaw | Law, tilt: float) -> Floats:
     return record(layout.COUNT, tilt, log_mgf, encode_count(tilted))
 
 
-class Shelf:
+class LawRecords:
     """Records laid end to end in one array, after the laws of the sources."""
 
     def __init__(self, claims: Law, delay: Law) -> None:

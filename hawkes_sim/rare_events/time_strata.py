@@ -1,9 +1,11 @@
-"""Which tilt serves which times of ruin.
+"""Stratification by the time of ruin.
 
 A tail probability needs one tilt, aimed at the horizon. Ruin can come at any time. The constant
-Lundberg tilt serves all times at once, but its weight has a factor x^−Z for the Z unborn children,
-whose variance grows exponentially with the baseline. Where that would dominate, the times of ruin
-are cut into strata instead, each with a finite-time tilt aimed at its end.
+Lundberg tilt (Siegmund 1976) serves all times at once, but its weight has a factor x^−Z for the Z
+unborn children, whose variance grows exponentially with the baseline. Where that would dominate,
+the times of ruin are cut into strata instead, each with a finite-time tilt aimed at its end.
+
+The constants here are empirical. They change the variance and the set-up time, never the mean.
 """
 
 import functools
@@ -15,11 +17,13 @@ import numpy as np
 from hawkes_sim.limits.exponential_tilt import Tilt, balanced_tilt
 from hawkes_sim.model import Model
 from hawkes_sim.model.cluster_total import claim_rate
-from hawkes_sim.model.clusters import Renewal
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events.approximations import delay_scale, mean_wait, typical
 from hawkes_sim.rare_events.events import Barrier
-from hawkes_sim.rare_events.saddlepoint import Profile, Saddle, saddles
+from hawkes_sim.rare_events.saddlepoint import PiecewiseTilt, Saddle, saddles
+
+ALLOCATION_POWER = 0.6
+"""Paths go as a stratum's guessed probability to this power. Neyman's 1 would trust the guess."""
 
 _TIMES = 20
 _CUTS = (0.5, 2.0, 4.0, 7.0, 11.0)
@@ -29,13 +33,13 @@ _MOST_UNBORN_VARIANCE = 2.0
 """The variance of Z·log x up to which the Lundberg tilt beats the strata."""
 
 
-class Aim(NamedTuple):
-    """A tilt for the paths that cross the barrier in (start, stop], and the effort it deserves."""
+class Stratum(NamedTuple):
+    """A tilt for the paths that cross the barrier in (start, stop], and their allocation."""
 
-    profile: Profile
+    tilting: PiecewiseTilt
     start: float
     stop: float
-    effort: float
+    allocation: float
     least: float = 0.0
     most: float = math.inf
     """In conditional Monte Carlo, the stratum is that of a largest claim in (least, most]."""
@@ -52,7 +56,10 @@ def _scan(model: Model, barrier: Barrier) -> list[Saddle]:
     """Rough saddle points at times that span all those at which the event is likely."""
     times = np.array([barrier.horizon])
     if barrier.premium:
-        size, margin = barrier.level + typical(model.claims), barrier.premium - claim_rate(model)
+        size, margin = (
+            barrier.level + typical(model.payment.law),
+            barrier.premium - claim_rate(model),
+        )
         last = barrier.horizon
         if margin > 0:
             last = min(last, 30 * (size / margin + cluster_time(model)))
@@ -67,26 +74,28 @@ def likeliest(model: Model, barrier: Barrier) -> Saddle:
 
 def _needs_an_immigrant(model: Model, barrier: Barrier) -> bool:
     """Whether the event takes a claim, and the first claim of a path is an immigrant."""
-    cluster = model.cluster
-    return not barrier.lower and (
-        not cluster or (model.start == "empty" and cluster.count_immigrants)
+    pending = model.immigration.stationary and not model.offspring.null
+    return model.payment.immigrants and not (barrier.lower or pending)
+
+
+def boost_immigration(model: Model, barrier: Barrier, stratum: Stratum) -> Stratum:
+    """The stratum, with more immigrants if its time is so short that most paths would have none."""
+    tilting = (
+        stratum.tilting if stratum.tilting.theta else stratum.tilting._replace(span=stratum.stop)
     )
-
-
-def hastened(model: Model, barrier: Barrier, aim: Aim) -> Aim:
-    """The aim, with more immigrants if its time is so short that most paths would have none."""
-    profile = aim.profile if aim.profile.theta else aim.profile._replace(span=aim.stop)
-    immigrants = model.baseline * profile.span * np.exp(profile.log_root).mean()
+    immigrants = model.immigration.integral(tilting.span) * np.exp(tilting.log_root).mean()
     if immigrants >= 1 or not _needs_an_immigrant(model, barrier):
-        return aim
-    return aim._replace(profile=profile._replace(log_root=profile.log_root - math.log(immigrants)))
+        return stratum
+    return stratum._replace(
+        tilting=tilting._replace(log_root=tilting.log_root - math.log(immigrants))
+    )
 
 
 def cluster_time(model: Model) -> float:
     """About how long a long cluster lasts."""
-    if model.cluster is None:
+    if model.offspring.null:
         return 0.0
-    wait = float(model.cluster.delay.isf(0.1)) * delay_scale(model)
+    wait = float(model.offspring.delay.isf(0.1)) * delay_scale(model)
     return wait * min(1 + model.cluster_size, 1e6)
 
 
@@ -106,38 +115,39 @@ def lundberg_tilt(model: Model, barrier: Barrier) -> Tilt | None:
 
 def _unborn_variance(model: Model, tilt: Tilt, time: float) -> float:
     """About the variance of Z·log x at this time under the tilt, by Little's law."""
-    cluster = model.cluster
-    if cluster is None:
+    if model.offspring.null:
         return 0.0
-    immigrants = model.baseline + tilt.cumulant
-    claims = tilt.slope / model.claims.tilted(tilt.theta)[1]
-    offspring = max(claims / immigrants - cluster.count_immigrants, 0)
+    immigrants = model.immigration.rate + tilt.cumulant
+    claims = tilt.slope / model.payment.law.tilted(tilt.theta)[1]
+    offspring = max(claims / immigrants - model.payment.immigrants, 0)
     scale = delay_scale(model)
-    wait = scale * float(mean_wait(cluster.delay, np.array(time / scale)))
-    if isinstance(cluster, Renewal):
+    wait = scale * float(mean_wait(model.offspring.delay, np.array(time / scale)))
+    if model.offspring.sequential:
         wait = min(wait * (1 + offspring), time)
     return immigrants * offspring * wait * (1 + offspring) * tilt.log_child**2
 
 
-def tilting_aims(model: Model, barrier: Barrier) -> list[Aim]:
+def ruin_time_strata(model: Model, barrier: Barrier) -> list[Stratum]:
     """Tilts whose strata together cover (0, horizon]."""
     if tilt := lundberg_tilt(model, barrier):
-        return [Aim(Profile.constant(model, tilt), 0.0, barrier.horizon, 1.0)]
-    stops, shares = _strata(model, barrier) if barrier.premium else ([barrier.horizon], [1.0])
+        return [Stratum(PiecewiseTilt.constant(model, tilt), 0.0, barrier.horizon, 1.0)]
+    stops, shares = _cut(model, barrier) if barrier.premium else ([barrier.horizon], [1.0])
     # The last stratum, if negligible, may be endless: it takes a tilt that makes ruin certain.
-    endless = shares[-1] < math.exp(-0.6 * _CUTS[-1]) and barrier.premium > claim_rate(model)
+    endless = shares[-1] < math.exp(-ALLOCATION_POWER * _CUTS[-1]) and barrier.premium > claim_rate(
+        model
+    )
     endless |= math.isinf(barrier.horizon)
     cells = int(np.clip(4 * likeliest(model, barrier).exponent, 64, 1024))
     aimed = np.array(stops[: len(stops) - endless])
     found = _saddles(model, barrier, aimed, cells, zooms=5 if cells < 256 else 7)
-    profiles = [each.profile for each in found]
+    tiltings = [each.tilting for each in found]
     if endless:
-        profiles.append(Profile.constant(model, balanced_tilt(model, barrier.premium)))
-    return list(map(Aim, profiles, [0.0, *stops], stops, shares))
+        tiltings.append(PiecewiseTilt.constant(model, balanced_tilt(model, barrier.premium)))
+    return list(map(Stratum, tiltings, [0.0, *stops], stops, shares))
 
 
-def _strata(model: Model, barrier: Barrier) -> tuple[list[float], list[float]]:
-    """The end of each stratum, and the effort that it deserves."""
+def _cut(model: Model, barrier: Barrier) -> tuple[list[float], list[float]]:
+    """The end of each stratum, and the share of paths that it deserves."""
     scan = _scan(model, barrier)
     rough = np.array([each.exponent for each in scan])
     near = np.flatnonzero(rough <= 1.2 * rough.min() + _CUTS[-1])
@@ -155,5 +165,5 @@ def _strata(model: Model, barrier: Barrier) -> tuple[list[float], list[float]]:
     for start, stop in zip([0.0, *ends], ends, strict=False):
         inside = rise[(times > start) & (times <= stop)]
         least = inside.min(initial=np.interp(start, times, rise))
-        shares.append(math.exp(-0.6 * least) / 2 if least else 1.0)
+        shares.append(math.exp(-ALLOCATION_POWER * least) / 2 if least else 1.0)
     return ends, shares

@@ -10,10 +10,8 @@ import scipy
 from hawkes_sim.engine.random.lanes import new_stream
 from hawkes_sim.engine.random.streams import split_key
 from hawkes_sim.model import laws
-from hawkes_sim.rare_events import envelopes as binned
+from hawkes_sim.rare_events import envelopes, tilted_draws, tilted_laws
 from hawkes_sim.rare_events import table_layout as layout
-from hawkes_sim.rare_events import tilted_draws as draws
-from hawkes_sim.rare_events import tilted_laws as records
 
 CASES = [
     (laws.Weibull(shape=0.3, scale=2), 5000, 0.001),
@@ -26,7 +24,7 @@ CASES = [
 
 @numba.njit
 def sample(stream, record, size):
-    return np.array([draws._binned(stream, record) for _ in range(size)])
+    return np.array([tilted_draws._binned(stream, record) for _ in range(size)])
 
 
 def tilted_cdf(law, cap, tilt):
@@ -42,7 +40,7 @@ def tilted_cdf(law, cap, tilt):
 
 @pytest.mark.parametrize(("law", "cap", "tilt"), CASES)
 def test_rectangles_bound_the_density(law, cap, tilt):
-    rectangles, areas, _ = binned.pieces(law, cap, tilt)
+    rectangles, areas, _ = envelopes.envelope(law, cap, tilt)
     left, width, bottom, top = rectangles[1::2].T
     x = left + width * np.linspace(0, 1, 101)[:, None]
     height = np.exp(law.logpdf(x) + tilt * x - top)
@@ -52,7 +50,7 @@ def test_rectangles_bound_the_density(law, cap, tilt):
 
 @pytest.mark.parametrize(("law", "cap", "tilt"), CASES)
 def test_draws_follow_the_tilted_law(law, cap, tilt):
-    record = records.binned_record(law, cap, tilt)
+    record = tilted_laws.binned_record(law, cap, tilt)
     drawn = sample(new_stream(split_key(1), 0), record, 300_000)
     cdf, log_mgf = tilted_cdf(law, cap, tilt)
     assert record[layout.LOG_MGF] == pytest.approx(log_mgf, abs=1e-4)
@@ -64,5 +62,5 @@ def test_draws_follow_the_tilted_law(law, cap, tilt):
 @pytest.mark.parametrize("tilt", [0.01, 1.05])
 def test_the_normalising_constant_of_a_light_tail_is_exact(shape, tilt):
     law = laws.Weibull(shape=shape, scale=1)
-    got = records.claim_record(law, tilt)[layout.LOG_MGF]
+    got = tilted_laws.claim_record(law, tilt)[layout.LOG_MGF]
     assert math.isclose(got, law.log_tilted_moment(tilt), abs_tol=1e-11)

@@ -19,8 +19,8 @@ from hawkes_sim.rare_events import (
     estimate_from,
     log_weights,
 )
-from hawkes_sim.rare_events.tilted_markov import weigh_chains
-from hawkes_sim.rare_events.tilted_tree import weigh_walks
+from hawkes_sim.rare_events.tilted_markov import markov_log_weights
+from hawkes_sim.rare_events.tilted_tree import tree_log_weights
 from tests import reference
 from tests.rare_events.models import HEAVY, LIGHT, LOMAX, followers, hawkes, model_of
 
@@ -28,7 +28,7 @@ RUNS = {
     "lundberg": (LIGHT["random_branching"], Ruin(capital=100, premium=1)),
     "strata": (LIGHT["exponential"], Ruin(capital=50, premium=10)),
     "unborn": (LIGHT["calibrated"], Tail(level=100, horizon=4)),
-    "seeds": (LIGHT["old_renewal"], Tail(level=60, horizon=4)),
+    "resampled": (LIGHT["old_renewal"], Tail(level=60, horizon=4)),
     "lower": (LIGHT["mixed_binomial"], Tail(level=5, horizon=10, lower=True)),
     "one jump": (HEAVY["lomax"], Ruin(capital=1e5, premium=5, horizon=100)),
     "sizes": (HEAVY["power_delay"], Tail(level=70, horizon=4)),
@@ -38,7 +38,7 @@ DIGESTS = {
         "lundberg": (200, -39.394318),
         "strata": (64, -19.955311),
         "unborn": (76, -15.402738),
-        "seeds": (124, -10.194061),
+        "resampled": (124, -10.194061),
         "lower": (112, -5.30946),
         "one jump": (200, -16.971866),
         "sizes": (86, -3.492046),
@@ -191,4 +191,4 @@ def test_planning_does_not_import_numba():
 def test_every_model_shares_one_compilation_of_each_kernel():
     for model, event in RUNS.values():
         log_weights(model, event, "auto", key=1, first=0, paths=1)
-    assert (len(weigh_chains.signatures), len(weigh_walks.signatures)) == (1, 1)
+    assert (len(markov_log_weights.signatures), len(tree_log_weights.signatures)) == (1, 1)
