@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, model_vali
 
 from hawkes_sim.model.counts import AnyCount, CountLaw, MixedPoisson
 from hawkes_sim.model.laws import AnyLaw, Constant
+from hawkes_sim.model.laws.registry import is_scipy
 from hawkes_sim.model.schema import NonNegative, Positive, Real, Strict, fault, tagged
 from hawkes_sim.model.shorthand import alternative, parse_shorthand
 
@@ -54,7 +55,7 @@ class _KernelKey(Strict):
 
 
 def _as_law(given: Any) -> Any:
-    if isinstance(given, Mapping | Strict):
+    if isinstance(given, Mapping | Strict) or is_scipy(given):
         return given
     return {"law": "constant", "value": TypeAdapter(NonNegative).validate_python(given)}
 

@@ -147,7 +147,8 @@ class Strict(BaseModel, metaclass=_Explaining):
     def _known_keys(cls, given: Any, info: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
-        known = [*cls.model_fields, *cls._shorthands]
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        known += cls._shorthands
         for key in given:
             if key not in known:
                 raise fault(key, f"unknown key; {suggest(key, known)}")
@@ -162,28 +163,27 @@ class Strict(BaseModel, metaclass=_Explaining):
             raise explain(error, place) from None
 
 
+def with_known_tag(given: Any, tag: str, names: list[str]) -> dict[str, Any]:
+    """The mapping, once the key that picks a member of a union is checked, in any letter case."""
+    if isinstance(given, Strict):
+        given = given.model_dump()
+    if not isinstance(given, Mapping):
+        raise ValueError(
+            f"should be a mapping such as {{{tag}: {names[0]}, ...}}, not {reprlib.repr(given)}"
+        )
+    if tag not in given:
+        raise fault(tag, f"is required. Choose from: {', '.join(names)}")
+    name = str(given[tag]).strip().lower().replace("-", "_").replace(" ", "_")
+    if name not in names:
+        raise fault(tag, f"unknown {tag} {reprlib.repr(given[tag])}; {suggest(name, names)}")
+    return {**given, tag: name}
+
+
 def tagged(tag: str, members: Iterable[type[Strict]]) -> BeforeValidator:
-    """Check the key that picks a member of a union, in any letter case."""
+    """Check the key that picks a member of a fixed union."""
     names = [member.model_fields[tag].default for member in members]
     _TAGS.update(names)
-
-    def check(given: Any) -> Any:
-        if isinstance(given, Strict):
-            if getattr(given, tag, None) in names:
-                return given.model_dump()
-            given = given.model_dump()
-        if not isinstance(given, Mapping):
-            raise ValueError(
-                f"should be a mapping such as {{{tag}: {names[0]}, ...}}, not {reprlib.repr(given)}"
-            )
-        if tag not in given:
-            raise fault(tag, f"is required. Choose from: {', '.join(names)}")
-        name = str(given[tag]).strip().lower().replace("-", "_").replace(" ", "_")
-        if name not in names:
-            raise fault(tag, f"unknown {tag} {reprlib.repr(given[tag])}; {suggest(name, names)}")
-        return {**given, tag: name}
-
-    return BeforeValidator(check)
+    return BeforeValidator(lambda given: with_known_tag(given, tag, names))
 
 
 def checked(function: Callable[P, T]) -> Callable[P, T]:

@@ -9,6 +9,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pydantic.json_schema import models_json_schema
+
+from hawkes_sim.model.laws.base import LAWS
+from hawkes_sim.model.laws.registry import LAW_SCHEMA
 from hawkes_sim.pipeline import yaml_files
 from hawkes_sim.pipeline.config import Config
 
@@ -53,6 +57,8 @@ _SECTIONS = {"study": "Studies", "cluster": "Clusters", "law": "Laws", "count la
 
 def _amended(entry: Schema) -> Schema:
     """Add what validators hide from pydantic: later bounds, and a number for a study's list."""
+    if entry.get("required") == LAW_SCHEMA["required"] and "properties" not in entry:
+        return {key: entry[key] for key in entry if key not in LAW_SCHEMA} | {"$ref": "#/$defs/Law"}
     if entry.get("type") == "array" and entry.get("items", {}).get("type") == "number":
         entry["type"] = ["array", "number"] if "maxItems" in entry else "array"
     names = dict(zip(("gt", "ge", "lt", "le"), _BOUNDS, strict=True))
@@ -62,7 +68,14 @@ def _amended(entry: Schema) -> Schema:
 
 def schema() -> Schema:
     """The JSON schema of a config."""
-    root = json.loads(json.dumps(Config.model_json_schema()), object_hook=_amended)
+    found, shared = models_json_schema([(each, "validation") for each in (Config, *LAWS.values())])
+    definitions = json.loads(json.dumps(shared["$defs"]), object_hook=_amended)
+    laws = {tag: found[LAWS[tag], "validation"]["$ref"] for tag in sorted(LAWS)}
+    definitions["Law"] = {
+        "discriminator": {"mapping": laws, "propertyName": "law"},
+        "oneOf": [{"$ref": reference} for reference in laws.values()],
+    }
+    root = {"$defs": definitions} | definitions.pop("Config")
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | root
 
 
@@ -71,7 +84,7 @@ def _line(text: str) -> str:
 
 
 def _default(field: Schema) -> str:
-    if (value := field.get("default")) is None:
+    if (value := field.get("default")) in (None, {}):
         return ""
     return f"`{value:g}`" if isinstance(value, float) else f"`{json.dumps(value)}`".replace('"', "")
 
@@ -98,6 +111,8 @@ class _Page:
             return self._union(field["discriminator"])
         if "$ref" in field:
             record = self._target(field["$ref"])
+            if "discriminator" in record:
+                return self._value(record)
             self.records += [] if record in self.records else [record]
             return f"[{record['title'].lower()}](#{record['title'].lower()})"
         if options := field.get("anyOf") or field.get("oneOf"):
@@ -105,9 +120,8 @@ class _Page:
         if "enum" in field:
             return " or ".join(f"`{choice}`" for choice in field["enum"])
         if "items" in field:
-            items = (
-                self._value(field["items"]).replace("number", "numbers") if field["items"] else ""
-            )
+            items = self._value(field["items"]) if field["items"] else ""
+            items = items.replace("number", "numbers").replace("[law]", "[laws]")
             return f"list of {items or 'values'}"
         if field.get("type") == "object":
             return self._mapping(field)

@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from hawkes_sim.model.laws.base import Law
+from hawkes_sim.model.laws import survival
+from hawkes_sim.model.laws.base import AnalyticLaw, Law
 from hawkes_sim.numerics.quadrature import Array
 
 _TERMS_AT_ONCE = 500_000
@@ -105,15 +106,22 @@ def _as_sum(law: Law, tilt: float) -> _ExponentialSum:
     return _ExponentialSum(offsets[kept], np.exp(weights[kept]), angle)
 
 
-def _numerical(law: Law, z: Array, *, tabled: bool) -> Array:
-    if law.atoms is not None:
-        return _as_sum(law, 0.0).tabled(z) if tabled else _as_sum(law, 0.0).direct(z)
+def _along_a_ray(law: Law, z: Array) -> Array:
+    """E exp(z·(X − low)) − 1."""
     size = float(law.isf(0.5))
     reach = min(z.real.max(initial=0) * size, 1e6)
     tilt = 2 ** (math.ceil(4 * math.log2(reach)) / 4) / size if reach > 0.01 else 0.0
     evaluate = _as_sum(law, tilt).direct if tilt else _as_sum(law, 0.0).tabled
     unshifted = evaluate(z.real + 1j * np.abs(z.imag))
-    unshifted = np.where(z.imag < 0, unshifted.conj(), unshifted)
+    return np.where(z.imag < 0, unshifted.conj(), unshifted)
+
+
+def _numerical(law: Law, z: Array, *, tabled: bool) -> Array:
+    if parts := law.parts:
+        return np.sum([weight * transform(part, z, tabled=tabled) for weight, part in parts], 0)
+    if law.discrete:
+        return _as_sum(law, 0.0).tabled(z) if tabled else _as_sum(law, 0.0).direct(z)
+    unshifted = (_along_a_ray if isinstance(law, AnalyticLaw) else survival.transform)(law, z)
     return np.expm1(z * law.support[0]) * (1 + unshifted) + unshifted
 
 

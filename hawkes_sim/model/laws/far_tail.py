@@ -1,0 +1,79 @@
+"""The kind of a tail, read from the log survival function as far out as it can be computed.
+
+With H = −log P(X > x), the tail index is the limit of dH/d(log x), and the radius of the moment
+generating function is that of dH/dx. A limit is taken only where the far values clearly show it.
+"""
+
+import math
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hawkes_sim.model.tails import PowerTail
+from hawkes_sim.numerics.adaptive import log_values
+
+if TYPE_CHECKING:
+    from hawkes_sim.model.laws.base import Floats, Law
+
+
+@lru_cache(maxsize=256)
+def reach(law: "Law") -> float:
+    """The greatest x at which the survival function has neither overflowed nor lost digits."""
+    if math.isfinite(law.support[1]):
+        return law.support[1]
+    x = float(law.isf(law.sf(0.0) / 2)) * 2 ** np.arange(0, 665, 0.25)  # Up to 1e200 medians.
+    x = x[x < 1e290]
+    logs = log_values(law.logsf, x)
+    # A function that stops near exp(−745) is the log of a number that has underflowed.
+    floor = -1e250 if (np.isfinite(logs) & (logs < -800)).any() else -650
+    return float(x[np.logical_and.accumulate(logs > floor).sum() - 1])
+
+
+def _rises(law: "Law", low: "Floats", high: "Floats") -> "Floats":
+    return log_values(law.logsf, low) - log_values(law.logsf, high)
+
+
+@lru_cache(maxsize=256)
+def power_tail(law: "Law") -> PowerTail | None:
+    """The tail's index and constant, or None if the far tail does not show them."""
+    if math.isfinite(law.support[1]):
+        return PowerTail()
+    end, middle = reach(law), float(law.isf(law.sf(0.0) / 2))
+    span = math.log(end / middle)
+    if span <= 0:
+        return PowerTail()
+    v = span * np.array([1, 0.875, 0.75, 0.625, 0.5])
+    x = middle * np.exp(v)
+    slopes = _rises(law, x * math.exp(-span / 64), x) * 64 / span
+    if abs(slopes[1] / slopes[0] - 1) < 1e-7:
+        index = float(f"{slopes[0]:.8g}")
+        # An index such as 1/3 keeps the digits that rounding would take.
+        index = index if abs(index / slopes[0] - 1) < 1e-11 else float(slopes[0])
+        log_constant = float(law.logsf(x[1])) + index * math.log(x[1])
+        return PowerTail(index, math.exp(log_constant) if log_constant < 709 else math.inf)
+    # A factor such as a power of log x leaves a series in 1/log x: Richardson extrapolation.
+    fine, coarse = (np.polyfit(span / v[:n], slopes[:n], n - 1)[-1] for n in (5, 4))
+    if fine > 0 and abs(coarse / fine - 1) < 1e-5:
+        return PowerTail(float(f"{fine:.5g}"), math.nan)
+    # The slope of a lognormal tail doubles over this range, and that of a lighter one does more.
+    steady = slopes[0] - slopes[2] > 0.8 * (slopes[2] - slopes[4])
+    return PowerTail() if steady and slopes[0] > 1.15 * slopes[4] else None
+
+
+@lru_cache(maxsize=256)
+def mgf_radius(law: "Law") -> float:
+    """The limit of the hazard rate. Its log moves ever less only if the limit is in (0, ∞)."""
+    if math.isfinite(law.support[1]):
+        return math.inf
+    low = law.support[0]
+    x = low + (reach(law) - low) / 2.0 ** np.arange(4)
+    rates = _rises(law, x[1:], x[:-1]) / -np.diff(x)
+    if rates[0] * x[0] < 1e-3 * -law.logsf(x[0]) or not rates.all():
+        return 0.0
+    last, before = -np.diff(np.log(rates))
+    if abs(last) < 1e-11:
+        return float(f"{rates[0]:.12g}")
+    if abs(last) < min(0.72 * abs(before), 0.05):
+        return float(rates[0] * math.exp(last**2 / (before - last)))  # Aitken's extrapolation.
+    return math.inf if last > 0 else 0.0
