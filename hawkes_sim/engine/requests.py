@@ -8,7 +8,6 @@ from pydantic import Field
 
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
-from hawkes_sim.model.clusters import Hawkes
 from hawkes_sim.model.schema import Natural
 
 Seed = Annotated[Natural, Field(lt=2**128)]
@@ -19,7 +18,7 @@ def refuse_if_huge(model: Model, horizon: float, events: float, limit: float) ->
     if events <= limit and math.isfinite(events):
         return
     size = f"about {events:.2g}" if math.isfinite(events) else "more than 1e+300"
-    kappa = model.offspring.mean if isinstance(model.cluster, Hawkes) else 0
+    kappa = model.offspring.branching_ratio
     cause = f" A branching ratio of {kappa:g} makes the process explode." if kappa > 1 else ""
     raise InputError(
         f"this would take {size} events up to the horizon {horizon:g}, past the limit of "

@@ -62,6 +62,17 @@ def _markov(model: Model) -> str | None:
     return None
 
 
+def _tabulated_chain(model: Model) -> str | None:
+    offspring = model.offspring
+    if not model.payment.immigrants:
+        return "it pays every claim, so immigrants must be counted"
+    # Above 0.99 the series of ``unborn`` takes over 35,000 terms to underflow.
+    fixed = offspring.own.law == "constant" and not offspring.per_claim and offspring.mean <= 0.99
+    if model.immigration.stationary and not fixed:
+        return "its stationary start needs a fixed branching ratio of at most 0.99"
+    return None
+
+
 def _whole_clusters(model: Model) -> str | None:
     if (kappa := model.offspring.branching_ratio) >= 1:
         return f"whole clusters can be simulated only for a branching ratio below 1, not {kappa:g}"
@@ -180,6 +191,7 @@ def _free_subexponential_claims(model: Model) -> str | None:
 
 SIMULATION = Capability("`simulate`, `events`")
 MARKOV_CHAIN = Capability("the Markov chain of unborn children", (_markov,))
+VECTOR_CHAIN = Capability("the quicker kernel of `simulate`", (_markov, _tabulated_chain))
 WHOLE_CLUSTERS = Capability("simulation of whole clusters", (_whole_clusters,))
 EXACT_LAWS = Capability("exact moments and laws")
 

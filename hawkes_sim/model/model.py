@@ -99,3 +99,10 @@ class Model(Strict):
 def replace(model: Model, **changes: Any) -> Model:
     """The model with some of its top-level keys changed."""
     return Model.from_dict({key: getattr(model, key) for key in Model.model_fields} | changes)
+
+
+def untimed(model: Model) -> Model:
+    """A model with the same cluster totals: unit baseline and delays, and an empty start."""
+    unit = {"delay": laws.Constant(value=1), "delay_power": 0.0}
+    cluster = model.cluster and model.cluster.model_copy(update=unit)
+    return replace(model, baseline=1, start="empty", cluster=cluster)

@@ -13,8 +13,9 @@ import numpy as np
 from hawkes_sim.engine.random.encoding import encode_law
 from hawkes_sim.engine.random.lanes import new_stream
 from hawkes_sim.engine.random.streams import Stream, split_key
-from hawkes_sim.engine.simulation.blocks import block_length, run_blocks
+from hawkes_sim.engine.simulation.blocks import run_blocks
 from hawkes_sim.engine.simulation.workspace import Workspace
+from hawkes_sim.engine.stream_layout import block_length
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats

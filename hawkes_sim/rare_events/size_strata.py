@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hawkes_sim.engine.cost import expected_events
+from hawkes_sim.engine.stream_layout import nominal_events
 from hawkes_sim.model import Model
 from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.laws.base import Floats
@@ -30,7 +30,7 @@ _LEAST_EXPONENT = 0.5
 def expected_claims(model: Model, times: Floats) -> Floats:
     """About how many claims are paid by each time."""
     unpaid = not model.payment.immigrants
-    events = np.array([expected_events(model, time) for time in times])
+    events = np.array([nominal_events(model, time) for time in times])
     return np.maximum(events - unpaid * model.immigration.integral(times), 1e-9 * events)
 
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from hawkes_sim.engine.random.streams import Stream
-from hawkes_sim.engine.simulation.stationary_start import Past
+from hawkes_sim.engine.simulation.stationary_start import StationaryStart
 from hawkes_sim.engine.simulation.workspace import Workspace
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
@@ -34,7 +34,7 @@ class PastResampler:
         variance = pending @ tilting.log_child**2 * (1 + model.cluster_size)
         self._slices = min(max(math.ceil(variance), 1), 256)
         self._candidates = min(math.ceil(4 * variance) + 3, _MOST_CANDIDATES) if variance else 1
-        self._past = Past(
+        self._past = StationaryStart(
             replace(model, baseline=model.immigration.rate / self._slices), stratum.stop, 0
         )
         self._log_factor = proposal.delays[..., layout.LOG_TWIST]
@@ -48,7 +48,7 @@ class PastResampler:
     ) -> tuple[PendingClaims, Floats]:
         """The pending claims of so many paths, and the log weight of each path."""
         shape = (paths, self._slices, self._candidates)
-        found = self._past.seeds(stream, math.prod(shape), space)
+        found = self._past.pending(stream, math.prod(shape), space)
         pending = np.concatenate([each.copy() for each in found])
         rows, cells = self._log_factor.shape
         cell = np.minimum(pending["time"] * self._proposal.cells_per_time, cells - 1).astype(int)

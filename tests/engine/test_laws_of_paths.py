@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import hawkes_sim as hs
-from hawkes_sim.engine import cost
 from hawkes_sim.engine.simulation import paths
+from hawkes_sim.model.capabilities import Capability
 from tests import reference
 from tests.engine import plain
 
@@ -74,13 +74,12 @@ def test_both_kernels_agree_with_thinning(cluster, monkeypatch):
     expected = summarise(plain.thinning(right, HORIZON, np.random.default_rng(1)), 3000)
     assert least_p(right, expected) > FALSE_ALARM
     assert least_p(model(cluster, baseline=1.15), expected) < FALSE_ALARM
-    monkeypatch.setattr(cost, "is_markov", lambda _: False)
+    monkeypatch.setattr(paths, "VECTOR_CHAIN", Capability("no model", (lambda _: "switched off",)))
     assert least_p(right, expected) > FALSE_ALARM
 
 
 def test_the_chain_agrees_with_thinning_one_path_at_a_time(monkeypatch):
-    monkeypatch.setattr(paths, "_LONG_PATH", 0)
-    monkeypatch.setattr(paths, "_CHAIN_BLOCK", 1)
+    monkeypatch.setattr(paths, "chain_block_length", lambda _: 1)
     right = model(hawkes())
     expected = summarise(plain.thinning(right, HORIZON, np.random.default_rng(2)), 3000)
     assert least_p(right, expected) > FALSE_ALARM

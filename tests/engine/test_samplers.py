@@ -70,7 +70,7 @@ def singly(law, kind=0, size=400_000):
 
 
 def batched(law, cluster=None, rows=6000):
-    offspring = encode_offspring(Model(baseline=1, claims=law, cluster=cluster))
+    offspring = encode_offspring(Model(baseline=1, claims=law, cluster=cluster).offspring)
     claims, children = np.empty((2, rows, BATCH))
     _batched(stream(), encode_law(law), offspring, np.empty((3, BATCH)), claims, children)
     return claims.ravel(), children.ravel()

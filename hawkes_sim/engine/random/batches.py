@@ -1,4 +1,4 @@
-"""Many draws at a time from any law, in vector registers.
+"""Many draws at a time from any law, in vector registers, by the methods of ``samplers``.
 
 Every ``out`` has a ``padded`` length of at most ``BATCH``, and ``spare`` is two rows of ``BATCH``.
 """
@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from hawkes_sim.engine.random import encoding
+from hawkes_sim.engine.random.inversion import quantiles
 from hawkes_sim.engine.random.lanes import fill_uniform, padded
 from hawkes_sim.engine.random.samplers import box_muller, gamma_trial, pick, power_law
 from hawkes_sim.engine.random.streams import Stream
@@ -127,7 +128,12 @@ def fill(stream: Stream, law: Floats, out: Floats, spare: Floats) -> None:
     elif code == encoding.UNIFORM:
         fill_uniform(stream, out)
         apply(fma, out, b, out, a)
-    else:
+    elif code == encoding.EMPIRICAL:
         fill_uniform(stream, out)
         for i in range(out.size):
             out[i] = pick(law, out[i])
+    elif code == encoding.INVERSION:
+        fill_exponential(stream, 1.0, out)
+        quantiles(law, out, spare)
+    else:
+        raise NotImplementedError("no sampler fills a batch from this family of laws")

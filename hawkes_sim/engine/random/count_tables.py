@@ -2,6 +2,7 @@
 
 K is the number of k with U < P(K > k). The leading bits of U, its cell, nearly always settle that.
 Only where the cell holds one of those probabilities are the other bits drawn, so the law is exact.
+This is inversion with lazily drawn bits, after Knuth and Yao (1976).
 """
 
 from typing import Any
@@ -33,6 +34,7 @@ from hawkes_sim.model.laws.base import Floats
 Cells = NDArray[np.int16]
 
 _CELLS = 1 << 15
+"""As many as a signed 16-bit integer can number."""
 _GROUP = 6
 """Bars are compared this many at a time; most branching ratios need one such group."""
 _SHORT = ir.IntType(16)

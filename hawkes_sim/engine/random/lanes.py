@@ -25,6 +25,7 @@ from hawkes_sim.engine.simd.vectors import (
 from hawkes_sim.model.laws.base import Floats
 
 LANES = 8
+"""The 64-bit words of the widest register. It is fixed, so that every CPU draws the same."""
 
 
 def new_stream(key: Stream, index: int) -> Stream:

@@ -19,15 +19,17 @@ from hawkes_sim.engine.random.ziggurat import fill_exponential
 from hawkes_sim.engine.simd.elementary import exp, expm1
 from hawkes_sim.engine.simd.jit import helper, inlined, never_inline, pasted
 from hawkes_sim.engine.simd.vectors import Value, apply, ceil, fma, formula, where
-from hawkes_sim.model import Model, counts, laws
-from hawkes_sim.model.clusters import Followers
+from hawkes_sim.model import counts, laws
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.offspring import Offspring
 
 _TERMS = 8
-"""Poisson probabilities that are summed in vector registers; larger counts are drawn singly."""
+"""Poisson probabilities that are summed in vector registers; larger counts are drawn singly.
+
+At a mean of 1, that is one count in 10⁵."""
 
 
-class Counts(NamedTuple):
+class CountSampler(NamedTuple):
     """A count law, with tables for inversion where its tail is light enough."""
 
     law: Floats
@@ -36,10 +38,10 @@ class Counts(NamedTuple):
     """The cells of those probabilities; empty if there is no table."""
 
 
-class Offspring(NamedTuple):
+class OffspringSampler(NamedTuple):
     """The parts of a number of offspring."""
 
-    counts: Counts
+    counts: CountSampler
     branching: Floats
     per_claim: float
     mixed: bool
@@ -47,28 +49,27 @@ class Offspring(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def tabulate(law: counts.CountLaw) -> Counts:
+def tabulate(law: counts.CountLaw) -> CountSampler:
     """Prepare a count law for ``fill_counts``."""
     encoded, table = encoding.encode_count(law), survival(law)
     if table is None:
-        return Counts(encoded, np.empty(0, dtype=np.int16))
-    return Counts(np.append(encoded, -table), cells_of(table))
+        return CountSampler(encoded, np.empty(0, dtype=np.int16))
+    return CountSampler(np.append(encoded, -table), cells_of(table))
 
 
-def encode_offspring(model: Model) -> Offspring:
-    """The offspring of a Hawkes claim, or of an immigrant in the other kinds."""
-    cluster, none = model.cluster, laws.Constant(value=0)
-    count: counts.CountLaw = counts.Constant(value=0)
+def encode_offspring(offspring: Offspring) -> OffspringSampler:
+    """Prepare a parent's number of offspring for ``fill_offspring``."""
+    count, none = offspring.own, laws.Constant(value=0)
     branching: laws.Law = none
-    if isinstance(cluster, Followers):
-        count = cluster.offspring
-    elif cluster and isinstance(cluster.branching, laws.Constant) and not cluster.per_claim:
-        count = counts.Poisson(mean=cluster.branching.value)
-    elif cluster:
-        branching = cluster.branching
-    per_claim = cluster.per_claim if cluster else 0.0
-    mixed = bool(per_claim) or branching is not none
-    return Offspring(tabulate(count), encoding.encode_law(branching), per_claim, mixed)
+    if isinstance(count, counts.MixedPoisson):
+        if isinstance(count.mixing, laws.Constant) and not offspring.per_claim:
+            count = counts.Poisson(mean=count.mixing.value)
+        else:
+            count, branching = counts.Constant(value=0), count.mixing
+    mixed = bool(offspring.per_claim) or branching is not none
+    return OffspringSampler(
+        tabulate(count), encoding.encode_law(branching), offspring.per_claim, mixed
+    )
 
 
 @formula
@@ -130,7 +131,7 @@ def _poisson_tail(stream: Stream, mean: float) -> int:
 
 @pasted
 def fill_offspring(
-    stream: Stream, offspring: Offspring, claims: Floats, out: Floats, spare: Floats
+    stream: Stream, offspring: OffspringSampler, claims: Floats, out: Floats, spare: Floats
 ) -> None:
     """The numbers of offspring of these claims. ``spare`` is three rows of ``BATCH``."""
     fill_counts(stream, offspring.counts.law, offspring.counts.bars, out)

@@ -1,10 +1,14 @@
-"""One draw at a time from any law. None has a cut-off."""
+"""One draw at a time from any law, by inversion, transformation or rejection.
+
+The methods that name no other source are in Devroye, Non-Uniform Random Variate Generation (1986).
+"""
 
 import math
 
 import numpy as np
 
 from hawkes_sim.engine.random import encoding
+from hawkes_sim.engine.random.inversion import biased_trial, quantile
 from hawkes_sim.engine.random.streams import Stream, uniform
 from hawkes_sim.engine.simd.elementary import exp, expm1, larger, log, log1p, sinpi, smaller
 from hawkes_sim.engine.simd.jit import helper, inlined, never_inline
@@ -15,7 +19,7 @@ MOST = 2.0**61
 """Counts saturate here, far beyond what any run can visit, so that a sum of two cannot overflow."""
 
 LARGE_MEAN = 10.0
-"""From this mean upwards, Poisson draws are by rejection."""
+"""From this mean upwards, Poisson draws are by rejection: the least for which PTRS holds."""
 
 
 _LOG_FACTORIALS = np.array([round(math.lgamma(k + 1), 13) for k in range(16)])
@@ -147,7 +151,21 @@ def draw(stream: Stream, law: Floats) -> float:
         return a * gamma(stream, b)
     if code == encoding.BIASED_LOMAX:
         return _biased_lomax(stream, a, b, c, law[encoding.TABLE], law[encoding.TABLE + 1])
+    if code == encoding.INVERSION:
+        return quantile(law, exponential(stream))
+    if code == encoding.BIASED_INVERSION:
+        return _biased_inversion(stream, law)
     return _invert(law, uniform(stream))
+
+
+@inlined
+def _biased_inversion(stream: Stream, law: Floats) -> float:
+    """Rejection from an envelope that is constant on each piece of the table."""
+    envelope = law[encoding.TABLE : encoding.TABLE + int(law[1])]
+    while True:
+        value, chance = biased_trial(law, first_above(envelope, -uniform(stream)), uniform(stream))
+        if uniform(stream) <= chance:
+            return value
 
 
 @inlined
@@ -182,6 +200,8 @@ def _invert(law: Floats, u: float) -> float:
     if code == encoding.WEIGHTED:
         values = encoding.TABLE + int(a)
         return law[values + first_above(law[encoding.TABLE : values], u * law[values - 1])]
+    if code != encoding.LOG_UNIFORM and code != encoding.POWERED_UNIFORM:
+        raise NotImplementedError("no sampler draws this family of laws")
     return a * exp(b * u if code == encoding.LOG_UNIFORM else c * log1p(b * u))
 
 
@@ -189,6 +209,15 @@ def _invert(law: Floats, u: float) -> float:
 def round_up(x: float) -> int:
     """The least count that is at least x."""
     return math.ceil(min(x, MOST))
+
+
+@inlined
+def _poisson_mean(stream: Stream, code: float, scale: float, shape: float) -> float:
+    if code == encoding.POISSON:
+        return scale
+    if code == encoding.GAMMA_MIXTURE:
+        return scale * gamma(stream, shape)
+    raise NotImplementedError("no sampler draws this family of counts")
 
 
 @helper
@@ -200,7 +229,7 @@ def draw_count(stream: Stream, law: Floats) -> int:
         return round_up(a)
     if code == encoding.DISCRETE_PARETO:
         return round_up(expm1(b * exponential(stream)))
-    return poisson(stream, a if code == encoding.POISSON else a * gamma(stream, b))
+    return poisson(stream, _poisson_mean(stream, code, a, b))
 
 
 @helper
@@ -211,7 +240,7 @@ def draw_companions(stream: Stream, law: Floats) -> int:
     if code == encoding.CONSTANT:
         return round_up(a) - 1
     if code != encoding.DISCRETE_PARETO:
-        return poisson(stream, a if code == encoding.POISSON else a * gamma(stream, b + 1.0))
+        return poisson(stream, _poisson_mean(stream, code, a, b + 1.0))
     # Propose k = ⌊Pareto(α − 1)⌋. The target over the proposal rises with k to α/(α − 1).
     alpha = 1.0 / b
     while True:

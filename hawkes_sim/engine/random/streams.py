@@ -1,4 +1,4 @@
-"""Random streams: SFC64, the generator of that name in NumPy, with one stream for each index.
+"""Random streams: Doty-Humphrey's SFC64, as in NumPy, with one stream for each index.
 
 The state holds a counter, so streams that start apart cannot meet within 2⁶⁴ draws.
 """
@@ -14,7 +14,9 @@ STREAM_WORDS = 4
 """The length of a stream's state."""
 
 SMALL = 2.0**-20
-"""A uniform below this is drawn again within (0, SMALL), so that no tail ends at 2⁻⁵³."""
+"""A uniform below this is drawn again within (0, SMALL), so that no tail ends at 2⁻⁵³.
+
+That leaves 32 of a draw's 52 bits significant, and costs a second draw once in a million."""
 
 
 def split_key(key: int) -> Stream:
@@ -50,7 +52,7 @@ def seed(stream: Stream, key: Stream, index: int) -> None:
     stream[1] = _mix(key[1] ^ stream[0])
     stream[2] = _mix(np.uint64(index) ^ stream[1])
     stream[3] = 1
-    for _ in range(12):
+    for _ in range(12):  # As NumPy seeds it.
         next_word(stream)
 
 

@@ -32,6 +32,7 @@ from hawkes_sim.engine.simd.vectors import (
 from hawkes_sim.model.laws.base import Floats
 
 _LAYERS = 2048
+"""A layer takes 11 of the 12 bits that the uniform leaves. More layers settle fewer singly."""
 _TAIL = "10.0228970684050408604128"
 """Where the tail must start for the top layer to end at height 1."""
 

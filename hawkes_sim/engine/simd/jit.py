@@ -7,7 +7,8 @@ Numba's own cache writes into the package, takes no lock and misses a change in 
 This one keeps each compiled kernel in a file of its own, named by a hash of the CPU, the compiler
 and the sources it can depend on, and written under a temporary name. It lies in
 ``$HAWKES_SIM_CACHE``, or else in the user's cache folder. If that cannot be written, kernels are
-compiled anew in each process.
+compiled anew in each process. So they are, with a warning, if the internals of Numba on which the
+cache rests are not as expected.
 """
 
 import ast
@@ -18,6 +19,7 @@ import os
 import pickle
 import sys
 import uuid
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -25,10 +27,6 @@ from typing import Any, TypeVar, cast
 import numba
 import numba.extending
 import platformdirs
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 from numba.core.typing.templates import infer_global
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -44,7 +42,7 @@ _HELPERS: list[Any] = []
 def _compile(function: F, **options: Any) -> F:
     compiled = _njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if function.__module__.startswith(f"{_PACKAGE.name}.") and compiled is not function:
-        compiled._cache = _Cache(function)
+        _guarded(_Cache.install)(compiled, function)
     return cast(F, compiled)
 
 
@@ -131,9 +129,42 @@ def _source_digest(file: Path) -> str:
     return hashlib.sha256(b"\0".join(each.read_bytes() for each in sorted(found))).hexdigest()
 
 
-class _Cache(NullCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__qualname__}"
+_FAULTS: list[Exception] = []
+
+
+def _guarded(step: Callable[..., Any]) -> Callable[..., Any]:
+    """A step that rests on Numba's internals. The first to fail switches the cache off."""
+
+    def attempt(*args: Any, **kwargs: Any) -> Any:
+        try:
+            return None if _FAULTS else step(*args, **kwargs)
+        except Exception as fault:
+            _FAULTS.append(fault)
+            warnings.warn(
+                f"hawkes-sim cannot keep compiled code with Numba {numba.__version__} ({fault!r}). "
+                "Results are the same, but each process compiles for itself",
+                RuntimeWarning,
+                stacklevel=1,
+            )
+            return None
+
+    return attempt
+
+
+class _Cache:
+    """Stands in for a dispatcher's empty cache, which still answers all but loads and saves."""
+
+    @classmethod
+    def install(cls, dispatcher: Any, function: Callable[..., Any]) -> None:
+        dispatcher._cache = cls(function, dispatcher._cache)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._empty, name)
+
+    def __init__(self, function: Callable[..., Any], empty: Any) -> None:
+        if not (hasattr(empty, "load_overload") and hasattr(empty, "save_overload")):
+            raise TypeError("its caches have other methods")
+        self._empty, self._name = empty, f"{function.__module__}.{function.__qualname__}"
         # Hashed now, so that a later edit of the files cannot give this code their name.
         self._sources = _source_digest(Path(str(sys.modules[function.__module__].__file__)))
 
@@ -142,7 +173,11 @@ class _Cache(NullCache):
         key = repr((self._sources, compiler, codegen.magic_tuple(), str(signature)))
         return cache_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
 
+    @_guarded
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
+
         try:
             stored = self._path(tuple(sig), target_context.codegen()).read_bytes()
         except OSError:
@@ -154,7 +189,10 @@ class _Cache(NullCache):
         rtsys.initialize(target_context)
         return CompileResult._rebuild(target_context, *pickle.loads(payload))
 
+    @_guarded
     def save_overload(self, sig: Any, cres: Any) -> None:
+        from numba.core.serialize import dumps
+
         if cres.library.has_dynamic_globals:
             return
         path = self._path(tuple(sig), cres.codegen)

@@ -1,25 +1,14 @@
-"""Blocks of paths, and the threads that work through them.
+"""The threads that work through blocks of paths.
 
-Consecutive paths form a block with one random stream, so that very short paths still fill whole
-batches. A block's length depends on the expected work of a path alone. A path is therefore the
-same whichever others are asked for, and whichever thread makes it.
+Each block has its own random stream (``stream_layout``), so a path is the same whichever others
+are asked for, and whichever thread makes it.
 """
 
-import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
 from hawkes_sim.engine.simulation.workspace import Workspace
-
-_MOST_PATHS = 1 << 15
-
-
-def block_length(work: float, block_work: int) -> int:
-    """The paths in a block: a power of two, so that they take at most about ``block_work``."""
-    # The odd factor keeps round inputs clear of the steps, where a last digit would matter.
-    paths = min(block_work / (max(work, 1.0) * 0.9871), _MOST_PATHS)
-    return 1 << math.frexp(max(paths, 1.0))[1] - 1
 
 
 def run_blocks(

@@ -3,6 +3,8 @@
 The number Z of unborn children is a Markov chain. The next claim comes at rate ν + βZ, is a child
 with probability βZ/(ν + βZ), and adds its own children to Z. All that does not depend on Z is drawn
 ahead in batches. Eight paths advance in step, and a lane whose path ends takes up the next one.
+
+This is Gillespie's (1977) direct method, on the cluster form of Hawkes and Oakes (1974).
 """
 
 from collections.abc import Iterator
@@ -13,12 +15,15 @@ import numpy as np
 from hawkes_sim.engine.random.batches import BATCH, fill
 from hawkes_sim.engine.random.encoding import encode_law
 from hawkes_sim.engine.random.lanes import LANES, fill_words, new_stream
-from hawkes_sim.engine.random.offspring_counts import Offspring, encode_offspring, fill_offspring
+from hawkes_sim.engine.random.offspring_counts import (
+    OffspringSampler,
+    encode_offspring,
+    fill_offspring,
+)
 from hawkes_sim.engine.random.streams import Stream
 from hawkes_sim.engine.random.ziggurat import fill_exponential
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined, pasted
 from hawkes_sim.engine.simd.vectors import fma, lowest_bit
-from hawkes_sim.engine.simulation import markov_steps as steps
 from hawkes_sim.engine.simulation.markov_steps import (
     CHILDREN,
     CHOICE,
@@ -30,13 +35,18 @@ from hawkes_sim.engine.simulation.markov_steps import (
     TOTAL,
     UNBORN,
     WAIT,
+    step_all,
+    step_all_curved,
+    step_one,
+    step_one_curved,
 )
 from hawkes_sim.engine.simulation.unborn import draw_unborn, stationary_law
-from hawkes_sim.engine.simulation.workspace import Events, Records, Summary, Workspace
-from hawkes_sim.model import Model, laws
+from hawkes_sim.engine.simulation.workspace import BlockResults, Events, Records, Workspace
+from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 
 _BATCHES_A_CALL = 1 << 13
+"""Some ten milliseconds, after which an interrupt is heard. It changes no result."""
 
 _STATE = np.dtype(
     [(name, "i8") for name in ("next", "running", "steps", "listed")]
@@ -44,35 +54,33 @@ _STATE = np.dtype(
 )
 
 
-class _Rules(NamedTuple):
+class _ChainSetup(NamedTuple):
     baseline: float
     decay: float
     claims: Floats
-    offspring: Offspring
+    offspring: OffspringSampler
     times: Floats
     width: int
     """The lanes in use: all, or one."""
     ratio: float
     curved: bool = False
     slope: float = 0.0
-    """This and ``ratio`` are as ``steps`` takes them."""
+    """This and ``ratio`` are as ``markov_steps`` takes them."""
 
 
-class Chain:
+class MarkovChain:
     """A model's paths over (0, times[-1]], block by block."""
 
     def __init__(self, model: Model, times: Floats, key: Stream, block_paths: int) -> None:
-        delay = model.cluster.delay if model.cluster else None
-        decay = delay.rate if isinstance(delay, laws.Exponential) else 0.0
-        claims, offspring = encode_law(model.claims), encode_offspring(model)
+        baseline, decay = model.immigration.rate, model.offspring.decay or 0.0
+        claims, offspring = encode_law(model.payment.claims), encode_offspring(model.offspring)
         width = LANES if block_paths > 1 else 1
-        ratio = model.baseline / decay if decay else 1.0
-        self._rules = _Rules(model.baseline, decay, claims, offspring, times, width, ratio)
-        stationary = decay and model.start == "stationary"
-        self._start = stationary_law(model, decay) if stationary else None
+        ratio = baseline / decay if decay else 1.0
+        self._setup = _ChainSetup(baseline, decay, claims, offspring, times, width, ratio)
+        self._start = stationary_law(model) if decay and model.immigration.stationary else None
         self._key = key
 
-    def summarise(self, block: int, premium: Floats, out: Summary, space: Workspace) -> None:
+    def summarise(self, block: int, premium: Floats, out: BlockResults, space: Workspace) -> None:
         """Fill ``out``, against a cumulative premium that is linear between even knots."""
         paths = out.first + out.largest.size
         for _ in self._run(block, paths, premium, out, space.events.head(0), space):
@@ -81,7 +89,7 @@ class Chain:
     def events(self, block: int, space: Workspace, paths: int) -> Iterator[Events]:
         """The claims of the block's first ``paths`` paths, a buffer at a time."""
         nothing = np.empty(0)
-        out = Summary(paths, np.empty((0, 0), np.int64), np.empty((0, 0)), *[nothing] * 3)
+        out = BlockResults(paths, np.empty((0, 0), np.int64), np.empty((0, 0)), *[nothing] * 3)
         for listed in self._run(block, paths, np.zeros(2), out, space.events, space):
             yield space.events.head(listed)
 
@@ -90,7 +98,7 @@ class Chain:
         block: int,
         paths: int,
         premium: Floats,
-        out: Summary,
+        out: BlockResults,
         events: Events,
         space: Workspace,
     ) -> Iterator[int]:
@@ -99,42 +107,44 @@ class Chain:
         if self._start is not None:
             draw_unborn(new_stream(self._key, 2 * block + 1), *self._start, unborn)
         curved = bool(premium.size > 2 or premium[0])
-        slope = (premium.size - 1 if curved else premium[1]) / self._rules.times[-1]
-        rules, done = self._rules._replace(curved=curved, slope=float(slope)), False
+        slope = (premium.size - 1 if curved else premium[1]) / self._setup.times[-1]
+        setup, done = self._setup._replace(curved=curved, slope=float(slope)), False
         while not done:
             space.check()
             done, listed = _advance(
-                stream, rules, premium, unborn, state, lanes, space.rows, out, events
+                stream, setup, premium, unborn, state, lanes, space.rows, out, events
             )
             yield listed
 
 
 @pasted
-def _refill(stream: Stream, rules: _Rules, draws: Floats) -> None:
+def _refill(stream: Stream, setup: _ChainSetup, draws: Floats) -> None:
     spare = draws[CHOICE + 1 :]
     fill_exponential(stream, 1.0, draws[WAIT])
-    fill(stream, rules.claims, draws[CLAIM], spare)
-    if rules.decay:
-        fill_offspring(stream, rules.offspring, draws[CLAIM], draws[CHILDREN], spare)
+    fill(stream, setup.claims, draws[CLAIM], spare)
+    if setup.decay:
+        fill_offspring(stream, setup.offspring, draws[CLAIM], draws[CHILDREN], spare)
         fill_words(stream, draws[CHOICE])
 
 
 @pasted
-def _step(rules: _Rules, premium: Floats, lanes: Floats, draws: Floats, i: int) -> tuple[int, int]:
+def _step(
+    setup: _ChainSetup, premium: Floats, lanes: Floats, draws: Floats, i: int
+) -> tuple[int, int]:
     baseline, decay, ratio, slope, curved = (
-        rules.baseline,
-        rules.decay,
-        rules.ratio,
-        rules.slope,
-        rules.curved,
+        setup.baseline,
+        setup.decay,
+        setup.ratio,
+        setup.slope,
+        setup.curved,
     )
-    if rules.width == 1:
+    if setup.width == 1:
         if curved:
-            return steps.step_one_curved(lanes, draws, i, baseline, decay, ratio, slope, premium)
-        return steps.step_one(lanes, draws, i, baseline, decay, ratio, slope, premium)
+            return step_one_curved(lanes, draws, i, baseline, decay, ratio, slope, premium)
+        return step_one(lanes, draws, i, baseline, decay, ratio, slope, premium)
     if curved:
-        return steps.step_all_curved(lanes, draws, i, baseline, decay, ratio, slope, premium)
-    return steps.step_all(lanes, draws, i, baseline, decay, ratio, slope, premium)
+        return step_all_curved(lanes, draws, i, baseline, decay, ratio, slope, premium)
+    return step_all(lanes, draws, i, baseline, decay, ratio, slope, premium)
 
 
 @inlined
@@ -151,7 +161,9 @@ def _begin(state: Any, lane: Any, stop: float, loss: float, unborn: Floats, lane
 
 
 @inlined
-def _record(state: Any, lane: Any, due: float, times: Floats, lanes: Floats, out: Summary) -> bool:
+def _record(
+    state: Any, lane: Any, due: float, times: Floats, lanes: Floats, out: BlockResults
+) -> bool:
     """Record a path at the times before its next claim is due, and say whether it has ended."""
     row, slot = state.path[lane] - out.first, state.slot[lane]
     while slot < times.size and times[slot] < due:
@@ -168,7 +180,9 @@ def _record(state: Any, lane: Any, due: float, times: Floats, lanes: Floats, out
 
 
 @inlined
-def _list(state: Any, width: int, start: int, end: int, draws: Floats, events: Events) -> None:
+def _list_claims(
+    state: Any, width: int, start: int, end: int, draws: Floats, events: Events
+) -> None:
     """Copy out the claims of these steps, leaving out idle lanes and a path's empty first step."""
     listed = state.listed
     for i in range(start, end):
@@ -181,33 +195,33 @@ def _list(state: Any, width: int, start: int, end: int, draws: Floats, events: E
 
 @bare_kernel
 def _advance(
-    stream: Stream, rules: _Rules, premium: Floats, unborn: Floats, states: Records,
-    lanes: Floats, draws: Floats, out: Summary, events: Events,
+    stream: Stream, setup: _ChainSetup, premium: Floats, unborn: Floats, states: Records,
+    lanes: Floats, draws: Floats, out: BlockResults, events: Events,
 ) -> tuple[bool, int]:  # fmt: skip
     """Run on for a while, listing the claims if ``events`` has room for any.
 
     Returns whether the last path has ended, and how many claims were listed.
     """
-    state, times, opening = states[0], rules.times, 0.0 - premium[0]
+    state, times, opening = states[0], setup.times, 0.0 - premium[0]
     state.listed = 0
     if state.next == 0:
-        for empty in range(rules.width):
+        for empty in range(setup.width):
             _begin(state, empty, times[0], opening, unborn, lanes)
     for _ in range(_BATCHES_A_CALL):
         if 0 < events.time.size < state.listed + BATCH:
             break
-        _refill(stream, rules, draws)
+        _refill(stream, setup, draws)
         i: Any = np.int64(0)
         while i < BATCH:
-            start, (i, late) = i, _step(rules, premium, lanes, draws, i)
-            state.steps += (i - start) // LANES if rules.width > 1 else i - start
+            start, (i, late) = i, _step(setup, premium, lanes, draws, i)
+            state.steps += (i - start) // LANES if setup.width > 1 else i - start
             if events.time.size:
-                _list(state, rules.width, start, i, draws, events)
+                _list_claims(state, setup.width, start, i, draws, events)
             while late:
                 lane, late = np.uint64(lowest_bit(late)), late & (late - 1)
                 at, rate = (
                     np.uint64(i) + lane,
-                    fma(rules.decay, lanes[UNBORN, lane], rules.baseline),
+                    fma(setup.decay, lanes[UNBORN, lane], setup.baseline),
                 )
                 due = lanes[NOW, lane] + draws[WAIT, at] / rate if times.size > 1 else np.inf
                 if _record(state, lane, due, times, lanes, out):

@@ -4,7 +4,7 @@ Split a path's window into cells. If a cell's claims lie in [low, high] and S is
 end, then the loss reaches S − premium(high) and cannot pass S − premium(low) within it, since the
 premium never falls. A cell that cannot beat the best loss reached is dropped, and the others are
 split again, until none is left. Claims that do not fit in memory are made again from their stream,
-so memory is bounded however many there are.
+so memory is bounded however many there are. This is branch and bound (Land and Doig, 1960).
 """
 
 import math
@@ -26,7 +26,10 @@ MOST_KEPT = 1 << 20
 
 _MOST_CELLS = 1 << 18
 _CLAIMS_A_CELL = 16
+"""Finer cells are dropped sooner but take longer to clear and scan; the most take 6 MB."""
+
 _NARROWEST = 1e-300
+"""The least width whose reciprocal is safely finite."""
 
 _Links = NDArray[np.int32]
 

@@ -12,7 +12,7 @@ from hawkes_sim._version import __version__
 from hawkes_sim.engine import cost
 from hawkes_sim.engine.random.streams import split_key
 from hawkes_sim.engine.requests import Seed, cores, refuse_if_huge
-from hawkes_sim.engine.simulation.cluster_tree import Tree
+from hawkes_sim.engine.simulation.cluster_tree import ClusterTree
 from hawkes_sim.engine.simulation.paths import BUFFER, sample_paths
 from hawkes_sim.engine.simulation.workspace import GENERATION, Workspace
 from hawkes_sim.engine.version import ENGINE_VERSION
@@ -134,7 +134,7 @@ def events(
     refuse_if_huge(model, horizon, cost.expected_events(model, horizon), max_events)
     _refuse_if_too_wide(80.0 * cost.expected_events(model, horizon))
     parts, size = [], 0
-    for part in Tree(model, horizon, split_key(seed), 1, families=True).events(
+    for part in ClusterTree(model, horizon, split_key(seed), 1, families=True).events(
         0, Workspace(BUFFER)
     ):
         size += part.time.size

@@ -1,14 +1,17 @@
 """An exact stationary start: the claims in (0, T] whose parents came before time 0.
 
-Call such a claim a seed. A birth with delay D straddles time 0 and ends in the window with weight
-min(D, T). A candidate seed is drawn with that weight, and the rest of its cluster's past is grown
-around it: its siblings, its ancestors (each reweighted by its mean number of children), and their
-other descendants before time 0. A cluster with m seeds is proposed m times too often, so each seed
+Call such a claim pending. A birth with delay D straddles time 0 and ends in the window with weight
+min(D, T). A candidate is drawn with that weight, and the rest of its cluster's past is grown around
+it: its siblings, its ancestors (each size-biased by its mean number of children), and their other
+descendants before time 0. A cluster with m pending claims is proposed m times too often, so each
 draws a uniform priority and the cluster is kept if the candidate's is the least. A kept cluster is
 grown a second time from the same random numbers, so that nothing is stored during the trial.
 
 As min(D, T) ≤ D^q·T^(1 − q) for q in [0, 1], candidates come by rejection from delays reweighted by
 D^q, with the q that needs the fewest. No mean delay need exist, and there is no burn-in.
+
+This is perfect simulation, a problem posed for Hawkes processes by Møller and Rasmussen (2005). The
+tree around a candidate is the size-biased one of Lyons, Pemantle and Peres (1995).
 """
 
 import math
@@ -17,22 +20,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_sim.engine.cost import offspring_weights, seed_candidates
 from hawkes_sim.engine.random.encoding import POWER_LAW, encode_count, encode_law
 from hawkes_sim.engine.random.samplers import draw, draw_companions, draw_count, poisson
 from hawkes_sim.engine.random.streams import STREAM_WORDS, Stream, uniform
 from hawkes_sim.engine.simd.elementary import exp, log, log1p
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined, pasted
 from hawkes_sim.engine.simulation.workspace import GENERATION, GROUP, Records, Workspace
-from hawkes_sim.model import Model
-from hawkes_sim.model.clusters import Hawkes, Renewal
+from hawkes_sim.engine.stream_layout import start_proposal
+from hawkes_sim.model import Model, counts
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.offspring import Offspring
 
 _STEPS_A_CALL = 1 << 18
-_SEEDS_A_CALL = 1 << 14
+_CLAIMS_A_CALL = 1 << 14
+"""Some milliseconds, after which an interrupt is heard, and a buffer of 512 kB."""
 
 _ALONE, _TO_REPEAT = 1, 2
-"""A trial that has met no other seed, and still has its candidate, need not be grown again."""
+"""A trial that has met no other pending claim, and still has its candidate, is not grown again."""
 
 _STATE = np.dtype(
     [(name, "i8") for name in ("path", "left", "top", "ancestors", "label", "clusters", "trial")]
@@ -40,7 +44,7 @@ _STATE = np.dtype(
 )
 
 
-class _Marks(NamedTuple):
+class _SizeBiasedClaim(NamedTuple):
     """A claim that is known to have a child, which it owes to its own part or to ``per_claim``."""
 
     own_share: float
@@ -48,14 +52,14 @@ class _Marks(NamedTuple):
     driving_claim: Floats
 
 
-class _Rules(NamedTuple):
+class _StartSetup(NamedTuple):
     horizon: float
     candidates: float
     q: float
     kappa: float
     """The probability that a claim has a parent, for Hawkes clusters; else 0."""
-    hawkes: bool
-    renewal: bool
+    recursive: bool
+    sequential: bool
     step: int
     per_claim: float
     delay_power: float
@@ -65,80 +69,78 @@ class _Rules(NamedTuple):
     biased_own: Floats
     delay: Floats
     long_delay: Floats
-    parent: _Marks
-    ancestor: _Marks
+    parent: _SizeBiasedClaim
+    ancestor: _SizeBiasedClaim
 
 
-def _marks(model: Model, power: float) -> _Marks:
-    own, driven = offspring_weights(model, power)
-    return _Marks(
+def _size_biased(offspring: Offspring, power: float) -> _SizeBiasedClaim:
+    (own, driven), claims = offspring.weights(power), offspring.payment.claims
+    return _SizeBiasedClaim(
         own / (own + driven) if driven else 1.0,
-        encode_law(model.claims, power if own else 0),
-        encode_law(model.claims, power + 1 if driven else 0),
+        encode_law(claims, power if own else 0),
+        encode_law(claims, power + 1 if driven else 0),
     )
 
 
-class Past:
-    """The seeds of a stationary model's paths. ``step`` is what a generation adds to a label."""
+class StationaryStart:
+    """The pending claims of a model's paths. ``step`` is what a generation adds to a label."""
 
     def __init__(self, model: Model, horizon: float, step: int) -> None:
-        cluster = model.cluster
-        assert cluster is not None
-        kappa = model.offspring.mean if isinstance(cluster, Hawkes) else 0.0
-        q, candidates = seed_candidates(model, horizon)
-        if isinstance(cluster, Hawkes):
-            own, biased_own = encode_law(cluster.branching), encode_law(cluster.branching, 1)
+        offspring = model.offspring
+        q, candidates = start_proposal(model, horizon)
+        if isinstance(count := offspring.own, counts.MixedPoisson):
+            own, biased_own = encode_law(count.mixing), encode_law(count.mixing, 1)
         else:
-            own = biased_own = encode_count(cluster.offspring)
-        self._rules = _Rules(
+            own = biased_own = encode_count(count)
+        self._setup = _StartSetup(
             horizon=horizon,
             candidates=candidates,
             q=q,
-            kappa=kappa,
-            hawkes=isinstance(cluster, Hawkes),
-            renewal=isinstance(cluster, Renewal),
+            kappa=offspring.branching_ratio,
+            recursive=offspring.recursive,
+            sequential=offspring.sequential,
             step=step,
-            per_claim=cluster.per_claim,
-            delay_power=cluster.delay_power,
-            claims=encode_law(model.claims),
+            per_claim=offspring.per_claim,
+            delay_power=offspring.delay_power,
+            claims=encode_law(model.payment.claims),
             own=own,
             biased_own=biased_own,
-            delay=encode_law(cluster.delay),
-            long_delay=encode_law(cluster.delay, q),
-            parent=_marks(model, q * cluster.delay_power),
-            ancestor=_marks(model, 0),
+            delay=encode_law(offspring.delay),
+            long_delay=encode_law(offspring.delay, q),
+            parent=_size_biased(offspring, q * offspring.delay_power),
+            ancestor=_size_biased(offspring, 0),
         )
 
-    def seeds(self, stream: Stream, paths: int, space: Workspace) -> Iterator[Records]:
-        """Seeds as groups: ``time`` is the seed's own, and ``left`` its later renewal followers."""
+    def pending(self, stream: Stream, paths: int, space: Workspace) -> Iterator[Records]:
+        """As groups: ``time`` is the claim's own, and ``left`` its later renewal followers."""
         state, saved = np.zeros(1, dtype=_STATE), np.empty(STREAM_WORDS, dtype=np.uint64)
         state["path"] = -1
-        stack, out = np.empty(64, dtype=GROUP), np.empty(_SEEDS_A_CALL, dtype=GROUP)
+        stack, out = np.empty(64, dtype=GROUP), np.empty(_CLAIMS_A_CALL, dtype=GROUP)
         while state["path"][0] < paths:
             space.check()
             if state["top"][0] == stack.size:
                 stack = np.concatenate([stack, np.empty_like(stack)])
-            yield out[: _search(stream, saved, self._rules, paths, state, stack, out)]
+            yield out[: _search(stream, saved, self._setup, paths, state, stack, out)]
 
 
 @inlined
-def _scale(rules: _Rules, claim: float) -> float:
-    return exp(rules.delay_power * log(claim)) if rules.delay_power else 1.0
+def _delay_factor(setup: _StartSetup, claim: float) -> float:
+    return exp(setup.delay_power * log(claim)) if setup.delay_power else 1.0
 
 
 @pasted
-def _draw_parent(stream: Stream, rules: _Rules, marks: _Marks) -> tuple[float, int]:
+def _draw_parent(stream: Stream, setup: _StartSetup, laws: _SizeBiasedClaim) -> tuple[float, int]:
     """What a parent multiplies its delays by, and how many other children it has."""
-    own = marks.own_share == 1.0 or uniform(stream) < marks.own_share
+    own = laws.own_share == 1.0 or uniform(stream) < laws.own_share
     claim = mean = 0.0
-    if rules.per_claim or rules.delay_power:
-        claim = draw(stream, marks.own_claim if own else marks.driving_claim)
-        mean = rules.per_claim * claim if rules.per_claim else 0.0
-    if rules.hawkes:
-        others, mean = 0, mean + draw(stream, rules.biased_own if own else rules.own)
+    if setup.per_claim or setup.delay_power:
+        claim = draw(stream, laws.own_claim if own else laws.driving_claim)
+        mean = setup.per_claim * claim if setup.per_claim else 0.0
+    if setup.recursive:
+        others, mean = 0, mean + draw(stream, setup.biased_own if own else setup.own)
     else:
-        others = draw_companions(stream, rules.own) if own else draw_count(stream, rules.own)
-    return _scale(rules, claim), others + (poisson(stream, mean) if mean else 0)
+        others = draw_companions(stream, setup.own) if own else draw_count(stream, setup.own)
+    return _delay_factor(setup, claim), others + (poisson(stream, mean) if mean else 0)
 
 
 @inlined
@@ -149,38 +151,38 @@ def _put(groups: Records, at: int, time: float, scale: float, left: int, label: 
 
 @pasted
 def _propose(
-    stream: Stream, rules: _Rules, state: Any, stack: Records, out: Records, at: int
+    stream: Stream, setup: _StartSetup, state: Any, stack: Records, out: Records, at: int
 ) -> bool:
     """Draw a candidate into ``out[at]`` and stack its siblings, unless its delay is rejected."""
-    scale, others = _draw_parent(stream, rules, rules.parent)
-    delay = scale * draw(stream, rules.long_delay)
-    excess = log(delay / rules.horizon)
-    if log(uniform(stream)) > min(excess, 0.0) - rules.q * excess:
+    scale, others = _draw_parent(stream, setup, setup.parent)
+    delay = scale * draw(stream, setup.long_delay)
+    excess = log(delay / setup.horizon)
+    if log(uniform(stream)) > min(excess, 0.0) - setup.q * excess:
         return False
-    time = uniform(stream) * min(delay, rules.horizon)
-    state.ancestors = int(log(uniform(stream)) / log(rules.kappa)) if rules.kappa else 0
-    family = GENERATION - 1 - state.clusters + rules.step * (state.ancestors + 1)
-    state.label = family if rules.step else state.path
+    time = uniform(stream) * min(delay, setup.horizon)
+    state.ancestors = int(log(uniform(stream)) / log(setup.kappa)) if setup.kappa else 0
+    family = GENERATION - 1 - state.clusters + setup.step * (state.ancestors + 1)
+    state.label = family if setup.step else state.path
     state.priority, state.oldest = uniform(stream), time - delay
-    later = min(int(uniform(stream) * (others + 1)), others) if rules.renewal else 0
+    later = min(int(uniform(stream) * (others + 1)), others) if setup.sequential else 0
     _put(out, at, time, scale, later, state.label)
     _put(stack, 0, state.oldest, scale, others, state.label)
-    state.top = others > 0 and not rules.renewal
+    state.top = others > 0 and not setup.sequential
     return True
 
 
 @pasted
-def _climb(stream: Stream, rules: _Rules, state: Any, stack: Records) -> None:
+def _draw_ancestor(stream: Stream, setup: _StartSetup, state: Any, stack: Records) -> None:
     """Draw the next ancestor, and stack its other children."""
-    scale, others = _draw_parent(stream, rules, rules.ancestor)
-    state.oldest -= scale * draw(stream, rules.delay)
-    state.ancestors, state.label = state.ancestors - 1, state.label - rules.step
+    scale, others = _draw_parent(stream, setup, setup.ancestor)
+    state.oldest -= scale * draw(stream, setup.delay)
+    state.ancestors, state.label = state.ancestors - 1, state.label - setup.step
     _put(stack, 0, state.oldest, scale, others, state.label)
     state.top = others > 0
 
 
 @inlined
-def _skim(stream: Stream, delay: Floats, horizon: float, group: Any) -> float:
+def _thin_followers(stream: Stream, delay: Floats, horizon: float, group: Any) -> float:
     """The time of the group's next follower, passing over those that cannot reach the window.
 
     Far down a power law, few of very many followers do. As the density falls, they are found by
@@ -203,38 +205,40 @@ def _skim(stream: Stream, delay: Floats, horizon: float, group: Any) -> float:
 
 
 @pasted
-def _descend(stream: Stream, rules: _Rules, state: Any, stack: Records) -> tuple[float, int]:
+def _draw_descendant(
+    stream: Stream, setup: _StartSetup, state: Any, stack: Records
+) -> tuple[float, int]:
     """Draw the time and label of a stacked child, and stack its own if it comes before time 0."""
     group = stack[state.top - 1]
     time, label = math.nan, group.label
-    if not rules.hawkes and rules.delay[0] == POWER_LAW and group.left > 4:
-        time = _skim(stream, rules.delay, rules.horizon, group)
+    if not setup.recursive and setup.delay[0] == POWER_LAW and group.left > 4:
+        time = _thin_followers(stream, setup.delay, setup.horizon, group)
     if math.isnan(time):
-        time = group.time + group.scale * draw(stream, rules.delay)
+        time = group.time + group.scale * draw(stream, setup.delay)
         group.left -= 1
     state.top -= group.left == 0
-    if rules.hawkes and time <= 0.0:
-        claim = draw(stream, rules.claims) if rules.per_claim or rules.delay_power else 0.0
-        mean = draw(stream, rules.own) + (rules.per_claim * claim if rules.per_claim else 0.0)
+    if setup.recursive and time <= 0.0:
+        claim = draw(stream, setup.claims) if setup.per_claim or setup.delay_power else 0.0
+        mean = draw(stream, setup.own) + (setup.per_claim * claim if setup.per_claim else 0.0)
         children = poisson(stream, mean)
-        _put(stack, state.top, time, _scale(rules, claim), children, label + rules.step)
+        _put(stack, state.top, time, _delay_factor(setup, claim), children, label + setup.step)
         state.top += children > 0
     return time, label
 
 
 @bare_kernel
 def _search(
-    stream: Stream, saved: Stream, rules: _Rules, paths: int, states: Records, stack: Records,
+    stream: Stream, saved: Stream, setup: _StartSetup, paths: int, states: Records, stack: Records,
     out: Records,
 ) -> int:  # fmt: skip
-    """Run on until ``out`` or the stack is full, or for a while; say how many seeds were found."""
+    """Run on until ``out`` or the stack is full, or for a while; say how many were found."""
     state, found = states[0], 0
     for _ in range(_STEPS_A_CALL):
         if found == out.size or state.top == stack.size:
             break
         if state.top > 0:
-            time, label = _descend(stream, rules, state, stack)
-            if 0.0 < time <= rules.horizon:
+            time, label = _draw_descendant(stream, setup, state, stack)
+            if 0.0 < time <= setup.horizon:
                 beaten = uniform(stream) < state.priority
                 if not state.trial:
                     _put(out, found, time, 1.0, 0, label)
@@ -244,7 +248,7 @@ def _search(
                 else:
                     state.trial = _TO_REPEAT
         elif state.ancestors > 0:
-            _climb(stream, rules, state, stack)
+            _draw_ancestor(stream, setup, state, stack)
         elif state.trial == _ALONE:
             state.trial, found = 0, found + 1
         elif state.trial or state.left > 0:
@@ -253,14 +257,14 @@ def _search(
                 stream[i] = saved[i] = saved[i] if replay else stream[i]
             state.left -= not replay
             state.clusters += not replay
-            proposed = _propose(stream, rules, state, stack, out, found)
+            proposed = _propose(stream, setup, state, stack, out, found)
             state.trial = _ALONE if proposed and not replay else 0
             found += replay > 0
         else:
             state.path += 1
             if state.path == paths:
                 break
-            state.left = poisson(stream, rules.candidates)
+            state.left = poisson(stream, setup.candidates)
     if state.trial:
         state.trial = _TO_REPEAT
     return found

@@ -4,7 +4,7 @@ import numpy as np
 
 from hawkes_sim.engine.simd.elementary import larger, smaller
 from hawkes_sim.engine.simd.jit import bare_kernel
-from hawkes_sim.engine.simulation.workspace import Events, Ints, Summary
+from hawkes_sim.engine.simulation.workspace import BlockResults, Events, Ints
 from hawkes_sim.model.laws.base import Floats
 
 
@@ -17,7 +17,7 @@ def guide_to(times: Floats) -> Ints:
 
 
 @bare_kernel
-def tally(events: Events, times: Floats, guide: Ints, out: Summary) -> None:
+def tally(events: Events, times: Floats, guide: Ints, out: BlockResults) -> None:
     """Add each claim to the first of the times that is not before it, or else to the residue."""
     horizon = times[-1]
     cells, rows = (guide.size - 1) / horizon, np.uint64(out.largest.size)
@@ -39,7 +39,7 @@ def tally(events: Events, times: Floats, guide: Ints, out: Summary) -> None:
 
 
 @bare_kernel
-def tally_runs(events: Events, times: Floats, guide: Ints, out: Summary) -> None:
+def tally_runs(events: Events, times: Floats, guide: Ints, out: BlockResults) -> None:
     """``tally`` for a single time, quicker where a path's claims come in long runs."""
     i, horizon = np.uint64(0), times[0]
     while i < np.uint64(events.time.size):
@@ -60,7 +60,7 @@ def tally_runs(events: Events, times: Floats, guide: Ints, out: Summary) -> None
 
 
 @bare_kernel
-def cumulate(out: Summary) -> None:
+def cumulate(out: BlockResults) -> None:
     """Turn what ``tally`` has added between the times into sums up to them."""
     for row in range(out.count.shape[0]):
         for slot in range(1, out.count.shape[1]):

@@ -1,8 +1,6 @@
-"""The stationary law of the number Z of unborn children, for exponential delays of rate β.
+"""Draws of the stationary number of unborn children, from its series in ``model.unborn``.
 
-With H(s) = Σ P(K > j)·s^j for the number K of a claim's children, the chain's balance equations
-give (log E s^Z)′ = (ν/β)·H/(1 − H). So Z = Σ j·N_j, where the N_j are independent and Poisson with
-mean ν/(βj) times the coefficient of s^(j − 1) in H/(1 − H).
+Batches of a frequent size are counted by one Poisson draw. The others are drawn one by one.
 """
 
 import functools
@@ -15,27 +13,19 @@ from hawkes_sim.engine.random.streams import Stream, uniform
 from hawkes_sim.engine.simd.jit import bare_kernel
 from hawkes_sim.model import Model, counts
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.unborn import batch_series
+
+_FREQUENT = 0.937
+"""About one batch a path, where the two ways cost alike. No usual input lies on this step."""
 
 
 @functools.lru_cache(maxsize=16)
-def _coefficients(kappa: float) -> Floats:
-    """Those of H/(1 − H) for Poisson(κ) children, until they underflow. No term is negative."""
-    tails = survival(counts.Poisson(mean=kappa))
-    assert tails is not None
-    weights, recent = tails[1:] / (1 - tails[0]), np.zeros(tails.size - 1)
-    series: list[float] = []
-    while not series or series[-1] > 1e-300:
-        own = tails[len(series)] / (1 - tails[0]) if len(series) < tails.size else 0.0
-        series.append(own + weights @ recent)
-        recent[1:], recent[0] = recent[:-1], series[-1]
-    return np.array(series)
-
-
-def stationary_law(model: Model, decay: float) -> tuple[Floats, Floats]:
-    """The means of the frequent N_j, and for the others minus the sums of the means from j on."""
-    series = _coefficients(model.offspring.mean)
-    means = model.baseline / decay * series / np.arange(1, series.size + 1)
-    frequent = np.count_nonzero(means > 0.937)
+def stationary_law(model: Model) -> tuple[Floats, Floats]:
+    """The mean numbers of the frequent sizes, and for the others minus the sums from each on."""
+    tails = survival(counts.Poisson(mean=model.offspring.mean))
+    means = None if tails is None else batch_series(model, tails, 1e-300)
+    assert means is not None, "VECTOR_CHAIN admits only short series"
+    frequent = np.count_nonzero(means > _FREQUENT)
     return means[:frequent], np.append(-np.cumsum(means[frequent:][::-1])[::-1], 0.0)
 
 

@@ -38,7 +38,7 @@ class Events(NamedTuple):
         return Events(self.time[:size], self.claim[:size], self.label[:size])
 
 
-class Summary(NamedTuple):
+class BlockResults(NamedTuple):
     """Results, one row a path, for the paths of a block from ``first`` on."""
 
     first: int

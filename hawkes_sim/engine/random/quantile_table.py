@@ -1,0 +1,167 @@
+"""A table of any law's quantiles, for sampling by numerical inversion. It needs no Numba.
+
+A law's cumulative hazard H = −log P(X > x) turns X into a standard exponential variate. On the axes
+log H and log x, those of a Weibull plot, both tails of the usual laws are smooth, so a few hundred
+polynomials give log x from log H. As in Derflinger, Hörmann and Leydold (2010, ACM TOMACS 20(4)),
+the nodes are values of x, so no quantile has to be solved for. A piece is checked between its
+nodes, and halved if it fails. A piece too narrow to matter is one value, which makes atoms exact.
+"""
+
+import math
+
+import numpy as np
+
+from hawkes_sim.errors import AccuracyError
+from hawkes_sim.model.laws.base import Floats, Law
+
+ERROR = 1e-9
+"""The relative error of both P(X > x) and P(X ≤ x). Pieces are checked against a quarter of it."""
+
+ROUNDING = 2.0**-46
+"""The relative change of x that is not counted as an error: 64 units in the last place, the least
+in which a piece's nodes are distinct."""
+
+SLACK = 2e-15
+"""The absolute error allowed in P(X ≤ x) besides: a few roundings of a survival function near 1."""
+
+START, LOW, HIGH, POWERS, ROW = 0, 1, 2, 3, 8
+"""A piece's row: log H at its start, its least and greatest x, and the coefficients of d, ..., d⁵
+in log(x/least), where d is log H less the start."""
+
+GUIDE_FROM, GUIDE_SPAN = -12.0, 16.0
+"""The range of log H that the guide table covers: all but 6 draws in a million."""
+
+_TINY = 1e-300
+"""The least tail probability and the least positive value. Its reciprocal is the greatest value."""
+
+_UNSEEN = 1e-30
+"""The most probability that may lie beyond the end of floating point. No run draws so many."""
+
+_MOST_PIECES = 1 << 15
+"""Smooth laws take about a thousand at most. Noise in a survival function takes ever more."""
+
+_POINTS = (1 - np.cos(np.linspace(0, math.pi, 11))) / 2
+"""Chebyshev points: the even ones are nodes, and the odd ones checks."""
+
+
+def _refusal(law: Law, cause: str) -> AccuracyError:
+    return AccuracyError(
+        f"the {law.law} law cannot be sampled to a relative error of {ERROR:g}: {cause}. "
+        "Truncate it, or choose another law"
+    )
+
+
+def _hazard(law: Law, x: Floats) -> Floats:
+    """H, which is 745 where the survival function is 0."""
+    low, high = law.support
+    hazard, inside = np.where(x < low, 0.0, np.inf), (low <= x) & (x < high)
+    hazard[inside] = -law.logsf(x[inside])
+    return np.clip(hazard, 0.0, 745.0)
+
+
+def _first_knots(law: Law) -> Floats:
+    """Every hundredfold step between the far tails, the breakpoints, and both sides of an atom."""
+    low, high = law.support
+    exact = np.append([low, high], [] if law.atoms is None else law.atoms[0])
+    steps = np.geomspace(_TINY, 1 / _TINY, 301)
+    knots = np.unique(np.concatenate([[0], steps, law.breakpoints, exact, np.nextafter(exact, 0)]))
+    knots = knots[(knots >= np.nextafter(low, 0)) & (knots <= min(high, steps[-1]))]
+    # From the median outwards, because a formula may give anything far beyond its underflow.
+    hazard, middle = _hazard(law, knots), np.searchsorted(knots, float(law.isf(0.5)))
+    first = np.flatnonzero(hazard[:middle] < _TINY).max(initial=0)
+    beyond = np.flatnonzero(~(hazard[middle:] < -math.log(_TINY)))
+    return knots[first : middle + beyond[0] + 1 if beyond.size else None]
+
+
+def _interpolate(x: Floats, hazard: Floats, allowed: Floats) -> tuple[Floats, Floats]:
+    """Each piece's coefficients, by Newton's divided differences, and whether they pass."""
+    y, d = np.log1p((x - x[:, :1]) / x[:, :1]), np.log(hazard / hazard[:, :1])
+    nodes, powers = d[:, ::2], y[:, ::2].copy()
+    for k in range(1, 6):
+        powers[:, k:] = np.diff(powers[:, k - 1 :]) / (nodes[:, k:] - nodes[:, :-k])
+    for k in range(4, 0, -1):
+        for j in range(k, 5):
+            powers[:, j] -= nodes[:, k] * powers[:, j + 1]
+    miss = np.abs(np.polynomial.polynomial.polyval(d.T, powers.T, tensor=False).T - y)[:, 1::2]
+    slopes = np.diff(nodes) / np.diff(y[:, ::2])
+    close = (miss * slopes * hazard[:, 1::2] <= allowed[:, 1::2]) | (miss <= ROUNDING / 4)
+    # The checks speak for the whole piece only if they are spread over it in H too.
+    return powers[:, 1:], close.all(axis=1) & (slopes.max(axis=1) < 2 * slopes.min(axis=1))
+
+
+def _pieces(law: Law, bias: float) -> Floats:
+    """The rows in order, then one for all that lies beyond them."""
+    knots, slack = _first_knots(law), SLACK if bias >= 0 else _TINY
+    low, high = knots[:-1], knots[1:]
+    found, room = [], _MOST_PIECES + 4 * knots.size
+    while low.size:
+        width = np.log(high / low)
+        x = np.where(low[:, None] > 0, low[:, None] * np.exp(width[:, None] * _POINTS), 0.0)
+        x[:, -1] = high
+        hazard = _hazard(law, x)
+        allowed = ERROR / 4 * np.minimum(hazard, 1) + slack
+        mass, wanted = hazard[:, -1] - hazard[:, 0], hazard[:, 0] < -math.log(_TINY)
+        single = (np.abs(mass) <= allowed[:, 0]) | (width <= ROUNDING) | (low == 0)
+        powers, passed = _interpolate(x, hazard, allowed)
+        done = single | (passed & (abs(bias) * width <= 1))
+        if (room := room - np.count_nonzero(wanted & ~done)) < 0 or np.isnan(
+            mass[wanted & done]
+        ).any():
+            where = np.median(high[wanted & (~done | np.isnan(mass))])
+            raise _refusal(law, f"its survival function is noisy or undefined near {where:.3g}")
+        powers[single] = 0
+        rows = np.column_stack([hazard[:, 0], np.where(single, high, low), high, powers])
+        found.append(rows[wanted & done & (mass > 0)])
+        cut, split = x[:, 5], wanted & ~done
+        low, high = np.append(low[split], cut[split]), np.append(cut[split], high[split])
+    if law.atoms is not None and law.atoms[0][0] == 0:
+        found.append(np.zeros((1, ROW)))
+    rows = np.concatenate(found)
+    rows = rows[np.argsort(rows[:, HIGH])]
+    end, last = rows[-1, HIGH], np.zeros(ROW)
+    last[:POWERS] = _hazard(law, np.array([end]))[0], end, end
+    reached = rows[-1, START] if last[START] == 745 else last[START]
+    if law.support[1] == math.inf and reached < -math.log(_UNSEEN):
+        raise _refusal(law, f"its tail is lost beyond {end:.3g}, at {math.exp(-reached):.2g}")
+    rows = np.vstack([rows, last])
+    rows[:, START] = np.log(np.maximum.accumulate(np.maximum(rows[:, START], _TINY)))
+    return rows
+
+
+def _envelope(law: Law, rows: Floats, bias: float) -> Floats:
+    """Minus the share after each piece, of its probability times its greatest x^bias."""
+    hazard = np.exp(rows[:, START])
+    logs = np.log(-np.expm1(-np.diff(hazard, append=np.inf))) - hazard
+    logs += bias * np.log(rows[:, HIGH if bias > 0 else LOW])
+    weights = np.exp(logs - logs.max())
+    sums = np.cumsum(weights[::-1])[::-1]
+    # The end pieces stand for all beyond them, which for a power law is up to 100 times more.
+    end = (
+        weights[-2:].sum() * (law.support[1] == math.inf)
+        if bias > 0
+        else weights[0] * (law.support[0] == 0)
+    )
+    if not end <= ERROR / 100 * sums[0]:
+        raise _refusal(
+            law, f"a stationary start weights it by x^{bias:g}, and that moment is nearly infinite"
+        )
+    return -np.append(sums[1:], 0.0) / sums[0]
+
+
+def quantile_table(law: Law, bias: float = 0.0) -> tuple[Floats, Floats]:
+    """An index to the pieces, and their rows end to end, closed by an infinite start.
+
+    Without a bias, the index is a guide table (Chen and Asau, 1974): where the row starts that
+    holds the start of each equal cell of log H. With one, it is the ``_envelope``.
+    """
+    with np.errstate(all="ignore"):
+        rows = _pieces(law, bias)
+        if bias:
+            index = _envelope(law, rows, bias)
+        else:
+            # With eight cells to a piece, the search seldom takes a second step.
+            cells = np.linspace(0, GUIDE_SPAN, max(2048, 8 * len(rows)), endpoint=False)
+            cells[0] = -np.inf
+            found = np.searchsorted(rows[1:, START], cells + GUIDE_FROM - 1e-12)
+            index = ROW * found.astype(float)
+    return index, np.append(rows, np.inf)

@@ -1,0 +1,162 @@
+"""What decides which random numbers a path gets. FROZEN: a change needs a new ``ENGINE_VERSION``.
+
+Consecutive paths form a block with one random stream, so that very short paths still fill whole
+batches. A block's length rests on a nominal count of a path's events, which need only be of the
+right order. Better estimates of time and memory belong in ``cost``, which no simulated number
+depends on. Nothing here imports Numba.
+"""
+
+import math
+
+import numpy as np
+
+from hawkes_sim.model import Model
+from hawkes_sim.model.capabilities import VECTOR_CHAIN
+from hawkes_sim.model.offspring import Offspring
+
+_CHAIN_BLOCK = 1 << 21
+_TREE_BLOCK = 1 << 18
+"""The work of a block, in events: a few milliseconds, beside which Python's share is small."""
+
+_MOST_PATHS = 1 << 15
+"""This bounds what is simulated in vain when only one path of a block is wanted."""
+
+_LONG_PATH, _LANES = 1.37e6, 8
+"""From this many events the chain makes one path at a time, as few of them may be wanted. Below it
+a block fills the lanes. The number is not round, so that no usual input lies on the step."""
+
+_EVENTS_A_CANDIDATE = 20
+"""Roughly how many batched events take as long as one candidate of a stationary start."""
+
+_RARE = 1e-6
+"""An infinite mean is cut off at the count that this share of clusters exceeds."""
+
+
+def block_length(work: float, block_work: int) -> int:
+    """The paths in a block: a power of two, so that they take at most about ``block_work``."""
+    # The odd factor keeps round inputs clear of the steps, where a last digit would matter.
+    paths = min(block_work / (max(work, 1.0) * 0.9871), _MOST_PATHS)
+    return 1 << math.frexp(max(paths, 1.0))[1] - 1
+
+
+def chain_block_length(work: float) -> int:
+    """The paths in a block of the Markov chain, from the ``nominal_work`` of one."""
+    return max(block_length(work, _CHAIN_BLOCK), _LANES if work < _LONG_PATH else 1)
+
+
+def tree_block_length(model: Model, horizon: float, work: float) -> int:
+    """The paths in a block of the cluster tree, from the ``nominal_work`` of one."""
+    return block_length(work + nominal_start_work(model, horizon), _TREE_BLOCK)
+
+
+def nominal_work(model: Model, horizon: float, *, overrun: bool = False) -> float:
+    """About how many events a path draws, with those that fall outside the window.
+
+    ``overrun`` says that clusters are followed beyond the horizon, to their end.
+    """
+    events, offspring = nominal_events(model, horizon), model.offspring
+    if not overrun and (offspring.sequential or VECTOR_CHAIN.serves(model)):
+        return events
+    immigrants = model.immigration.integral(horizon)
+    if offspring.recursive:
+        kappa = offspring.mean
+        return immigrants / (1 - kappa) if overrun else immigrants + kappa * events
+    return immigrants * (1 + _followers(offspring))
+
+
+def nominal_events(model: Model, horizon: float) -> float:
+    """About how many events a path holds, counted or not.
+
+    It is exact for Hawkes clusters with exponential delays. Where a number of followers has an
+    infinite mean, it is what a million clusters typically average.
+    """
+    immigrants, offspring = model.immigration.integral(horizon), model.offspring
+    if offspring.null:
+        return immigrants
+    if model.immigration.stationary:
+        return immigrants * (model.cluster_size + (not model.payment.immigrants))
+    with np.errstate(all="ignore"):
+        if offspring.recursive:
+            return immigrants * _hawkes_growth(offspring, horizon)
+        return immigrants * (1 + _followers_in_window(offspring, horizon))
+
+
+def nominal_start_work(model: Model, horizon: float) -> float:
+    """What the cluster tree spends on a stationary start, as a number of events."""
+    if model.offspring.null or not model.immigration.stationary:
+        return 0.0
+    return _EVENTS_A_CANDIDATE * start_proposal(model, horizon)[1]
+
+
+def start_proposal(model: Model, horizon: float) -> tuple[float, float]:
+    """The best power q of ``stationary_start``, and its mean number of candidates a path."""
+    offspring = model.offspring
+    parents = model.immigration.rate / (1 - offspring.branching_ratio)
+
+    def candidates(q: float) -> float:
+        weight = sum(offspring.weights(q * offspring.delay_power))
+        return weight and parents * weight * offspring.delay.moment(q) * horizon ** (1 - q)
+
+    # Rounded, so that a library's last digit cannot change the choice.
+    q = min((i / 8 for i in range(9)), key=lambda q: float(f"{candidates(q):.9e}"))
+    return q, candidates(q)
+
+
+def _delays(offspring: Offspring) -> np.ndarray:
+    """Delays at evenly spaced probabilities, with the claims that stretch them."""
+    delays = offspring.delay.isf((np.arange(256) + 0.5) / 256)
+    if not offspring.delay_power:
+        return delays
+    claims = offspring.payment.claims.isf((np.arange(16) + 0.5) / 16)
+    return np.outer(delays, claims**offspring.delay_power).ravel()
+
+
+def _followers(offspring: Offspring) -> float:
+    followers, claims = offspring.own.expectation, offspring.payment.claims
+    if math.isinf(followers):
+        followers = _cut_mean(offspring.own.tail_index)
+    if offspring.per_claim:
+        claim = claims.expectation
+        if math.isinf(claim):
+            claim = float(claims.isf(0.5)) * _cut_mean(min(claims.tail_index, 1))
+        followers += offspring.per_claim * claim
+    return followers
+
+
+def _followers_in_window(offspring: Offspring, horizon: float) -> float:
+    followers = _followers(offspring)
+    waits = float(np.mean(np.minimum(_delays(offspring) / horizon, 1)))
+    if offspring.sequential:
+        return min(followers, 1 / max(waits, 1e-300))
+    return followers * max(1 - waits, 1 / 256)
+
+
+def _cut_mean(alpha: float) -> float:
+    """E min(Y, its upper ``_RARE`` quantile) for a Pareto variable Y with alpha ≤ 1."""
+    growth = min((1 - 1 / alpha) * math.log(_RARE), 700)
+    return 1 + (math.expm1(growth) / (1 - alpha) if growth else -math.log(_RARE))
+
+
+def _hawkes_growth(offspring: Offspring, horizon: float) -> float:
+    """The mean over the window of g = 1 + κ·w*g, exact for exponential delays."""
+    kappa, decay = offspring.mean, offspring.decay
+    pace = decay * horizon if decay else _equivalent_pace(_delays(offspring) / horizon, kappa)
+    x = (kappa - 1) * pace
+    if x > 700:
+        return math.inf
+    return 1 + kappa * pace * ((math.expm1(x) - x) / x / x if abs(x) > 1e-4 else 0.5)
+
+
+def _equivalent_pace(delays: np.ndarray, kappa: float) -> float:
+    """The rate of exponential delays with the same Laplace transform where that matters.
+
+    That is at the Malthusian rate of growth if it exceeds 2, and otherwise at 2.
+    """
+    low, high = 2.0, 1e12
+    if kappa * np.mean(np.exp(-low * delays)) > 1:
+        for _ in range(40):
+            middle = math.sqrt(low * high)
+            grows = kappa * np.mean(np.exp(-middle * delays)) > 1
+            low, high = (middle, high) if grows else (low, middle)
+    rest = max(float(np.mean(-np.expm1(-low * delays))), 1e-300)
+    return low * (1 - rest) / rest
