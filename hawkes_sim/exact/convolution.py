@@ -4,14 +4,16 @@ The matrix is the Galerkin projection of f ↦ ∫ f(r − u) W(du). The delay l
 against the overlap of two panels' polynomials, so it may be singular, discontinuous or discrete,
 and a panel may be far longer than a delay. Integrals of a solution converge at twice the order of
 the polynomials.
+
+See Brunner, Collocation Methods for Volterra Integral and Related Functional Equations, 2004.
 """
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from hawkes_sim.exact.mesh import Mesh
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.laws.cells import cells, density_rule
+from hawkes_sim.numerics.mesh import Mesh
 from hawkes_sim.numerics.quadrature import (
     Array,
     gauss,
@@ -36,8 +38,9 @@ def _rule(delay: Law, low: Floats, high: Floats, order: int) -> tuple[Array, Flo
     return owner, *density_rule(delay, start, stop, order + 8)
 
 
-def _delay_weights(delay: Law, low: Floats, high: Floats, order: int) -> Floats:
-    """Weights at 2·order Gauss nodes of each interval that integrate against the delay law."""
+def _delay_weights(delay: Law, ends: Floats, order: int) -> Floats:
+    """Weights at 2·order Gauss nodes of each interval that integrate against one component."""
+    low, high = ends
     owner, nodes, chances = _rule(delay, low, high, order)
     place = 2 * (nodes - low[owner, None]) / np.maximum(high - low, 1e-300)[owner, None] - 1
     moments = np.empty((len(low), 2 * order))
@@ -80,12 +83,13 @@ def legendre_blocks(delay: Law, scales: Floats, mesh: Mesh) -> Floats:
     edges, order = mesh.edges, mesh.order
     widths = np.diff(edges)
     blocks = np.zeros((len(widths), len(widths), len(scales), order * order))
+    parts = delay.components
     pieces: tuple[Array, ...] = _pieces(edges)
     for start in range(0, len(pieces[0]), _PIECES_AT_ONCE):
         target, source, low, high = (part[start : start + _PIECES_AT_ONCE] for part in pieces)
-        offset = edges[target] - edges[source + 1]
+        lags = edges[target] - edges[source + 1] + np.array([low, high])
         weights = np.stack(
-            [_delay_weights(delay, (offset + low) / s, (offset + high) / s, order) for s in scales],
+            [sum(w * _delay_weights(part, lags / s, order) for w, part in parts) for s in scales],
             axis=1,
         )
         used = weights.any(axis=(1, 2))

@@ -9,22 +9,22 @@ import numpy as np
 
 from hawkes_sim.errors import AccuracyError
 from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
-from hawkes_sim.exact.discrete import GridLaw, largest_total
+from hawkes_sim.exact.characteristic_function import CharacteristicFunction
+from hawkes_sim.exact.compound_fft import FFTLaw, largest_total
+from hawkes_sim.exact.finiteness import has_exponential_moment
 from hawkes_sim.exact.largest import LargestLaw
-from hawkes_sim.exact.spectrum import Spectrum
-from hawkes_sim.exact.structure import cluster_of, explodes, has_upper_tilt
 from hawkes_sim.exact.total import InvertedLaw, TotalLaw, fitted_solver
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.schema import Positive, checked
 
 _USELESS = 0.02
-_MOST_GROWTH = 60
+_MOST_GROWTH = 60  # As a power of e. By trial, the mesh runs out of panels beyond it.
 _CAUSE = "the transform equation is not resolved, as the process grows too fast or is too irregular"
 
 
 def _cause(model: Model) -> str:
-    if model.claims.atoms is not None and len(model.claims.atoms[0]) > 1:
+    if (atoms := model.payment.law.atoms) is not None and len(atoms[0]) > 1:
         return (
             "the total of a few discrete claims has many jumps, on no lattice that is coarse "
             "enough. Rounding the claims to a common unit helps"
@@ -34,35 +34,42 @@ def _cause(model: Model) -> str:
 
 def _refuse_runaway(model: Model, t: float) -> None:
     """Refuse at once where the Malthusian rate γ, with κ·E exp(−γ·delay) = 1, is far above 1/t."""
-    if t == 0 or not explodes(model) or (cluster := cluster_of(model)).delay_power:
+    kappa = model.offspring.branching_ratio
+    if t == 0 or kappa <= 1 or model.offspring.delay_power:
         return
-    if math.log(model.offspring.mean) + cluster.delay.log_tilted_moment(-_MOST_GROWTH / t) > 0:
+    if math.log(kappa) + model.offspring.delay.log_tilted_moment(-_MOST_GROWTH / t) > 0:
         raise AccuracyError(
-            f"with a branching ratio of {model.offspring.mean:g}, a cluster grows more than "
+            f"with a branching ratio of {kappa:g}, a cluster grows more than "
             f"e^{_MOST_GROWTH}-fold by time {t:g}, too fast for an exact law. Use a shorter horizon"
         )
 
 
-def _best_law(spectrum: Spectrum) -> TotalLaw:
+def _best_law(cf: CharacteristicFunction) -> TotalLaw:
     """The inversion integral, or a grid where discrete claims are too few for that."""
-    model, t = spectrum.solver.model, spectrum.solver.t
-    low, high = model.claims.support
-    if high in (low, math.inf) or model.offspring.claim_driven or not has_upper_tilt(model, t):
-        return InvertedLaw(spectrum)
-    few = model.claims.atoms is not None and spectrum.log_none > -15
-    laws: list[TotalLaw] = [] if few else [InvertedLaw(spectrum)]
+    model, t = cf.solver.model, cf.solver.t
+    low, high = model.payment.law.support
+    if (
+        high in (low, math.inf)
+        or model.offspring.claim_driven
+        or not has_exponential_moment(model, t)
+    ):
+        return InvertedLaw(cf)
+    if cf.splits_atoms:  # A grid would blur the jumps that are taken off.
+        return InvertedLaw(cf)
+    few = cf.law.discrete and cf.log_none > -15
+    laws: list[TotalLaw] = [] if few else [InvertedLaw(cf)]
     if laws and laws[0].error < 1e-6:
         return laws[0]
-    if (top := largest_total(spectrum.solver)) < 1e4 * high:
-        laws.append(GridLaw(spectrum, top))
-    return min(laws, key=lambda law: law.error) if laws else InvertedLaw(spectrum)
+    if (top := largest_total(cf.solver)) < 1e4 * high:
+        laws.append(FFTLaw(cf, top))
+    return min(laws, key=lambda law: law.error) if laws else InvertedLaw(cf)
 
 
 @lru_cache(maxsize=16)
 def total_law(model: Model, t: float) -> TotalLaw:
     """The law of S(t), with whatever error can be reached. Refused only if that is useless."""
     _refuse_runaway(model, t)
-    law = _best_law(Spectrum(fitted_solver(model, float(t))))
+    law = _best_law(CharacteristicFunction(fitted_solver(model, float(t))))
     require(law.error, _USELESS, f"the law of S({t:g})", _cause(model), adjustable=False)
     return law
 

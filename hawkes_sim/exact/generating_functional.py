@@ -1,44 +1,50 @@
-"""Functions h of a claim, and what one claim with its offspring does to E ∏ h(X).
+"""Test functions h of the generating functional E ∏ h(X), and one parent's factor in it.
 
 With h(x) = exp(zx) the product over the claims in a window is exp(z·S(t)), and with
-h(x) = 1{x ≤ level} it is 1{M(t) ≤ level}. A payoff holds a batch of such functions.
+h(x) = 1{x ≤ level} it is 1{M(t) ≤ level}. Each object holds a batch of functions. Its ``exponent``,
+E h(X) − 1, is the logarithm of the functional for Poisson arrivals of mean 1. See Daley and
+Vere-Jones, An Introduction to the Theory of Point Processes, volume I, 2003, sections 5.5 and 6.3.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
-from hawkes_sim.exact.mark_quadrature import Marks, marks_of
-from hawkes_sim.exact.structure import cluster_of, own_offspring
-from hawkes_sim.model import Model
+from hawkes_sim.exact.mark_quadrature import MarkQuadrature, mark_quadrature
 from hawkes_sim.model.laws.base import Floats, Law
-from hawkes_sim.model.laws.laplace import transform, within_reach
+from hawkes_sim.model.offspring import Offspring
 from hawkes_sim.numerics.quadrature import Array
 
 
 @dataclass(frozen=True)
-class Tilt:
-    """h(x) = exp(zx)."""
+class ExponentialFunction:
+    """h(x) = exp(zx); with ``off_atoms``, only at the law's atoms, and that value elsewhere."""
 
     z: Array
+    off_atoms: float | None = None
 
     def __len__(self) -> int:
         return len(self.z)
 
-    def __getitem__(self, part: slice) -> "Tilt":
-        return Tilt(self.z[part])
+    def __getitem__(self, part: slice) -> "ExponentialFunction":
+        return replace(self, z=self.z[part])
 
-    def gain(self, claims: Law) -> Array:
-        """E h(X) − 1."""
-        return transform(claims, self.z)
+    def exponent(self, law: Law) -> Array:
+        if self.off_atoms is None:
+            return law.transform(self.z)
+        flat = np.full_like(self.z, self.off_atoms - 1)
+        parts = law.components
+        return np.sum([w * (p.transform(self.z) if p.discrete else flat) for w, p in parts], axis=0)
 
-    def gains(self, marks: Marks) -> Array:
-        """Each mark's share of the gain."""
-        shares = marks.transform(self.z)
-        if self.upwards:  # A tilt can move mass beyond the last mark.
-            shares[-1] += self.gain(marks.law) - shares.sum(axis=0)
-        return shares
+    def exponent_shares(self, marks: MarkQuadrature) -> Array:
+        return marks.shares(
+            lambda rule: (
+                rule.transform(self.z)
+                if self.off_atoms is None or rule.law.discrete
+                else np.outer(rule.moment(0), self.exponent(rule.law))
+            )
+        )
 
     @property
     def upwards(self) -> bool:
@@ -47,35 +53,41 @@ class Tilt:
 
 
 @dataclass(frozen=True)
-class Cap:
-    """h(x) = 1 up to ``level``, and ``leak`` beyond it, where a claim falls with this chance."""
+class StepFunction:
+    """h(x) = 1 up to ``level``, and ``height`` beyond it, where a claim falls with this chance."""
 
     level: Floats
     chance: Floats
-    leak: Array
+    height: Array
     upwards: ClassVar[bool] = False
 
     def __len__(self) -> int:
         return len(self.level)
 
-    def __getitem__(self, part: slice | Array) -> "Cap":
-        return Cap(self.level[part], self.chance[part], self.leak[part])
+    def __getitem__(self, part: slice | Array) -> "StepFunction":
+        return StepFunction(self.level[part], self.chance[part], self.height[part])
 
-    def gain(self, _: Law) -> Array:
-        return (self.leak - 1) * self.chance
+    def exponent(self, _: Law) -> Array:
+        return (self.height - 1) * self.chance
 
-    def gains(self, marks: Marks) -> Array:
-        return (self.leak - 1) * marks.beyond(self.level)
+    def exponent_shares(self, marks: MarkQuadrature) -> Array:
+        shares, law = marks.beyond(self.level), marks.law
+        if law.atoms is not None and not law.discrete:  # The chance may take in part of an atom.
+            before, above = np.nextafter(self.level, -1), law.sf(self.level)
+            atom = np.isin(self.level, law.atoms[0]) * (law.sf(before) - above)
+            part = np.divide(self.chance - above, atom, out=np.zeros_like(atom), where=atom > 0)
+            shares = shares + part.clip(0, 1) * (marks.beyond(before) - shares)
+        return (self.height - 1) * shares
 
 
-Payoff = Tilt | Cap
+TestFunction = ExponentialFunction | StepFunction
 
 
-def marks_for(model: Model, payoff: Payoff, *, fine: bool) -> Marks | None:
+def marks_for(offspring: Offspring, h: TestFunction, *, fine: bool) -> MarkQuadrature | None:
     """The marks, where the expectation over a driving claim has no simpler form."""
-    cluster = cluster_of(model)
-    needed = cluster.delay_power or (cluster.per_claim and isinstance(payoff, Cap))
-    return marks_of(model, fine=fine) if needed else None
+    plain = isinstance(h, ExponentialFunction) and h.off_atoms is None
+    needed = offspring.delay_power or (offspring.per_claim and not plain)
+    return mark_quadrature(offspring, fine=fine) if needed else None
 
 
 class Parent:
@@ -84,50 +96,40 @@ class Parent:
     Arrays are [delay scale, member of the batch, node].
 
     Attributes:
-        gain: E h(X) − 1, for each member of the batch.
-        offspring: Each delay scale's share of E K.
+        exponent: E h(X) − 1, for each member of the batch.
+        mean: Each delay scale's share of E K.
     """
 
-    def __init__(self, model: Model, payoff: Payoff, *, fine: bool) -> None:
-        self._claims, self._cluster, self._payoff = model.claims, cluster_of(model), payoff
-        self._marks = marks_for(model, payoff, fine=fine)
-        self.gain = payoff.gain(model.claims)
-        self.offspring = np.array([model.offspring.mean])
-        if self._marks:
-            self._chances = self._marks.moment(0)[:, None, None]
-            self._gains = payoff.gains(self._marks)[:, :, None]
-            self._rates = self._cluster.per_claim * self._marks.sizes[:, None, None]
-            shares = self._chances * (own_offspring(self._cluster).expectation + self._rates)
-            self.offspring = self._by_scale(shares).ravel()
+    def __init__(self, offspring: Offspring, h: TestFunction, *, fine: bool) -> None:
+        self._offspring, self._h = offspring, h
+        self._marks = marks = marks_for(offspring, h, fine=fine)
+        self.exponent = h.exponent(offspring.payment.law)
+        self.mean = np.array([offspring.mean])
+        if marks:
+            chances = marks.moment(0)
+            self._chances, self._sizes = chances[:, None, None], marks.sizes[:, None, None]
+            self._shares = h.exponent_shares(marks)[:, :, None]
+            self.mean = self._by_scale(offspring.moments([chances, chances * marks.sizes, 0]).mean)
 
     def _by_scale(self, by_mark: Array) -> Array:
-        return by_mark if self._cluster.delay_power else by_mark.sum(axis=0, keepdims=True)
+        return by_mark if self._offspring.delay_power else by_mark.sum(axis=0, keepdims=True)
 
     def own(self, y: Array) -> Array:
         """E (1 + y)^K − 1, for the offspring that the claim does not drive."""
-        count = own_offspring(self._cluster)
-        if isinstance(count, Law):
-            return transform(count, y, tabled=True)
-        if count.pgf_radius == 1 and not self._payoff.upwards:
-            return count.transform(y - np.maximum(y.real, 0))
-        return np.where(1 + y.real < count.pgf_radius, count.transform(y), np.nan)
+        return self._offspring.own_transform(y, bounded=not self._h.upwards)
 
     def effect(self, y: Array, *, paid: bool, own: Array | None = None) -> Array:
         """Each scale's share of E[h(X)·((1 + y)^K − 1)], with 1 for h if the claim is not paid."""
-        own, per_claim = self.own(y) if own is None else own, self._cluster.per_claim
-        if self._marks:
-            driven = np.expm1(self._rates * within_reach(self._claims, y)) if per_claim else 0.0
-            weights = self._chances + paid * self._gains
-            if self._cluster.delay_power:
-                return weights * (own + driven * (1 + own))
-            return self._by_scale(weights) * own + self._by_scale(weights * driven) * (1 + own)
-        gain = paid * self.gain[:, None]
-        if not per_claim:
-            return (1 + gain) * own
-        assert isinstance(self._payoff, Tilt)
-        both = transform(self._claims, paid * self._payoff.z[:, None] + per_claim * y, tabled=True)
-        return (1 + both) * own + (both - gain)
+        own = self.own(y) if own is None else own
+        if not self._marks:
+            z = self._h.z[:, None] if isinstance(self._h, ExponentialFunction) else 0.0
+            return self._offspring.effect(paid * z, y, paid * self.exponent[:, None], own)
+        driven = self._offspring.driven_transform(self._sizes, y)
+        weights = self._chances + paid * self._shares
+        if self._offspring.delay_power:
+            return weights * (own + driven * (1 + own))
+        return self._by_scale(weights) * own + self._by_scale(weights * driven) * (1 + own)
 
     def value(self, y: Array, *, paid: bool) -> Array:
         """E[h(X)·(1 + y)^K] − 1."""
-        return paid * self.gain[:, None] + self.effect(y, paid=paid).sum(axis=0)
+        return paid * self.exponent[:, None] + self.effect(y, paid=paid).sum(axis=0)

@@ -1,15 +1,22 @@
-"""Expectations over a claim that drives its own cluster, by interpolation in its logarithm."""
+"""Expectations over a claim that drives its own cluster, by interpolation in its logarithm.
 
+This is product integration (Davis and Rabinowitz, Methods of Numerical Integration, 1984): with L_j
+the piecewise Lagrange polynomials in log x at the sizes x_j, E[h(X)·g(X)] is close to
+Σ E[h(X)·L_j(X)]·g(x_j). Only g need be smooth, so h may jump or oscillate. A claim is paid whole,
+so h is a function of it.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from hawkes_sim.exact.structure import cluster_of, typical_claim
-from hawkes_sim.model import Model
+from hawkes_sim.exact.lattice import positive_median
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.laws.cells import cells, density_rule
+from hawkes_sim.model.offspring import Offspring
 from hawkes_sim.numerics.quadrature import (
     Array,
     fourier_moments,
@@ -19,22 +26,16 @@ from hawkes_sim.numerics.quadrature import (
 )
 
 FEW_ATOMS = 24
+"""So many atoms serve as the sizes themselves: interpolation would take about as many."""
 _RULE_ORDER = 16
+# A piece of width w and probability p adds about p·w^n to the error, with n nodes. Equal errors
+# need w ∝ p^(−1/n), and n is 7 where pieces are dearest. A little under 1/7 errs on the safe side.
+_WIDENING = -0.13
 
 
 @dataclass(frozen=True)
-class Marks:
-    """Claim sizes x_j and weights with E[h(X)·g(X)] ≈ Σ E[h(X)·L_j(X)]·g(x_j) for smooth g.
-
-    L_j are piecewise Lagrange polynomials in log x, so h may jump or oscillate. A law with few
-    atoms keeps them.
-
-    Attributes:
-        law: The claim law.
-        delay_power: Delays are multiplied by the claim to this power.
-        fine: False for the cruder twin from which the error is estimated.
-        detail: Divides the width of the pieces, for a g with kinks.
-    """
+class _ComponentRule:
+    """The rule for a law that is discrete or has no atom."""
 
     law: Law
     delay_power: float
@@ -50,11 +51,14 @@ class Marks:
         return self.law.atoms is not None and len(self.law.atoms[0]) <= FEW_ATOMS
 
     def _walk(self, stop: float) -> list[float]:
-        """Edges from the median to ``stop``. Each scale costs a matrix, so rare ones get few."""
-        edges = [float(np.clip(np.log(typical_claim(self.law)), *self._range))]
+        """Edges from the median to ``stop``. Each scale costs a matrix, so rare ones get few.
+
+        The widths and the orders were chosen by trial, to trade sizes against error.
+        """
+        edges = [float(np.clip(np.log(positive_median(self.law)), *self._range))]
         while edges[-1] != stop:
             above = float(self.law.sf(np.exp(edges[-1])))
-            rarity = max(min(above, 1 - above), 1e-12) ** -0.13
+            rarity = max(min(above, 1 - above), 1e-12) ** _WIDENING
             width = rarity / max(abs(self.delay_power), 1) / (self.detail if rarity < 4 else 1)
             if not self.delay_power:
                 width = min(2 * rarity, 6) if above > 0.6 else 1.25
@@ -80,11 +84,6 @@ class Marks:
         if self.law.atoms is not None and self._keeps_atoms:
             return self.law.atoms[0]
         return np.exp(gauss_on(self._edges[:-1], self._edges[1:], self._order)[0].ravel())
-
-    @property
-    def scales(self) -> Floats:
-        """What each mark multiplies its delays by; a single 1 without ``delay_power``."""
-        return self.sizes**self.delay_power if self.delay_power else np.ones(1)
 
     def _basis(self, x: Floats) -> Floats:
         """L_j(x) along a new last axis, constant beyond the last edges."""
@@ -118,7 +117,7 @@ class Marks:
         x, weights = self._rule
         moments = np.einsum("cn,cnj->j", x**power, weights)
         missing = self.law.moment(power) - moments.sum()
-        if power and self.law.tail_index < np.inf and np.isfinite(missing):
+        if power and self.law.mgf_radius == 0 and np.isfinite(missing):
             moments += missing * self._basis(x[-1:, -1])[0]
         return moments
 
@@ -146,12 +145,55 @@ class Marks:
                 factors[fast] = np.exp(phase) * filon / gauss(len(x))[1] - 1
             used = weights.any(axis=0)
             total[:, used] += factors @ weights[:, used]
+        if z.real.max() > 0:  # A tilt can move mass beyond the last size.
+            total[:, -1] += self.law.transform(z) - total.sum(axis=1)
         return total.T
 
 
-_kept = lru_cache(maxsize=16)(Marks)
+@dataclass(frozen=True)
+class MarkQuadrature:
+    """The rules of a claim law's components, side by side.
+
+    Attributes:
+        law: The claim law.
+        delay_power: Delays are multiplied by the claim to this power.
+        fine: False for the cruder rule from which the error is estimated.
+        detail: Divides the width of the pieces, for a g with kinks.
+    """
+
+    law: Law
+    delay_power: float
+    fine: bool
+    detail: int
+
+    @cached_property
+    def _rules(self) -> list[tuple[float, _ComponentRule]]:
+        settings = self.delay_power, self.fine, self.detail
+        return [(weight, _ComponentRule(part, *settings)) for weight, part in self.law.components]
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return np.concatenate([rule.sizes for _, rule in self._rules])
+
+    @property
+    def scales(self) -> Floats:
+        """What each mark multiplies its delays by; a single 1 without ``delay_power``."""
+        return self.sizes**self.delay_power if self.delay_power else np.ones(1)
+
+    def shares(self, integral: Callable[[_ComponentRule], Array]) -> Array:
+        """Each mark's share of an expectation, from its shares within each component."""
+        return np.concatenate([weight * integral(rule) for weight, rule in self._rules])
+
+    def moment(self, power: int) -> Floats:
+        return self.shares(lambda rule: rule.moment(power))
+
+    def beyond(self, levels: Floats) -> Floats:
+        return self.shares(lambda rule: rule.beyond(levels))
 
 
-def marks_of(model: Model, *, fine: bool, detail: int = 1) -> Marks:
-    """The marks of a cluster model, with their tables kept between calls."""
-    return _kept(model.claims, cluster_of(model).delay_power, fine, detail)
+_kept = lru_cache(maxsize=16)(MarkQuadrature)
+
+
+def mark_quadrature(offspring: Offspring, *, fine: bool, detail: int = 1) -> MarkQuadrature:
+    """The rule for a parent's claim, with its tables kept between calls."""
+    return _kept(offspring.payment.claims, offspring.delay_power, fine, detail)

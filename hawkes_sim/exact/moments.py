@@ -6,46 +6,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hawkes_sim.exact import integrals
+from hawkes_sim.exact import campbell
 from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
-from hawkes_sim.exact.structure import followers_by, own_offspring
+from hawkes_sim.exact.finiteness import followers_by
 from hawkes_sim.model import Model
-from hawkes_sim.model.clusters import Renewal
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.schema import Positive, checked
-from hawkes_sim.numerics.quadrature import Array
 
 _CAUSE = "the process grows too fast, or its delays are too irregular, for the mesh of ages"
 
 
-def _infinite(model: Model, t: Floats, power: int) -> Array:
-    """Where E N(t)^power is infinite for a reason other than the claims' tail."""
-    if model.cluster is None or isinstance(model.cluster, Renewal):
-        return np.zeros(np.shape(t), dtype=bool)
-    heavy = own_offspring(model.cluster).tail_index <= power or math.isinf(model.offspring.mean)
-    return followers_by(model, t) & heavy
-
-
 def _moment(
-    model: Model, moment: integrals.Moment, s: Floats, t: Floats, tolerance: float
+    model: Model, moment: campbell.Moment, s: Floats, t: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
     """A moment of the count, or a second moment of the total, with its absolute error."""
-    second = moment in (integrals.covariance, integrals.variance_slope)
-    span = s if moment in (integrals.count, integrals.covariance) else np.ones_like(s)
-    counted = model.cluster is None or model.cluster.count_immigrants
+    second = moment in (campbell.covariance, campbell.variance_slope)
+    span = s if moment in (campbell.count, campbell.covariance) else np.ones_like(s)
+    counted = model.payment.immigrants
     clustered = followers_by(model, t) & (counted | followers_by(model, s)) & (span > 0)
-    rate = model.baseline * counted
-    if model.start == "stationary" and not second:
-        rate, clustered = model.baseline * model.cluster_size, np.zeros_like(clustered)
-    size = model.claims.moment(2) if second else 1.0
+    rate = model.immigration.rate * counted
+    if model.immigration.stationary and not second:
+        rate, clustered = model.immigration.rate * model.cluster_size, np.zeros_like(clustered)
+    size = model.payment.moment(2) if second else 1.0
     values = np.array(rate * span)
-    infinite = _infinite(model, s, 1 + second) | (math.isinf(size) & (clustered | (values > 0)))
+    many = followers_by(model, s) & (not model.offspring.finite_in_window(1 + second))
+    infinite = many | (math.isinf(size) & (clustered | (values > 0)))
     values[~infinite & (values > 0)] *= size
     values[infinite], errors = math.inf, np.zeros_like(values)
     if (left := clustered & ~infinite).any():
-        found, errors[left] = integrals.solve(model, moment, s[left], t[left])
+        found, errors[left] = campbell.solve(model, moment, s[left], t[left])
         values[left] = np.maximum(found, 0)
-        relative = np.max(errors[left] / integrals.error_scale(found, s[left]))
+        relative = np.max(errors[left] / campbell.error_scale(found, s[left]))
         require(float(relative), tolerance, "the exact moment", _CAUSE)
     return values, errors
 
@@ -67,8 +58,8 @@ def mean(
         A float or an array, ``inf`` where the mean is infinite; or that and its error.
     """
     (t,) = broadcast(t=(t, "time"))
-    values, errors = _moment(model, integrals.count, t, t, tolerance)
-    size = np.where(values > 0, model.claims.expectation, 0.0)
+    values, errors = _moment(model, campbell.count, t, t, tolerance)
+    size = np.where(values > 0, model.payment.law.expectation, 0.0)
     return answer(values * size, errors * np.where(np.isinf(size), 0, size), return_error)
 
 
@@ -81,7 +72,7 @@ def variance(
     The arguments and the result are as for ``mean``.
     """
     (t,) = broadcast(t=(t, "time"))
-    return answer(*_moment(model, integrals.covariance, t, t, tolerance), return_error)
+    return answer(*_moment(model, campbell.covariance, t, t, tolerance), return_error)
 
 
 @checked
@@ -94,10 +85,10 @@ def covariance(
     """
     s, t = broadcast(s=(s, "time"), t=(t, "time"))
     first, last = np.asarray(np.minimum(s, t)), np.asarray(np.maximum(s, t))
-    return answer(*_moment(model, integrals.covariance, first, last, tolerance), return_error)
+    return answer(*_moment(model, campbell.covariance, first, last, tolerance), return_error)
 
 
-def _slope(model: Model, moment: integrals.Moment, t: ArrayLike) -> Any:
+def _slope(model: Model, moment: campbell.Moment, t: ArrayLike) -> Any:
     (times,) = broadcast(t=(t, "time"))
     # Single values of a function with many small jumps are far less accurate than its integral.
     return answer(*_moment(model, moment, times, times, 0.05), return_error=False)
@@ -105,9 +96,9 @@ def _slope(model: Model, moment: integrals.Moment, t: ArrayLike) -> Any:
 
 def intensity(model: Model, t: ArrayLike) -> Any:
     """d/dt E N(t), baseline included."""
-    return _slope(model, integrals.count_slope, t)
+    return _slope(model, campbell.count_slope, t)
 
 
 def variance_slope(model: Model, t: ArrayLike) -> Any:
     """d/dt Var S(t) for t > 0, baseline included."""
-    return _slope(model, integrals.variance_slope, t)
+    return _slope(model, campbell.variance_slope, t)

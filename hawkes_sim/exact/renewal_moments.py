@@ -1,4 +1,7 @@
-"""The first two moments of a renewal cluster by its age: power series in the delay's matrix."""
+"""The first two moments of a renewal cluster by its age: power series in the delay's matrix.
+
+Long series are summed as in Paterson and Stockmeyer, SIAM Journal on Computing 2, 1973.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,10 +11,10 @@ import numpy as np
 import scipy
 
 from hawkes_sim.errors import AccuracyError
-from hawkes_sim.exact.cluster_moments import Profile, finite
-from hawkes_sim.model.clusters import Followers
+from hawkes_sim.exact.cluster_moments import ClusterMoments, finite
 from hawkes_sim.model.laws.base import Floats
 
+# The caps bound memory: a row of coefficients, and for a covariance a row of ages, for each term.
 _MOST_TERMS = 2**23
 _MOST_TERMS_IN_COVARIANCE = 2**15
 _NEGLIGIBLE = 1e-13
@@ -43,25 +46,23 @@ def _poisson_mixture(means: Floats, weights: Floats, terms: int) -> Floats:
     """Σ weights[:, j]·P(Poisson(means[j]) > k) for k < terms."""
     tails = np.zeros((len(weights), terms))
     for mean, weight in zip(means, weights.T, strict=True):
-        spread = 9 * math.sqrt(mean) + 30
+        spread = 9 * math.sqrt(mean) + 30  # Beyond it a Poisson tail is below rounding.
         low, high = (int(min(max(k, 0), terms)) for k in (mean - spread, mean + spread))
         tails[:, :low] += weight[:, None]
         tails[:, low:high] += weight[:, None] * scipy.special.pdtrc(np.arange(low, high), mean)
     return tails
 
 
-class RenewalProfile(Profile):
+class RenewalMoments(ClusterMoments):
     """The n-th follower exists if K ≥ n, and has come by age r with chance W^{*n}(r)."""
-
-    cluster: Followers
 
     def _terms(self, delay: Floats) -> int:
         """How many followers matter: beyond them either K or the time runs out."""
-        terms, per_claim = 32, self.cluster.per_claim
-        power = np.linalg.matrix_power(delay, terms)
+        terms, per_claim = 32, self.offspring.per_claim
+        claims, power = self.offspring.payment.claims, np.linalg.matrix_power(delay, terms)
         while np.abs(power.sum(axis=1)).max() > _NEGLIGIBLE:
-            driven = self.model.claims.sf((terms - 30) / (4 * per_claim)) if per_claim else 0
-            if terms * (self.cluster.offspring.sf(terms // 2) + driven) < _NEGLIGIBLE:
+            driven = claims.sf((terms - 30) / (4 * per_claim)) if per_claim else 0
+            if terms * (self.offspring.own.sf(terms // 2) + driven) < _NEGLIGIBLE:
                 break
             if terms == _MOST_TERMS:
                 raise AccuracyError(
@@ -73,29 +74,27 @@ class RenewalProfile(Profile):
 
     def _tails(self, mark: int, terms: int) -> Floats:
         """This mark's share of P(K ≥ n) and of E[X; K ≥ n], for n = 1, ..., terms."""
-        shares = [self.grid.claim_moments(k)[mark] for k in (0, 1)]
-        own = self.cluster.offspring.sf(np.arange(terms))
+        shares = [moment[mark] for moment in self.scheme.claim_moments[:2]]
+        own = self.offspring.own.sf(np.arange(terms))
         tails = finite(np.array(shares))[:, None] * own
-        if not self.cluster.per_claim:
+        if not self.offspring.per_claim:
             return tails
-        marks = self.grid.marks
-        chosen = slice(mark, mark + 1) if self.cluster.delay_power else slice(None)
+        marks = self.scheme.marks
+        chosen = slice(mark, mark + 1) if self.offspring.delay_power else slice(None)
         weights = np.array([marks.moment(0), marks.moment(1)])[:, chosen]
-        driven = _poisson_mixture(self.cluster.per_claim * marks.sizes[chosen], weights, terms)
+        driven = _poisson_mixture(self.offspring.per_claim * marks.sizes[chosen], weights, terms)
         chances = -np.diff(own, prepend=1.0)
         return tails + scipy.signal.fftconvolve(driven, chances[None], axes=1)[:, :terms]
 
     def _chains(self) -> Iterator[tuple[int, Floats, Floats]]:
-        for mark, delay in enumerate(self.grid.delays):
+        for mark, delay in enumerate(self.scheme.delays):
             yield mark, delay, self._tails(mark, self._terms(delay))
 
     def _follower_pairs(self, mark: int, tail: Floats) -> Floats:
         """The mean number of pairs of followers whose timing is decided by n delays."""
         if not self.stationary:
             return np.arange(len(tail)) * tail
-        one, x = (self.grid.claim_moments(k)[mark] for k in (0, 1))
-        mean = self.cluster.offspring.expectation * one + self.cluster.per_claim * finite(x)
-        return mean - np.cumsum(tail)
+        return self.shares.mean[mark] - np.cumsum(tail)
 
     @cached_property
     def _sums(self) -> Floats:
@@ -110,12 +109,12 @@ class RenewalProfile(Profile):
 
     @property
     def intensity(self) -> Floats:
-        return self.cluster.count_immigrants + self._sums[0]
+        return self.counted + self._sums[0]
 
     @property
     def slope(self) -> Floats:
-        counted = self.cluster.count_immigrants
-        singles = counted + self.model.offspring.mean if self.stationary else self.intensity
+        counted = self.counted
+        singles = counted + self.offspring.mean if self.stationary else self.intensity
         return self.m2 * singles + 2 * self.m1 * (counted * self._sums[1] + self.m1 * self._sums[2])
 
     @property
@@ -134,5 +133,5 @@ class RenewalProfile(Profile):
         left, sizes, right = np.linalg.svd(self.m1**2 * kernel)
         kept = sizes > _NEGLIGIBLE * sizes[0]
         parents = np.vstack([self.ones, (left * sizes).T[kept]])
-        first = self.cluster.count_immigrants * self.m1 * self._sums[1]
+        first = self.counted * self.m1 * self._sums[1]
         return parents, np.ones_like(parents), np.vstack([first, right[kept]])

@@ -3,6 +3,8 @@
 P(S > x) = (1/2πi)·∫ E exp(zS)·exp(−zx) dz/z along Re z = θ > 0, and −P(S ≤ x) along θ < 0. At
 the saddle point the integrand is as small as the answer; elsewhere the answer is lost in rounding.
 At a finite horizon the saddle point can lie beyond the long-run critical tilt.
+
+See Rice, SIAM Journal on Scientific and Statistical Computing 1, 1980.
 """
 
 import math
@@ -12,45 +14,45 @@ import numpy as np
 
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.exact.arguments import broadcast, require
+from hawkes_sim.exact.characteristic_function import CharacteristicFunction, empty_window
 from hawkes_sim.exact.distribution import total_law
-from hawkes_sim.exact.filon import invert
-from hawkes_sim.exact.generating_functional import Cap, Tilt
+from hawkes_sim.exact.finiteness import has_exponential_moment
+from hawkes_sim.exact.functional_solver import Solver, first_solver, refine
+from hawkes_sim.exact.generating_functional import ExponentialFunction, StepFunction
+from hawkes_sim.exact.lattice import between_points, lattice_span, positive_median
 from hawkes_sim.exact.moments import mean
-from hawkes_sim.exact.spectrum import Spectrum, empty_window
-from hawkes_sim.exact.structure import has_upper_tilt, lattice_span, typical_claim
-from hawkes_sim.exact.total import between_points
-from hawkes_sim.exact.transform import Solver, first_solver, refine
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.filon import invert
 from hawkes_sim.numerics.quadrature import Array, ladder
 
 _AIM = 1e-7
 _TOLERANCE = 1e-3
-_TRUSTED = 0.01
+_TRUSTED = 0.01  # An error in a logarithm that cannot mislead the search for the saddle point.
 _CAUSE = "the tilted transform is not resolved at this level"
 
 
 def _heights(solver: Solver, thetas: Floats, level: float) -> Floats:
     """The logarithm of the integrand on the real axis; infinite from where it is not trusted."""
-    probes = Tilt(thetas)
+    probes = ExponentialFunction(thetas)
     logs = solver(probes)
     trusted = np.logical_and.accumulate(solver.error(probes, logs) < _TRUSTED + 1e-9 * np.abs(logs))
     return np.where(trusted, logs - thetas * level - np.log(np.abs(thetas)), np.inf)
 
 
-def _sharpen(solver: Solver, probes: Tilt | Cap) -> Solver:
+def _sharpen(solver: Solver, probes: ExponentialFunction | StepFunction) -> Solver:
     return refine(solver, probes, lambda logs: np.ones(len(logs)), _AIM)
 
 
 def _saddle(solver: Solver, level: float, *, lower: bool) -> tuple[Solver, float]:
     """A tilt close enough to the saddle point, by zooming in while the solver is refined."""
-    unit = typical_claim(solver.model.claims)
+    unit = positive_median(solver.model.payment.law)
     scale = max(level, 0 if lower else mean(solver.model, solver.t))
     thetas = (-1 if lower else 1) * ladder(0.1 / max(scale, unit), 1e5 / min(level, unit), 2)
     for _ in range(40):
         heights = _heights(solver, thetas, level)
         best = int(np.argmin(heights))
-        solver = _sharpen(solver, Tilt(thetas[best : best + 1]))
+        solver = _sharpen(solver, ExponentialFunction(thetas[best : best + 1]))
         if 0 < best < len(thetas) - 1 and max(heights[[best - 1, best + 1]]) < heights[best] + 0.5:
             break
         step = thetas[-1] - thetas[-2]
@@ -69,19 +71,15 @@ def _modulus(logs: Array) -> Floats:
 
 def _by_contour(model: Model, t: float, level: float, *, lower: bool) -> float:
     solver, theta = _saddle(first_solver(model, t), level, lower=lower)
-    bulk = 2 * max(1 / typical_claim(model.claims), abs(theta))
-    probes = Tilt(theta + 1j * np.append(0, ladder(abs(theta) / 100, 10 * bulk, 3)))
-    spectrum = Spectrum(refine(solver, probes, _modulus, _AIM), theta)
-    integral = invert(spectrum, 0.0, bulk, _AIM / 10)
-    log_bound = spectrum.log_scale - theta * level
+    bulk = 2 * max(1 / positive_median(model.payment.law), abs(theta))
+    probes = ExponentialFunction(theta + 1j * np.append(0, ladder(abs(theta) / 100, 10 * bulk, 3)))
+    cf = CharacteristicFunction(refine(solver, probes, _modulus, _AIM), theta)
+    integral = invert(cf, 0.0, bulk, _AIM / 10)
+    log_bound = cf.log_scale - theta * level
     share = math.copysign(1, theta) * float(integral(np.array(level)))
-    if not spectrum.crowded:
-        one = spectrum.log_claim_sf(np.array(level))
-        with np.errstate(divide="ignore"):
-            odds = spectrum.odds_of_one
-            few = np.log1p(-odds * np.expm1(one)) if lower else np.log(odds) + one
-        share += float(np.exp(spectrum.log_none + few - log_bound))
-    error = integral.error / share if share > 0 else math.inf
+    if not cf.atoms_negligible:
+        share += float(cf.singular.tail(np.array(level), theta, lower=lower))
+    error = (integral.error + cf.singular.error) / share if share > 0 else math.inf
     require(error, _TOLERANCE, f"the tail of S({t:g}) at {level:g}", _CAUSE, adjustable=False)
     return min(log_bound + math.log(share), 0.0)
 
@@ -111,14 +109,14 @@ def log_tail(model: Model, t: float, level: float, *, lower: bool = False) -> fl
     t, level = map(float, broadcast(t=(t, "time"), level=(level, "amount")))
     if level < 0 or math.isinf(level):
         return -math.inf if lower == (level < 0) else 0.0
-    span = lattice_span(model.claims)
-    middle = float(between_points(np.array(level), span))
+    law = model.payment.law
+    middle = float(between_points(np.array(level), lattice_span(law)))
     solver = first_solver(model, t)
-    if middle <= max(model.claims.support[0], (span or 0) / 2) or mean(model, t) == 0:
-        none = empty_window(model.claims, np.zeros(1))
+    if law.logsf(middle) >= law.logsf(0.0) or mean(model, t) == 0:
+        none = empty_window(law, np.zeros(1))
         log_none = min(float(_sharpen(solver, none)(none)[0]), 0.0)
         with np.errstate(divide="ignore"):
             return log_none if lower else float(np.log(-np.expm1(log_none)))
-    if not lower and not has_upper_tilt(model, t):
+    if not lower and not has_exponential_moment(model, t):
         return _without_tilt(model, t, level)
     return _by_contour(model, t, middle, lower=lower)

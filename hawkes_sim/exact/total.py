@@ -1,4 +1,7 @@
-"""The law of the total claim amount S(t), by Gil-Pelaez inversion of its transform."""
+"""The law of the total claim amount S(t), by Gil-Pelaez inversion of its transform.
+
+See Gil-Pelaez, Biometrika 38, 1951.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,24 +10,20 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from hawkes_sim.exact.filon import invert
-from hawkes_sim.exact.generating_functional import Tilt
-from hawkes_sim.exact.grid import limits
+from hawkes_sim.exact.characteristic_function import CharacteristicFunction
+from hawkes_sim.exact.discretisation import stopping_rule
+from hawkes_sim.exact.functional_solver import Solver, first_solver, refine
+from hawkes_sim.exact.generating_functional import ExponentialFunction
+from hawkes_sim.exact.lattice import between_points, positive_median
 from hawkes_sim.exact.moments import mean
-from hawkes_sim.exact.spectrum import Spectrum
-from hawkes_sim.exact.structure import lattice_span, typical_claim
-from hawkes_sim.exact.transform import Solver, first_solver, refine
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.filon import invert
 from hawkes_sim.numerics.quadrature import Array, gauss_on, ladder
 
 AIM = 3e-8
+"""For each of the solver, the panels and the truncation, so that their sum is about 1e-7."""
 _LARGEST = 1e150
-
-
-def between_points(x: Floats, span: float | None) -> Floats:
-    """The middle of the gap of the lattice that starts at or below x."""
-    return (np.floor(x / span * (1 + 1e-15) + 1e-9) + 0.5) * span if span else x
 
 
 class TotalLaw(ABC):
@@ -35,25 +34,22 @@ class TotalLaw(ABC):
         span: The spacing of the lattice on which S(t) lives, or None.
     """
 
-    def __init__(self, spectrum: Spectrum) -> None:
-        self._spectrum = spectrum
-        self._none = math.exp(spectrum.log_none)
-        self._one = 0.0 if spectrum.crowded else self._none * spectrum.odds_of_one
-        self.span = lattice_span(spectrum.claims)
+    def __init__(self, cf: CharacteristicFunction) -> None:
+        self._cf = cf
+        self._none = math.exp(cf.log_none)
+        self.span = cf.span
         self.error = math.inf
 
     @abstractmethod
-    def _several(self, x: Floats) -> Floats:
-        """P(S ≤ x, with two claims or more), for x ≥ 0."""
+    def _regular(self, x: Floats) -> Floats:
+        """P(S ≤ x) less the singular part, for x ≥ 0."""
 
     def cdf(self, x: ArrayLike) -> Floats:
         """P(S(t) ≤ x)."""
         given = np.asarray(x, dtype=float)
         x = between_points(np.clip(given, 0, _LARGEST), self.span)
-        values = (
-            self._none - self._one * np.expm1(self._spectrum.log_claim_sf(x)) + self._several(x)
-        )
-        values = np.where(given > self._spectrum.claims.support[0] * (1 - 1e-9), values, self._none)
+        values = self._cf.singular.tail(np.asarray(x), lower=True) + self._regular(x)
+        values = np.where(given > self._cf.law.support[0] * (1 - 1e-9), values, self._none)
         values = np.where(given == 0, self._none, np.clip(values, self._none, 1))
         return np.where(given < 0, 0.0, np.where(given > _LARGEST, 1.0, values))
 
@@ -79,6 +75,9 @@ class TotalLaw(ABC):
         edges = low + (high - low) * knots
         if self.span:
             edges = np.unique(np.round(edges / self.span)) * self.span
+        elif (atoms := self._cf.law.atoms) is not None:
+            jumps = np.append(self._cf.singular.points, atoms[0][atoms[1] > 1e-3])
+            edges = np.union1d(edges, jumps.clip(low, high))
         x, weights = gauss_on(edges[:-1], edges[1:], 6)
         if self.span:  # The steps are joined up, since Gauss nodes would sample them unevenly.
             above = (x / self.span - 0.5) % 1
@@ -94,7 +93,7 @@ class TotalLaw(ABC):
         Its error is at most about ``error``·q/(1 − p).
         """
         p = np.asarray(p, dtype=float)
-        expectation = mean(self._spectrum.solver.model, self._spectrum.solver.t)
+        expectation = mean(self._cf.solver.model, self._cf.solver.t)
         if math.isinf(expectation):
             return np.full(p.shape, math.inf)
         quantiles = self.quantile(np.append(p, min(self.error + 1e-12, p.min())))
@@ -107,10 +106,10 @@ class TotalLaw(ABC):
 
 def _frequencies(solver: Solver) -> tuple[float, float, float]:
     """Where the transform is still a pure phase, how far from one it is there, and its bulk."""
-    top = bulk = 2 / typical_claim(solver.model.claims)
+    top = bulk = 2 / positive_median(solver.model.payment.law)
     while True:
         frequency = top * 4.0 ** -np.arange(24)
-        logs = solver(Tilt(1j * frequency))
+        logs = solver(ExponentialFunction(1j * frequency))
         bends = np.abs(logs[:-1] - 4 * logs[1:]) - logs[:-1].real
         bends = np.nan_to_num(np.maximum(bends[:-1], bends[1:]), nan=np.inf)
         flat = bends < AIM / 30 + 1e-12 * np.abs(logs[:-2])
@@ -132,7 +131,7 @@ def fitted_solver(model: Model, t: float) -> Solver:
     while (found := _frequencies(solver))[0] < lowest / 20:
         lowest, _, bulk = found
         probes = ladder(lowest, 30 * bulk, max(3, (bulk / lowest) ** (1 / 40)))
-        before, solver = solver, refine(solver, Tilt(1j * probes), _modulus, AIM)
+        before, solver = solver, refine(solver, ExponentialFunction(1j * probes), _modulus, AIM)
         if solver is before:
             break
     return solver
@@ -141,18 +140,18 @@ def fitted_solver(model: Model, t: float) -> Solver:
 class InvertedLaw(TotalLaw):
     """For any model. At the lowest frequencies the transform is a pure phase: a sine integral."""
 
-    def __init__(self, spectrum: Spectrum) -> None:
-        super().__init__(spectrum)
-        self._start, bend, bulk = _frequencies(spectrum.solver)
+    def __init__(self, cf: CharacteristicFunction) -> None:
+        super().__init__(cf)
+        self._start, bend, bulk = _frequencies(cf.solver)
         frequency = np.array([self._start])
-        logs = spectrum.logs(frequency)
-        phase = logs.imag if spectrum.crowded else np.angle(spectrum.remainder(frequency, logs))
+        logs = cf.logs(frequency)
+        phase = logs.imag if cf.atoms_negligible else np.angle(cf.remainder(frequency, logs))
         self._centre = float(phase[0]) / self._start
-        model = spectrum.solver.model
-        aim = limits(model, AIM)[0] if model.cluster else AIM
-        self._integral = invert(spectrum, self._start, bulk, aim)
-        self.error = self._integral.error + 5 * float(bend) + 1e-14
+        aim = stopping_rule(cf.solver.model.offspring, AIM)[0]
+        self._integral = invert(cf, self._start, bulk, aim)
+        self.error = self._integral.error + cf.singular.error + 5 * float(bend) + 1e-14
 
-    def _several(self, x: Floats) -> Floats:
+    def _regular(self, x: Floats) -> Floats:
         sine = scipy.special.sici(self._start * (x - self._centre))[0]
-        return (1 - self._none - self._one) * (0.5 + sine / np.pi) - self._integral(x)
+        mass = 1 - self._cf.singular.atoms.sum() - self._cf.singular.singles.sum()
+        return mass * (0.5 + sine / np.pi) - self._integral(x)

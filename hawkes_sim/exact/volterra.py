@@ -3,18 +3,19 @@
 Let f(r) + 1 be the mean product over a cluster whose immigrant came r before the horizon t. Then
 f = E[h(X)·(1 + w*f)^K] − 1 for a Hawkes cluster, and the logarithm is the integral of f. After a
 stationary start r runs on beyond t, where the immigrant's own claim is not paid.
+
+This nonlinear Volterra equation is from Hawkes and Oakes, Journal of Applied Probability 11, 1974.
 """
 
 import numpy as np
 
-from hawkes_sim.exact.generating_functional import Parent, Payoff
-from hawkes_sim.exact.grid import Grid
-from hawkes_sim.exact.structure import cluster_of
+from hawkes_sim.exact.discretisation import Discretisation
+from hawkes_sim.exact.generating_functional import Parent, TestFunction
 from hawkes_sim.model import Model
 from hawkes_sim.numerics.quadrature import Array
 
 _MOST_STEPS = 30
-_SETTLED = 3e-14
+_SETTLED = 3e-14  # A relative step that is within the rounding of one evaluation.
 
 
 def _convolve(delays: Array, f: Array) -> Array:
@@ -37,7 +38,7 @@ def _solve_panel(parent: Parent, history: Array, local: Array, f: Array, paid: b
     if not local.any():
         return parent.value(history, paid=paid)
     before = np.full(len(f), np.inf)
-    floor = 1e-3 * np.abs(parent.gain) + 1e-300
+    floor = 1e-3 * np.abs(parent.exponent) + 1e-300
     for count in range(_MOST_STEPS):
         y = history + _convolve(local, f)
         value = parent.value(y, paid=paid)
@@ -54,42 +55,44 @@ def _solve_panel(parent: Parent, history: Array, local: Array, f: Array, paid: b
     return np.where((size > 1e-10)[:, None], np.nan, f)
 
 
-def _hawkes(parent: Parent, grid: Grid, paid_nodes: int) -> Array:
-    order = grid.mesh.order
-    f = np.zeros((len(parent.gain), len(grid.mesh.nodes)), dtype=parent.gain.dtype)
+def _hawkes(parent: Parent, scheme: Discretisation, paid_nodes: int) -> Array:
+    order = scheme.mesh.order
+    f = np.zeros((len(parent.exponent), len(scheme.mesh.nodes)), dtype=parent.exponent.dtype)
     for start in range(0, f.shape[1], order):
         here = slice(start, start + order)
-        history = _convolve(grid.delays[:, here, :start], f[:, :start])
-        guess = np.tile(f[:, start - 1 : start] if start else parent.gain[:, None], order)
+        history = _convolve(scheme.delays[:, here, :start], f[:, :start])
+        guess = np.tile(f[:, start - 1 : start] if start else parent.exponent[:, None], order)
         if start >= paid_nodes:
             guess = 0 * guess
-        local = grid.delays[:, here, here]
+        local = scheme.delays[:, here, here]
         f[:, here] = _solve_panel(parent, history, local, guess, start < paid_nodes)
     return f
 
 
-def exponent(model: Model, t: float, grid: Grid, payoff: Payoff) -> tuple[Array, Array]:
+def log_functional(
+    model: Model, t: float, scheme: Discretisation, h: TestFunction
+) -> tuple[Array, Array]:
     """The logarithm for each member of the batch, and the function f behind it."""
-    cluster, mesh = cluster_of(model), grid.mesh
-    parent = Parent(model, payoff, fine=grid.marks.fine)
+    recursive, counted, mesh = model.offspring.recursive, model.payment.immigrants, scheme.mesh
+    parent = Parent(model.offspring, h, fine=scheme.marks.fine)
     inside = int(np.searchsorted(mesh.edges, t)) * mesh.order
-    if cluster.kind == "hawkes":
-        child = _hawkes(parent, grid, inside)
-        y = _convolve(grid.delays, child)
+    if recursive:
+        child = _hawkes(parent, scheme, inside)
+        y = _convolve(scheme.delays, child)
     else:
-        y = grid.delays[:, None, :, :inside].sum(axis=-1) * parent.gain[:, None]
-    if cluster.kind == "hawkes" and cluster.count_immigrants:
+        y = scheme.delays[:, None, :, :inside].sum(axis=-1) * parent.exponent[:, None]
+    if recursive and counted:
         root = child
     else:
-        root = parent.value(y[..., :inside], paid=cluster.count_immigrants)
+        root = parent.value(y[..., :inside], paid=counted)
         if inside < y.shape[-1]:
             root = np.hstack([root, parent.value(y[..., inside:], paid=False)])
-    rough = child if cluster.kind == "hawkes" else root
-    if model.start == "empty":
+    rough = child if recursive else root
+    if not model.immigration.stationary:
         return root @ mesh.weights, rough
     # Convolution keeps integrals, so the part of f that is linear in y needs no far ages. The
-    # crude twin leaves out the oldest ages, so that their share shows in the error.
-    weights = mesh.weights * (grid.marks.fine or mesh.nodes < t + (mesh.edges[-1] - t) / 3)
-    linear, mean = np.tensordot(parent.offspring, y, 1), parent.offspring.sum()
-    whole = (child - linear) @ weights / (1 - mean) if cluster.kind == "hawkes" else parent.gain * t
+    # crude scheme leaves out the oldest ages, so that their share shows in the error.
+    weights = mesh.weights * (scheme.marks.fine or mesh.nodes < t + (mesh.edges[-1] - t) / 3)
+    linear, mean = np.tensordot(parent.mean, y, 1), parent.mean.sum()
+    whole = (child - linear) @ weights / (1 - mean) if recursive else parent.exponent * t
     return (root - linear) @ weights + mean * whole, rough

@@ -12,6 +12,7 @@ from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import replace
+from hawkes_sim.numerics.quadrature import gauss_on
 
 _MOST_STEPS = 512
 _HIGHEST_SCORE = 100.0
@@ -113,7 +114,7 @@ def _matching_factor(variogram: Callable[[Floats], Floats]) -> Floats:
     interpolated process has variance Σ V(k)·B(x − k) − V(1)/3 + v·(1 − (1 − x)₊³)/3, with B the
     cubic B-spline. Beyond two steps the two variances are taken to differ by a constant.
     """
-    root, weights = scipy.special.roots_sh_legendre(24)
+    root, weights = gauss_on(np.array(0.0), np.array(1.0), 24)
     x, weights = 2 * root**2, 2 * weights / root
     whole = np.arange(-3.0, 4)
     basis = scipy.interpolate.BSpline.basis_element(np.arange(-2.0, 3), extrapolate=False)

@@ -20,6 +20,7 @@ from scipy.special import expit
 
 from hawkes_sim.errors import AccuracyError
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.quadrature import gauss_on
 
 _TOLERANCE = 1e-9
 _DEPTH = 800.0  # The table starts where F has underflowed, near exp(−_DEPTH).
@@ -27,7 +28,6 @@ _REACH = 80.0  # φ is a logistic function of v, and |v| ≤ _REACH.
 _EVEN_BREAKS = np.linspace(-_REACH, _REACH, 81)
 _EXCESS_BREAKS = np.append(np.exp(np.arange(-30.0, 0, 2)), [0.4, 1, 2, 4, 7, 11, 16, 22, 30, 45])
 _ENDS = (0, -1e3), (-1, 1e3)
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def _log_a(v: Floats, alpha: float, far: bool) -> Floats:
@@ -55,9 +55,9 @@ def _integrals(log_size: Floats, alpha: float, far: bool) -> tuple[Floats, Float
     least = np.exp(log_a[0] + shift)
     moving = np.interp(np.log(least + _EXCESS_BREAKS) - shift, log_a, v)
     breaks = np.sort(np.hstack([moving, np.tile(_EVEN_BREAKS, (len(shift), 1))]))
-    half = np.diff(breaks)[..., None] / 2
-    v = (breaks[:, :-1, None] + half * (1 + _NODES)).reshape(len(shift), -1)
-    weight = (half * _WEIGHTS).reshape(v.shape) * expit(v) * expit(-v)
+    rule = gauss_on(breaks[:, :-1], breaks[:, 1:], 8)
+    v, weight = (part.reshape(len(shift), -1) for part in rule)
+    weight = weight * expit(v) * expit(-v)
     w = np.exp(np.minimum(_log_a(v, alpha, far) + shift, 600))
     terms = weight * np.exp(least - w)
     total = terms.sum(axis=1)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from hawkes_sim.model.counts import CountLaw
 from hawkes_sim.model.laws.base import Law
+from hawkes_sim.model.laws.laplace import within_reach
 from hawkes_sim.model.payments import Payment
 from hawkes_sim.model.tails import PowerTail, tail_of_sum
 
@@ -109,6 +110,23 @@ class Offspring:
         role = "branching" if self.recursive else "offspring"
         return f"the {self.own.law} law of the {role}" if self.own.heavy else None
 
+    @property
+    def delays_add(self) -> bool:
+        """Whether a claim can come several delays after its immigrant."""
+        return self.recursive or self.sequential
+
+    @property
+    def light_in_window(self) -> bool:
+        """Whether the own count leaves the number of claims by a time an exponential moment.
+
+        Followers that wait for each other are limited by the time, however many there are.
+        """
+        return self.sequential or not self.own.heavy
+
+    def finite_in_window(self, power: int) -> bool:
+        """Whether the own count leaves that number a finite first or second moment."""
+        return self.sequential or math.isfinite(self.mean + (self.own.pairs if power > 1 else 0))
+
     def weights(self, power: float) -> tuple[float, float]:
         """E[K·X^power], as the terms of the own count and of the count that the claim drives."""
         own, claims = self.own.expectation, self.payment.claims
@@ -148,14 +166,29 @@ class Offspring:
         driven = self.per_claim and self.per_claim * s * claim
         return TiltedParent(log_claim + log_own, paid, own + driven)
 
+    def own_transform(self, y: NDArray[Any], *, bounded: bool) -> NDArray[Any]:
+        """E (1 + y)^K − 1 for the own count, or NaN where that diverges.
+
+        ``bounded`` says that |1 + y| ≤ 1 but for the error in y, which is then taken off.
+        """
+        if bounded and self.own.heavy:
+            return self.own.transform(y - np.maximum(y.real, 0))
+        return np.where(1 + y.real < self.own.pgf_radius, self.own.transform(y), np.nan)
+
+    def driven_transform(self, claim: NDArray[Any], y: NDArray[Any]) -> Any:
+        """E (1 + y)^K − 1 for the count that a claim of this size drives."""
+        if not self.per_claim:
+            return 0.0
+        return np.expm1(self.per_claim * claim * within_reach(self.payment.claims, y))
+
     def effect(
-        self, z: NDArray[Any], y: NDArray[Any], gain: NDArray[Any], own: NDArray[Any]
+        self, z: Any, y: NDArray[Any], paid: NDArray[Any], own: NDArray[Any]
     ) -> NDArray[Any]:
         """E[exp(zY)·((1 + y)^K − 1)] at complex z and y, accurate near 0.
 
-        ``gain`` is the payment's transform at z, and ``own`` that of the own count at y.
+        ``paid`` is the payment's transform at z, and ``own`` that of the own count at y.
         """
         if not self.per_claim:
-            return (1 + gain) * own
+            return (1 + paid) * own
         both = self.payment.transform(z, self.per_claim * y, tabled=True)
-        return (1 + both) * own + (both - gain)
+        return (1 + both) * own + (both - paid)

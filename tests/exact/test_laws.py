@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 import hawkes_sim as hs
 from hawkes_sim.exact import largest_cdf, total_cdf, total_quantile
 from hawkes_sim.exact.distribution import largest_law, total_law
-from hawkes_sim.exact.structure import lattice_span
+from hawkes_sim.exact.lattice import lattice_span
 from tests import reference
 from tests.exact import models as m
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import hawkes_sim as hs
+from hawkes_sim.exact.functional_solver import log_mgf
 from hawkes_sim.exact.tail import log_tail
-from hawkes_sim.exact.transform import log_mgf
 from tests import reference
 from tests.exact import models as m
 
