@@ -7,20 +7,14 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from hawkes_sim.model import Model, laws
+from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.rare_events.closed_forms import gamma_form
 
 
 def typical(law: Law) -> float:
-    """The scale of a law: its mean, or its median where the mean is infinite."""
-    return law.expectation if math.isfinite(law.expectation) else float(law.isf(0.5))
-
-
-def gamma_form(law: Law) -> tuple[float, float] | None:
-    """The shape and rate, if the law is a gamma law under any name."""
-    if isinstance(law, laws.Exponential | laws.Gamma):
-        return law.shape_and_rate
-    return (1.0, 1 / law.scale) if isinstance(law, laws.Weibull) and law.shape == 1 else None
+    """The scale of a law: its mean or, if that is infinite, the median of its positive values."""
+    return law.expectation if math.isfinite(law.expectation) else float(law.isf(law.sf(0.0) / 2))
 
 
 @functools.lru_cache(maxsize=64)
@@ -31,17 +25,23 @@ def log_mgf(law: Law, sign: int) -> Callable[[Floats], Floats]:
         return lambda s: s * low
     if form := gamma_form(law):
         return lambda s: -form[0] * np.log1p(-np.minimum(s / form[1], 1))
-    # log(log-mgf/s) is smooth in log |s|, and constant near s = 0.
-    sizes, values = [], []
+    # log(log-mgf/s) is smooth in log z, and constant near s = 0. Here z = |s|/(1 − |s|/radius).
+    sizes, ratios, radius = [], [], law.mgf_radius if sign > 0 else math.inf
     for size in np.exp(np.arange(-10, 10, 0.125) if sign > 0 else np.arange(-10, 21, 0.5)):
-        sizes.append(size / typical(law))
-        values.append(sign * law.log_tilted_moment(sign * sizes[-1]))
-        if sign > 0 and values[-1] > 700:
+        z = size / typical(law)
+        s = z / (1 + z / radius)
+        if not math.isfinite(value := sign * law.log_tilted_moment(sign * s)):
             break
-    spline = scipy.interpolate.PchipInterpolator(np.log(sizes), np.log(np.divide(values, sizes)))
+        if value > 0:
+            sizes.append(z)
+            ratios.append(value / s)
+        if sign > 0 and value > 700:
+            break
+    spline = scipy.interpolate.PchipInterpolator(np.log(sizes), np.log(ratios))
     grid = np.linspace(math.log(sizes[0]), math.log(sizes[-1]), 4096)
-    ratios, beyond = np.exp(spline(grid)), math.inf if sign > 0 else None
-    return lambda s: s * np.interp(np.log(np.abs(s)), grid, ratios, right=beyond)
+    fine, beyond = np.exp(spline(grid)), math.inf if sign > 0 else None
+    grid -= np.log1p(np.exp(grid) / radius)
+    return lambda s: s * np.interp(np.log(np.abs(s)), grid, fine, right=beyond)
 
 
 def delay_scale(model: Model) -> float:

@@ -10,16 +10,15 @@ import math
 import numpy as np
 import scipy
 
-from hawkes_sim.model import laws
 from hawkes_sim.model.laws.base import AtomicLaw, Floats, Law
 from hawkes_sim.numerics.quadrature import gauss_on
+from hawkes_sim.rare_events.closed_forms import envelope_start, is_compiled
+from hawkes_sim.rare_events.hazard_table import tilted_segments
 
 _BINS = 256
 """As in a ziggurat. With so many, over 85% of draws need no density."""
 
 _ORDER = 8
-_NEGLIGIBLE = 1e-30
-"""The bins leave out this much probability next to 0, where a density may be unbounded."""
 
 
 class QuadratureLaw(AtomicLaw):
@@ -40,14 +39,10 @@ class QuadratureLaw(AtomicLaw):
 
 
 def _first_edges(law: Law, cap: float) -> Floats:
-    low = law.support[0]
-    if isinstance(law, laws.Weibull):
-        low = nearest = max(law.scale * _NEGLIGIBLE ** (1 / law.shape), 1e-300)
-    elif isinstance(law, laws.Lognormal):
-        low = nearest = math.exp(law.mu + law.sigma * scipy.special.ndtri(_NEGLIGIBLE))
-    else:
-        nearest = low + 1e-3 * min(float(law.isf(0.5)) - low, cap - low)
     origin = law.support[0]
+    low = nearest = envelope_start(law)
+    if low == origin:
+        nearest = low + 1e-3 * min(float(law.isf(0.5)) - low, cap - low)
     spread = origin + np.geomspace(nearest - origin, cap - origin, 2 * _BINS)
     return np.unique(np.clip([*spread, *np.linspace(low, cap, _BINS)], low, cap))
 
@@ -61,7 +56,15 @@ def _quadrature(law: Law, edges: Floats, tilt: float) -> tuple[Floats, Floats, F
 
 def capped_law(law: Law, cap: float) -> Law:
     """The law of a claim given that it is below the cap."""
-    x, _, terms = _quadrature(law, _first_edges(law, cap), 0)
+    if is_compiled(law):
+        x, _, terms = _quadrature(law, _first_edges(law, cap), 0)
+    else:
+        rows, terms = tilted_segments(law, cap, 0)
+        x = rows[:, 0] + rows[:, 2] * np.log1p(rows[:, 1] / 2)
+        # Neighbouring segments are merged, at the mean of their medians.
+        starts, mass = np.arange(0, x.size, x.size // 4096 + 1), np.exp(terms) + 1e-300
+        merged = np.add.reduceat(mass, starts)
+        x, terms = np.add.reduceat(mass * x, starts) / merged, np.log(merged)
     return QuadratureLaw(values=x.tobytes(), weights=scipy.special.softmax(terms).tobytes())
 
 

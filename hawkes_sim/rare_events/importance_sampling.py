@@ -19,7 +19,9 @@ from hawkes_sim.engine.stream_layout import block_length
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.rare_events.closed_forms import is_compiled
 from hawkes_sim.rare_events.events import Barrier
+from hawkes_sim.rare_events.hazard_table import capped_table, hazard_table
 from hawkes_sim.rare_events.proposal_tables import resamples_past, tabulate_proposal
 from hawkes_sim.rare_events.size_strata import largest_claim_strata
 from hawkes_sim.rare_events.stationary_resampling import PastResampler
@@ -55,20 +57,25 @@ def _samplers(model: Model, barrier: Barrier, conditional: bool) -> list[_Stratu
     for stratum, share in zip(strata, allocations / allocations.sum(), strict=True):
         proposal = tabulate_proposal(model, stratum)
         past = PastResampler(model, stratum, proposal) if resamples_past(model) else None
-        samplers.append(
-            _StratumSampler(share, proposal, _estimand(model, barrier, stratum, conditional), past)
-        )
+        estimand = _estimand(model, barrier, stratum, conditional)
+        samplers.append(_StratumSampler(share, proposal, estimand, past))
     return samplers
 
 
 def _estimand(model: Model, barrier: Barrier, stratum: Stratum, conditional: bool) -> Estimand:
-    beyond = (
-        float(model.payment.law.logsf(stratum.most)) if math.isfinite(stratum.most) else -math.inf
-    )
+    law, most, premium = model.payment.law, float(stratum.most), barrier.premium
+    curve, hazard, claims, beyond = np.empty((2, 0)), np.empty((2, 0)), np.empty(0), -math.inf
+    if premium.rate is None:
+        curve = premium.polyline + np.array([[0], [barrier.level]])
+    if conditional and is_compiled(law):
+        claims, beyond = encode_law(law), float(law.logsf(most))
+    elif conditional:
+        hazard = hazard_table(law)
+        beyond = -capped_table(law, most)[1, -1] if most < hazard[0, -1] else -math.inf
     return Estimand(
-        float(barrier.level), float(barrier.premium), barrier.lower, float(stratum.start),
-        float(stratum.stop), conditional, float(stratum.least), float(stratum.most), beyond,
-        encode_law(model.payment.law),
+        float(barrier.level + premium.knots[0]), premium.rate or 0.0, curve, barrier.lower,
+        float(stratum.start), float(stratum.stop), conditional, float(stratum.least), most,
+        float(beyond), claims, hazard,
     )  # fmt: skip
 
 
@@ -110,10 +117,8 @@ def _run(
     """Run the kernel, and again from the start with more room if a path needs it."""
     out, room = np.empty(paths), int(min(2 * work, _MOST_ROOM)) + 4104
     while room < 4 * _MOST_ROOM:
-        shared, path = (
-            (Variates.of(stream), sampler.proposal, sampler.estimand),
-            np.empty((4, room)),
-        )
+        shared = Variates.of(stream), sampler.proposal, sampler.estimand
+        path = np.empty((4, room))
         if sampler.proposal.kind == MARKOV:
             done = markov_log_weights(*shared, path, out)
         else:

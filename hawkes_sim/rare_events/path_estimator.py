@@ -2,33 +2,54 @@
 
 The second is that of Asmussen and Kroese (2006), carried over to ruin. Given the times and every
 claim but the j-th, that claim is the largest and the barrier is crossed exactly if it exceeds some
-x_j. So Σ_j B̄(x_j) is unbiased, where claims do not drive arrivals.
+x_j. So Σ_j B̄(x_j) is unbiased, where claims do not drive arrivals. Of several equal claims
+the first counts as the largest, so a law may have atoms.
 """
 
 import math
 
 from hawkes_sim.engine.random import encoding
+from hawkes_sim.engine.random.samplers import first_above
 from hawkes_sim.engine.simd.elementary import exp, log
 from hawkes_sim.engine.simd.jit import helper, inlined, pasted
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events.table_layout import Estimand
 
+_JUST_BELOW = 1 - 2.0**-53
+"""A product with this is the next smaller number."""
+
+
+@helper
+def interpolate(knots: Floats, x: float) -> float:
+    """A broken line, continuous from the right and level beyond its ends."""
+    i = first_above(knots[0], x)
+    if i == 0 or x >= knots[0, i]:
+        return knots[1, i]
+    share = (x - knots[0, i - 1]) / (knots[0, i] - knots[0, i - 1])
+    return knots[1, i - 1] + share * (knots[1, i] - knots[1, i - 1])
+
 
 @pasted
 def _thresholds(estimand: Estimand, time: Floats, claim: Floats, out: Floats) -> None:
     """Every x_j, by one pass each way. No claim is subtracted from a sum, which could cancel."""
+    rate = estimand.rate
+    if estimand.curve.size:
+        # On the clock of the premium earned, the barrier is a line of slope 1.
+        rate = 1.0
+        for j in range(time.size):
+            time[j] = interpolate(estimand.curve, time[j]) - estimand.level
     worst, later, largest, second = -math.inf, 0.0, 0.0, 0.0
     for j in range(time.size - 1, -1, -1):
         # The greatest loss from claim j on, leaving out claim j and all before it.
-        out[j] = worst = max(-estimand.premium * time[j], worst + later)
+        out[j] = worst = max(-rate * time[j], worst + later)
         later = claim[j]
         largest, second = max(largest, later), max(second, min(largest, later))
-    total, crossed = 0.0, False
+    total, crossed, earlier = 0.0, False, estimand.least
     for j in range(time.size):
-        rival = max(second if claim[j] == largest else largest, estimand.least)
+        rival = max(_JUST_BELOW * (second if claim[j] == largest else largest), earlier)
         out[j] = rival if crossed else max(rival, estimand.level - total - out[j])
-        total += claim[j]
-        crossed |= total > estimand.level + estimand.premium * time[j]
+        total, earlier = total + claim[j], max(earlier, claim[j])
+        crossed |= total > estimand.level + rate * time[j]
 
 
 @inlined
@@ -41,6 +62,17 @@ def _log_normal_tail(z: float) -> float:
 
 
 @pasted
+def _tabulated_log_survival(hazard: Floats, most: float, x: Floats) -> None:
+    """As ``_log_survival``, for any law."""
+    end, last, value = min(most, hazard[0, -1]), -1.0, 0.0
+    for j in range(x.size):
+        if x[j] != last:
+            last = x[j]
+            value = -interpolate(hazard, last) if last < end else -math.inf
+        x[j] = value
+
+
+@pasted
 def _log_survival(law: Floats, most: float, x: Floats) -> None:
     """Replace each x by log B̄(x), or by anything smaller if x is ``most`` or more."""
     code, a, b, c = law[0], law[1], law[2], law[3]
@@ -50,7 +82,7 @@ def _log_survival(law: Floats, most: float, x: Floats) -> None:
     elif code == encoding.WEIBULL:
         for j in range(x.size):
             x[j] = -exp(log(x[j] * (1.0 / a)) * (1.0 / b))
-    else:
+    elif code == encoding.LOGNORMAL:
         # This one does not vectorise, but a path's thresholds are often equal or out of range.
         last, value = -1.0, 0.0
         for j in range(x.size):
@@ -58,6 +90,8 @@ def _log_survival(law: Floats, most: float, x: Floats) -> None:
                 last = x[j]
                 value = _log_normal_tail((log(last) - a) / b) if last < most else -math.inf
             x[j] = value
+    else:
+        raise NotImplementedError("no survival function is compiled for this family of laws")
 
 
 @pasted
@@ -65,7 +99,10 @@ def _log_conditional(estimand: Estimand, path: Floats, stored: int) -> float:
     """log Σ_j P(x_j < X ≤ most)/(the likelihood ratio of claim j, which is integrated out)."""
     terms, ratio = path[3, :stored], path[2, :stored]
     _thresholds(estimand, path[0, :stored], path[1, :stored], terms)
-    _log_survival(estimand.claims, estimand.most, terms)
+    if estimand.hazard.size:
+        _tabulated_log_survival(estimand.hazard, estimand.most, terms)
+    else:
+        _log_survival(estimand.claims, estimand.most, terms)
     top, floor = -math.inf, estimand.log_beyond
     for j in range(stored):
         top = max(top, terms[j] - ratio[j] if terms[j] > floor else top)

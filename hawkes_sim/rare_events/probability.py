@@ -8,6 +8,7 @@ from hawkes_sim.engine.requests import Seed, cores, refuse_if_huge
 from hawkes_sim.estimate import Estimate
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.premium import Premium, RateOrCurve
 from hawkes_sim.model.schema import (
     Count,
     NonNegative,
@@ -15,7 +16,7 @@ from hawkes_sim.model.schema import (
     PositiveOrInfinite,
     checked,
 )
-from hawkes_sim.rare_events.events import Event, Method, Ruin, Tail
+from hawkes_sim.rare_events.events import Barrier, Event, Method, Tail
 from hawkes_sim.rare_events.scheme import choose
 from hawkes_sim.rare_events.weight_sums import Sums, estimate_from
 
@@ -26,7 +27,7 @@ _CHUNK = 1 << 20
 
 
 def log_weights(
-    model: Model, event: Event, method: Method, *, key: int, first: int, paths: int,
+    model: Model, event: Event | Barrier, method: Method, *, key: int, first: int, paths: int,
     threads: int = 1,
 ) -> Floats:  # fmt: skip
     """For paths ``first`` on, the logarithm of an unbiased estimator, or −∞ for a miss.
@@ -48,15 +49,15 @@ def log_weights(
 
     run = sample_paths(
         model, times=[barrier.horizon], key=key, first=first, paths=paths,
-        premium=barrier.premium or None, threads=threads,
+        premium=None if barrier.flat else barrier.premium.given, threads=threads,
     )  # fmt: skip
     loss = run.total[:, 0] if run.max_loss is None else run.max_loss
     return np.where((loss > barrier.level) != barrier.lower, 0.0, -math.inf)
 
 
 def _estimate(
-    model: Model, event: Event, method: Method, paths: int, seed: int, threads: int | None,
-    max_events: float,
+    model: Model, event: Event | Barrier, method: Method, paths: int, seed: int,
+    threads: int | None, max_events: float,
 ) -> Estimate:  # fmt: skip
     scheme, sums = choose(model, event, method), Sums()
     refuse_if_huge(model, scheme.horizon, paths * scheme.events_per_path, max_events)
@@ -74,7 +75,7 @@ def ruin_probability(
     model: Model,
     *,
     capital: NonNegative,
-    premium: NonNegative,
+    premium: RateOrCurve,
     horizon: PositiveOrInfinite,
     paths: Count,
     seed: Seed,
@@ -82,9 +83,11 @@ def ruin_probability(
     threads: Count | None = None,
     max_events: PositiveOrInfinite = 1e11,
 ) -> Estimate:
-    """Estimate P(S(t) > capital + premium·t for some t ≤ horizon), without bias.
+    """Estimate P(S(t) > capital + premium(t) for some t ≤ horizon), without bias.
 
     Args:
+        premium: A rate, or a function that gives the cumulative premium by a time, as for
+            ``simulate``. The function may jump but not fall, and needs a finite horizon.
         horizon: It may be ``math.inf``. Only tilting reaches that. Any other method stops at a
             finite horizon, and says so in ``truncated_at``, ``remainder`` and ``notes``.
         method: ``plain``; ``tilting`` for light tails; ``conditional`` for subexponential claims
@@ -95,8 +98,7 @@ def ruin_probability(
     Raises:
         NotApplicableError: If a named method is not valid for the model.
     """
-    finite = horizon if math.isfinite(horizon) else None
-    event = Ruin(capital=capital, premium=premium, horizon=finite)
+    event = Barrier(capital, Premium(premium, horizon), horizon)
     return _estimate(model, event, method, paths, seed, threads, max_events)
 
 

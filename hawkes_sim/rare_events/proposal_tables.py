@@ -91,7 +91,7 @@ def _add_claims(
     whole = paid = functools.cache(functools.partial(tilted_laws.claim_record, model.claims))
     if math.isfinite(stratum.most):
         paid = functools.cache(
-            functools.partial(tilted_laws.binned_record, model.claims, stratum.most)
+            functools.partial(tilted_laws.capped_record, model.claims, stratum.most)
         )
     theta, driven = stratum.tilting.theta, model.offspring.per_claim * cells[:-1, layout.GAIN]
     first = (paid, theta + driven) if model.payment.immigrants else (whole, driven)

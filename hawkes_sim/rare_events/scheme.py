@@ -18,7 +18,7 @@ from hawkes_sim.rare_events.approximations import expected_pending, typical
 from hawkes_sim.rare_events.events import Barrier, Event, Method
 from hawkes_sim.rare_events.proposal_tables import kind_of, resamples_past
 from hawkes_sim.rare_events.size_strata import expected_claims
-from hawkes_sim.rare_events.time_strata import cluster_time, likeliest, lundberg_tilt
+from hawkes_sim.rare_events.time_strata import cluster_time, likeliest, lundberg_tilt, ruinous_tilt
 
 _RARE_EXPONENT = 2.0
 """From this Chernoff exponent on, a probability is below about 0.03, and tilting pays."""
@@ -48,18 +48,28 @@ class Scheme:
     notes: tuple[str, ...]
 
 
-@functools.lru_cache(maxsize=1024)
-def choose(model: Model, event: Event, method: Method = "auto") -> Scheme:
+def choose(model: Model, event: Event | Barrier, method: Method = "auto") -> Scheme:
     """The scheme for a method, or the best valid one. It needs no pilot simulation."""
-    barrier, notes = event.barrier, []
+    barrier = event.barrier
+    # No later call brings the same curve, so the cache would only keep its polyline alive.
+    return (_choose.__wrapped__ if barrier.premium.rate is None else _choose)(
+        model, barrier, method
+    )
+
+
+@functools.lru_cache(maxsize=1024)
+def _choose(model: Model, barrier: Barrier, method: Method) -> Scheme:
+    notes, rate = [], barrier.premium.rate or 0.0
     capabilities.ANY_CLAIMS.require(model)
     if method != "auto" and (reason := _obstacle(model, barrier, method)):
         raise NotApplicableError(f"method '{method}' does not apply: {reason}")
     endless, remainder = math.isinf(barrier.horizon), None
-    if endless and barrier.premium <= claim_rate(model):
-        return _certain(model)
-    if endless and not (method in ("auto", "tilting") and _reaches_infinity(model)):
-        horizon, remainder = _truncate(model, barrier)
+    if endless and rate <= (mean := claim_rate(model)):
+        return _certain(f"the premium does not exceed the mean claim rate, {mean:.6g}", math.inf)
+    if barrier.level + barrier.premium.knots[0] < 0:
+        return _certain("the capital and the premium at time 0 sum to less than 0", barrier.horizon)
+    if endless and not (method in ("auto", "tilting") and _reaches_infinity(model, rate)):
+        horizon, remainder = _truncate(model, barrier.level, rate)
         barrier = barrier._replace(horizon=horizon)
         notes.append(_truncation_note(horizon, remainder))
     chosen: str = method
@@ -79,13 +89,10 @@ def choose(model: Model, event: Event, method: Method = "auto") -> Scheme:
     )  # fmt: skip
 
 
-def _certain(model: Model) -> Scheme:
-    note = (
-        f"Ruin is certain: the premium does not exceed the mean claim rate, {claim_rate(model):.6g}"
-    )
+def _certain(reason: str, horizon: float) -> Scheme:
     return Scheme(
-        method="certain", horizon=math.inf, truncated=False, remainder=None, events_per_path=1,
-        seconds_per_path=1e-9, bytes_per_path=0, notes=(note,),
+        method="certain", horizon=horizon, truncated=False, remainder=None, events_per_path=1,
+        seconds_per_path=1e-9, bytes_per_path=0, notes=(f"Ruin is certain: {reason}",),
     )  # fmt: skip
 
 
@@ -99,9 +106,9 @@ def _obstacle(model: Model, barrier: Barrier, method: str) -> str | None:
     return None
 
 
-def _reaches_infinity(model: Model) -> bool:
-    """Whether tilting applies, and finitely many children are unborn at time 0."""
-    if not capabilities.TILTING.serves(model):
+def _reaches_infinity(model: Model, rate: float) -> bool:
+    """Whether a tilt makes ruin certain, and finitely many children are unborn at time 0."""
+    if not (capabilities.TILTING.serves(model) and ruinous_tilt(model, rate)):
         return False
     offspring = model.offspring
     return not resamples_past(model) or math.isfinite(
@@ -124,21 +131,22 @@ def _automatic(model: Model, barrier: Barrier) -> tuple[str, list[str]]:
 def _heavy_guess(model: Model, barrier: Barrier) -> float:
     """The probability by one big jump or by a normal deviation, whichever is greater."""
     claims = model.payment.law
-    times = barrier.horizon * (np.geomspace(1e-4, 1, 12) if barrier.premium else np.ones(1))
+    times = barrier.horizon * (np.ones(1) if barrier.flat else np.geomspace(1e-4, 1, 12))
+    if barrier.premium.rate is None:
+        times = barrier.spanning_times()
     counts = np.minimum(expected_claims(model, times), 1e300)
     # The moments are those of claims up to the usual largest one, which always exist.
-    usual = claims.isf(np.geomspace(min(0.5, 0.5 / counts[-1]), 1, 200))
+    usual = claims.isf(np.geomspace(min(0.5 * float(claims.sf(0.0)), 0.5 / counts[-1]), 1, 200))
     chances = -np.diff(claims.cdf(usual), prepend=1.0)
     mean, square = chances @ usual, chances @ usual**2
-    room = barrier.level + barrier.premium * times - counts * mean
+    room = barrier.at(times) - counts * mean
     spread = np.sqrt(counts * (square + np.minimum(model.cluster_size, counts) * mean**2))
     normal = scipy.special.ndtr(-room / spread) * -np.expm1(-counts)
     return float(max(normal.max(), (counts * claims.sf(room)).max()))
 
 
-def _truncate(model: Model, barrier: Barrier) -> tuple[float, float | None]:
+def _truncate(model: Model, capital: float, premium: float) -> tuple[float, float | None]:
     """A finite horizon to stand in for the infinite one, and the asymptotic remainder."""
-    capital, premium = barrier.level, barrier.premium
     margin, size = premium - claim_rate(model), model.cluster_size
     longest = _MOST_TRUNCATED_EVENTS / (model.immigration.rate * (1 + size))
     # By then the drift has outrun both the capital and the usual fluctuations.
@@ -172,7 +180,7 @@ def _truncation_note(horizon: float, remainder: float | None) -> str:
 
 def _cost(model: Model, barrier: Barrier, method: str) -> tuple[float, float, float]:
     """Events, seconds and bytes for a path."""
-    ordered, horizon = barrier.premium > 0, barrier.horizon
+    ordered, horizon = not barrier.flat, barrier.horizon
     if method == "plain":
         events = cost.expected_work(model, horizon)
         seconds = events * cost.seconds_per_event(model, ordered=ordered, horizon=horizon)
@@ -191,13 +199,15 @@ def _tilted_events(model: Model, barrier: Barrier) -> float:
     """About how many tilted claims it takes to reach the barrier."""
     saddle = likeliest(model, barrier)
     theta, time = saddle.tilting.theta, saddle.time
-    if barrier.premium and (tilt := lundberg_tilt(model, barrier)):
+    if (rate := barrier.premium.rate) and (tilt := lundberg_tilt(model, barrier)):
         theta = tilt.theta
-        climb = (barrier.level + typical(model.payment.law)) / (tilt.slope - barrier.premium)
+        climb = (barrier.level + typical(model.payment.law)) / (tilt.slope - rate)
         time = min(max(time, climb) + cluster_time(model) / 4, barrier.horizon)
     if not theta:
         return 1 + cost.expected_events(model, time)
     claim = model.payment.law.tilted(theta)[1] or typical(model.payment.law)
     # One path in a hundred goes to the last stratum, and lasts until clusters have built up.
     time += min(cluster_time(model), barrier.horizon - time) / 100
-    return 1 + (barrier.level + barrier.premium * time) / claim + model.immigration.rate * time / 4
+    # A curve may soar just after the likeliest time, which few paths outlast.
+    level = float(barrier.at(np.array([time if rate is not None else saddle.time]))[0])
+    return 1 + level / claim + model.immigration.rate * time / 4

@@ -36,10 +36,19 @@ def expected_claims(model: Model, times: Floats) -> Floats:
 
 def _times(model: Model, barrier: Barrier) -> Floats:
     """Times that span those at which the barrier is likely to be crossed."""
-    margin = barrier.premium - claim_rate(model)
+    claims, rate = model.payment.law, barrier.premium.rate
+    if rate is None:
+        # The first is the time by which one large claim is likeliest to suffice.
+        times = barrier.spanning_times()
+        counts = expected_claims(model, times)
+        chances = np.log(counts) + claims.logsf(barrier.at(times) - counts * claims.expectation)
+        best = times[chances.argmax()]
+        around = min(barrier.horizon, 2 * best) * 0.6 ** np.arange(6, -1, -1)
+        return np.append(best, barrier.corners(around))
+    margin = rate - claim_rate(model)
     if margin <= 0:
         return np.array([barrier.horizon])
-    natural = (barrier.level + model.payment.law.expectation) / margin + cluster_time(model)
+    natural = (barrier.level + claims.expectation) / margin + cluster_time(model)
     return min(barrier.horizon, 1.5 * natural) * 0.6 ** np.arange(8)
 
 
@@ -68,8 +77,9 @@ def _edges(model: Model, barrier: Barrier) -> list[float]:
         return []
     time = _times(model, barrier)[0]
     count = float(expected_claims(model, np.array([time]))[0])
-    needed = barrier.level + barrier.premium * time - count * claims.expectation
-    usual, top = float(claims.isf(min(0.05, 0.3 / count))), min(needed, float(claims.isf(1e-280)))
+    needed = float(barrier.at(np.array([time]))[0]) - count * claims.expectation
+    usual = float(claims.isf(min(0.05 * float(claims.sf(0.0)), 0.3 / count)))
+    top = min(needed, float(claims.isf(1e-280)))
     if not 0 < top < 1e150:  # beyond, the square overflows, and one jump is all that counts
         return []
     top = max(top, usual)
@@ -92,12 +102,11 @@ def _stratum(
     others = Model.model_construct(**fields)
     jumps = np.linspace(least or most, most, 48 // max(times.size, 2) if least else 1)
     time, jump = (each.ravel() for each in np.meshgrid(times, jumps))
-    levels = barrier.level + barrier.premium * time - jump
+    levels = barrier.at(time) - jump
     rough = saddles(others, time, levels, sign=1, cells=16, zooms=3)
     log_jumps = np.log(np.tile(expected_claims(model, times), jumps.size))
-    costs = [each.exponent for each in rough] - np.minimum(
-        log_jumps + model.payment.law.logsf(jump), 0
-    )
+    log_jumps += model.payment.law.logsf(jump)
+    costs = [each.exponent for each in rough] - np.minimum(log_jumps, 0)
     # Ruin after the tilt has ended can have a large weight, so the latest likely time is taken.
     likely = costs <= costs.min() + 1
     best = [int(np.where(likely & (time == time[likely].max()), costs, np.inf).argmin())]

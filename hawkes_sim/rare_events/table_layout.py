@@ -40,6 +40,7 @@ UNIFORM = 3  # the likelier end, and exp(−|s|·width) − 1
 BINNED = 4  # an encoded law, where the rectangles start, a record that picks one, the rectangles
 COUNT = 5  # an encoded count law
 MIXED_POISSON = 6  # exp(s), then the record of the mean
+PIECEWISE = 7  # where the segments start, a record that picks one, the segments
 CHOICE = BODY + 5
 """Where the inner record of a binned one starts."""
 
@@ -80,7 +81,9 @@ class Estimand(NamedTuple):
     """The event whose probability a stratum estimates."""
 
     level: float
-    premium: float
+    rate: float
+    curve: Floats
+    """The barrier is level + rate·t or, if there are any, runs through these knots."""
     lower: bool
     start: float
     stop: float
@@ -92,7 +95,9 @@ class Estimand(NamedTuple):
     log_beyond: float
     """log B̄(most)."""
     claims: Floats
-    """Their untilted law, encoded."""
+    """Their untilted law, encoded, if the kernels have its survival function."""
+    hazard: Floats
+    """Otherwise its ``hazard_table``."""
 
 
 class PendingClaims(NamedTuple):

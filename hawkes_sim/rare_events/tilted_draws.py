@@ -100,6 +100,12 @@ def _amount(stream: Stream, record: Floats) -> float:
         return record[BODY] + log1p(uniform(stream) * record[BODY + 1]) / tilt
     if code == layout.BINNED:
         return _binned(stream, record)
+    if code == layout.PIECEWISE:
+        at = record[BODY] + look_up(record, BODY + 1.0, uniform(stream))
+        step = log1p(_entry(record, at, 1) * uniform(stream))
+        return _entry(record, at, 0) + _entry(record, at, 2) * step
+    if code != layout.THINNED:
+        raise NotImplementedError("no sampler draws this kind of record")
     while True:
         value = draw(stream, record[BODY + 1 :])
         if not tilt or exponential(stream) > tilt * (record[BODY] - value):
@@ -128,7 +134,9 @@ def _log_density(law: Floats, x: float) -> float:
     if family == encoding.WEIBULL:
         log_power = log(x / a) / b
         return log_power - exp(log_power) - log(x * b)
-    return -log(a * b) - (1.0 + 1.0 / b) * log1p((x - c) / a)
+    if family == encoding.POWER_LAW:
+        return -log(a * b) - (1.0 + 1.0 / b) * log1p((x - c) / a)
+    raise NotImplementedError("no density is compiled for this family of laws")
 
 
 @pasted

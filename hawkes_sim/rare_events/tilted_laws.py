@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from hawkes_sim.engine.random.encoding import encode_count, encode_law
@@ -12,7 +13,8 @@ from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.numerics.roots import positive_root
 from hawkes_sim.rare_events import envelopes
 from hawkes_sim.rare_events import table_layout as layout
-from hawkes_sim.rare_events.approximations import gamma_form
+from hawkes_sim.rare_events.closed_forms import gamma_form, is_compiled, is_uniform
+from hawkes_sim.rare_events.hazard_table import tilted_segments
 
 STANDARD_UNIFORM = laws.Uniform.model_construct(low=0.0, high=1.0)
 
@@ -40,7 +42,7 @@ def survival_of(weights: Floats) -> Floats:
 
 def _claim_source(law: Law) -> Law:
     """The law of the untilted draw from which ``claim_record`` makes a claim."""
-    return STANDARD_UNIFORM if law.atoms is not None else law
+    return STANDARD_UNIFORM if law.discrete else law
 
 
 def claim_record(law: Law, tilt: float) -> Floats:
@@ -48,7 +50,7 @@ def claim_record(law: Law, tilt: float) -> Floats:
     if form := gamma_form(law):
         shape, rate = form
         return record(layout.SCALED, tilt, -shape * math.log1p(-tilt / rate), rate / (rate - tilt))
-    if not tilt and law.atoms is None:
+    if not (tilt or law.discrete):
         return record(layout.SCALED, 0, 0, 1)
     return _law_record(law, tilt)
 
@@ -56,20 +58,20 @@ def claim_record(law: Law, tilt: float) -> Floats:
 def _law_record(law: Law, tilt: float) -> Floats:
     """A law outside the gamma family, reweighted by exp(tilt·x)."""
     low, high = law.support
-    if isinstance(law, laws.Uniform) and tilt:
+    if is_uniform(law) and tilt:
         end, spread = high if tilt > 0 else low, abs(tilt) * (high - low)
         log_mgf = tilt * end + math.log(-math.expm1(-spread) / spread)
         return record(layout.UNIFORM, tilt, log_mgf, end, math.expm1(-spread))
+    if tilt and not (law.discrete or is_compiled(law)):
+        return capped_record(law, math.inf, tilt)
     log_mgf = law.log_tilted_moment(tilt) if tilt else 0.0
-    if law.atoms is not None:
+    if law.discrete and law.atoms is not None:
         values, weights = law.atoms
         survival = survival_of(weights * np.exp(tilt * values - log_mgf))
         return table_record(values, survival, tilt, log_mgf)
     if tilt <= 0:
         return record(layout.THINNED, tilt, log_mgf, low, encode_law(law))
-    if not isinstance(law, laws.Weibull):
-        raise NotImplementedError(f"the {law.law} law has no tilted sampler")
-    return binned_record(law, _end_of_floating_point(law, tilt, log_mgf), tilt)
+    return capped_record(law, _end_of_floating_point(law, tilt, log_mgf), tilt)
 
 
 def _end_of_floating_point(law: Law, tilt: float, log_mgf: float) -> float:
@@ -77,10 +79,22 @@ def _end_of_floating_point(law: Law, tilt: float, log_mgf: float) -> float:
     return positive_root(lambda x: log_mgf - tilt * x - float(law.logsf(x)) - 745, law.expectation)
 
 
-def binned_record(law: Law, cap: float, tilt: float) -> Floats:
+def _choice(weights: Floats, width: int) -> Floats:
+    """A record that picks where one of some rows of this width starts."""
+    return table_record(width * np.arange(weights.size, dtype=float), survival_of(weights), 0, 0)
+
+
+def capped_record(law: Law, cap: float, tilt: float) -> Floats:
     """A law reweighted by exp(tilt·x) up to the cap, and by 0 beyond it."""
+    if not is_compiled(law):
+        rows, terms = tilted_segments(law, cap, tilt)
+        log_mgf = float(scipy.special.logsumexp(terms))
+        kept = terms > log_mgf - 745  # The others underflow.
+        choice = _choice(np.exp(terms[kept] - log_mgf), 3)
+        start = layout.BODY + 1 + choice.size
+        return record(layout.PIECEWISE, tilt, log_mgf, start, choice, rows[kept].ravel())
     rectangles, areas, log_mgf = envelopes.envelope(law, cap, tilt)
-    choice = table_record(np.arange(0, 4 * areas.size, 4, dtype=float), survival_of(areas), 0, 0)
+    choice = _choice(areas, 4)
     body = (encode_law(law), layout.CHOICE + choice.size, choice, rectangles.ravel())
     return record(layout.BINNED, tilt, log_mgf, *body)
 
@@ -111,8 +125,7 @@ def count_record(law: counts.CountLaw, tilt: float) -> Floats:
         if named := poisson_mixture(law.mixing):
             return count_record(named, tilt)
         mean = _law_record(law.mixing, math.expm1(tilt))
-        log_mgf = float(law.tilted(tilt)[0])
-        return record(layout.MIXED_POISSON, tilt, log_mgf, math.exp(tilt), mean)
+        return record(layout.MIXED_POISSON, tilt, mean[layout.LOG_MGF], math.exp(tilt), mean)
     if isinstance(law, counts.Constant) or not law.expectation:
         return table_record(np.array([law.expectation]), np.zeros(1), 0, 0)
     tilted, log_mgf = tilt_count(law, tilt), float(law.tilted(tilt)[0])

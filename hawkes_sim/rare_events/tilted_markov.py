@@ -12,7 +12,7 @@ from hawkes_sim.engine.random.streams import Stream, uniform
 from hawkes_sim.engine.simd.jit import bare_kernel, pasted
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events import table_layout as layout
-from hawkes_sim.rare_events.path_estimator import log_estimator
+from hawkes_sim.rare_events.path_estimator import interpolate, log_estimator
 from hawkes_sim.rare_events.table_layout import CHOICES, CLAIMS, COUNTS, WAITS, Estimand, Proposal
 from hawkes_sim.rare_events.tilted_draws import (
     Variates,
@@ -49,6 +49,7 @@ def _simulate(
     )
     weight, unborn = _start(stream, proposal)
     time, total, number, stored, end = 0.0, 0.0, 0, 0, min(cell[layout.END], estimand.stop)
+    level = estimand.level
     while stored != layout.FULL:
         at = advance(variates, records, WAITS, CHOICES)
         wait, plain = drawn(values, WAITS, at), proposal.baseline + proposal.decay * unborn
@@ -73,8 +74,11 @@ def _simulate(
             total += claim
             if estimand.conditional:
                 stored = store_claim(path, stored, time, claim, ratio)
-            elif total > estimand.level + estimand.premium * time:
-                return weight, time, stored
+            elif total > level + estimand.rate * time:
+                if estimand.curve.size:  # It never falls, so its last value is a lower bound.
+                    level = interpolate(estimand.curve, time)
+                if total > level:
+                    return weight, time, stored
         children, ratio = tilted(stream, records, cell[layout.OWN], drawn(values, COUNTS, at))
         weight, unborn = weight + ratio, unborn + (children - born)
         if proposal.per_claim:

@@ -15,7 +15,7 @@ from hawkes_sim.engine.simd.elementary import exp, log
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined, pasted
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events import table_layout as layout
-from hawkes_sim.rare_events.path_estimator import log_estimator
+from hawkes_sim.rare_events.path_estimator import interpolate, log_estimator
 from hawkes_sim.rare_events.table_layout import (
     CHOICES,
     CLAIMS,
@@ -71,6 +71,11 @@ def _pop(queue: Floats, last: int, ordered: bool) -> tuple[float, float, float]:
         at = below
     _put(queue, at, moved)
     return taken
+
+
+@inlined
+def _rises(estimand: Estimand) -> bool:
+    return estimand.rate > 0 or estimand.curve.size > 0
 
 
 @inlined
@@ -141,9 +146,10 @@ def _simulate(
     path: Floats,
 ) -> tuple[float, float, int]:
     """The log likelihood ratio, the time of the crossing or infinity, and the claims stored."""
-    cells, ordered, renewal = proposal.cells, estimand.premium > 0, proposal.kind == layout.RENEWAL
+    cells, ordered, renewal = proposal.cells, _rises(estimand), proposal.kind == layout.RENEWAL
     weight, total, seen, stored, expected = 0.0, 0.0, 0.0, 0, exponential(variates.stream)
     arrival, arrival_cell = _immigrant(cells, 0, expected)
+    level = estimand.level
     while stored != layout.FULL:
         at = advance(variates, proposal.records, WAITS, CLAIMS)
         child = int(size > 0 and (not ordered or queue[0, 0] < arrival))
@@ -167,8 +173,11 @@ def _simulate(
             total += claim
             if estimand.conditional:
                 stored = store_claim(path, stored, time, claim, ratio)
-            elif total > estimand.level + estimand.premium * time:
-                return weight + _extra_immigrants(proposal, seen), time, stored
+            elif total > level + estimand.rate * time:
+                if estimand.curve.size:  # It never falls, so its last value is a lower bound.
+                    level = interpolate(estimand.curve, time)
+                if total > level:
+                    return weight + _extra_immigrants(proposal, seen), time, stored
         if proposal.kind == layout.HAWKES or not child:
             u = drawn(variates.values, COUNTS, at)
             left, ratio = _offspring(variates.stream, proposal, cell, claim, u)
@@ -204,7 +213,7 @@ def tree_log_weights(
         if own.shape[0] > queue.shape[0]:
             return False
         for i in range(own.shape[0]):
-            _push(queue, i, estimand.premium > 0, own[i, 0], own[i, 1], own[i, 2])
+            _push(queue, i, _rises(estimand), own[i, 0], own[i, 1], own[i, 2])
         weight, time, stored = _simulate(variates, proposal, estimand, own.shape[0], queue, path)
         if stored == layout.FULL:
             return False

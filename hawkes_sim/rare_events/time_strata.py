@@ -19,6 +19,7 @@ from hawkes_sim.model import Model
 from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events.approximations import delay_scale, mean_wait, typical
+from hawkes_sim.rare_events.curve_strata import cut_times, scan_exponents
 from hawkes_sim.rare_events.events import Barrier
 from hawkes_sim.rare_events.saddlepoint import PiecewiseTilt, Saddle, saddles
 
@@ -46,24 +47,23 @@ class Stratum(NamedTuple):
 
 
 def _saddles(model: Model, barrier: Barrier, times: Floats, cells: int, zooms: int) -> list[Saddle]:
-    levels, sign = barrier.level + barrier.premium * times, -1 if barrier.lower else 1
+    levels, sign = barrier.at(times), -1 if barrier.lower else 1
     some = _needs_an_immigrant(model, barrier)
     return saddles(model, times, levels, sign=sign, cells=cells, zooms=zooms, some=some)
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=16)
 def _scan(model: Model, barrier: Barrier) -> list[Saddle]:
     """Rough saddle points at times that span all those at which the event is likely."""
     times = np.array([barrier.horizon])
-    if barrier.premium:
-        size, margin = (
-            barrier.level + typical(model.payment.law),
-            barrier.premium - claim_rate(model),
-        )
+    if (rate := barrier.premium.rate) is None:
+        times = barrier.spanning_times()
+    elif rate:
+        size, margin = barrier.level + typical(model.payment.law), rate - claim_rate(model)
         last = barrier.horizon
         if margin > 0:
             last = min(last, 30 * (size / margin + cluster_time(model)))
-        times = np.geomspace(min(last, size / barrier.premium) / 300, last, _TIMES)
+        times = np.geomspace(min(last, size / rate) / 300, last, _TIMES)
     return _saddles(model, barrier, times, cells=16, zooms=3)
 
 
@@ -80,9 +80,9 @@ def _needs_an_immigrant(model: Model, barrier: Barrier) -> bool:
 
 def boost_immigration(model: Model, barrier: Barrier, stratum: Stratum) -> Stratum:
     """The stratum, with more immigrants if its time is so short that most paths would have none."""
-    tilting = (
-        stratum.tilting if stratum.tilting.theta else stratum.tilting._replace(span=stratum.stop)
-    )
+    tilting = stratum.tilting
+    if not tilting.theta:
+        tilting = tilting._replace(span=stratum.stop)
     immigrants = model.immigration.integral(tilting.span) * np.exp(tilting.log_root).mean()
     if immigrants >= 1 or not _needs_an_immigrant(model, barrier):
         return stratum
@@ -99,15 +99,24 @@ def cluster_time(model: Model) -> float:
     return wait * min(1 + model.cluster_size, 1e6)
 
 
-@functools.lru_cache(maxsize=256)
+def ruinous_tilt(model: Model, rate: float | None) -> Tilt | None:
+    """The constant tilt under which claims outrun a premium rate that they otherwise would not.
+
+    There may be none if the claims' transform stays finite up to its radius.
+    """
+    if rate is None or rate <= claim_rate(model):
+        return None
+    tilt = balanced_tilt(model, rate)
+    return tilt if math.isfinite(tilt.cumulant) and tilt.slope > rate else None
+
+
+@functools.lru_cache(maxsize=16)
 def lundberg_tilt(model: Model, barrier: Barrier) -> Tilt | None:
     """The constant tilt, if it alone estimates this ruin probability well."""
-    if barrier.premium <= claim_rate(model):
+    tilt = ruinous_tilt(model, rate := barrier.premium.rate)
+    if not (rate and tilt) or math.isinf(tilt.slope):
         return None
-    tilt = balanced_tilt(model, barrier.premium)
-    if math.isinf(tilt.slope):
-        return None
-    time = max(barrier.level / (tilt.slope - barrier.premium), likeliest(model, barrier).time)
+    time = max(barrier.level / (tilt.slope - rate), likeliest(model, barrier).time)
     # After an empty start the tilted claims outrun the premium only once clusters have built up.
     variance = _unborn_variance(model, tilt, time + cluster_time(model))
     return tilt if time < barrier.horizon and variance <= _MOST_UNBORN_VARIANCE else None
@@ -131,22 +140,32 @@ def ruin_time_strata(model: Model, barrier: Barrier) -> list[Stratum]:
     """Tilts whose strata together cover (0, horizon]."""
     if tilt := lundberg_tilt(model, barrier):
         return [Stratum(PiecewiseTilt.constant(model, tilt), 0.0, barrier.horizon, 1.0)]
-    stops, shares = _cut(model, barrier) if barrier.premium else ([barrier.horizon], [1.0])
+    cut = _cut_curve if barrier.premium.rate is None else _cut_line
+    stops, shares = ([barrier.horizon], [1.0]) if barrier.flat else cut(model, barrier)
     # The last stratum, if negligible, may be endless: it takes a tilt that makes ruin certain.
-    endless = shares[-1] < math.exp(-ALLOCATION_POWER * _CUTS[-1]) and barrier.premium > claim_rate(
-        model
-    )
-    endless |= math.isinf(barrier.horizon)
+    endless = shares[-1] < math.exp(-ALLOCATION_POWER * _CUTS[-1]) or math.isinf(barrier.horizon)
+    last = ruinous_tilt(model, barrier.premium.rate) if endless else None
     cells = int(np.clip(4 * likeliest(model, barrier).exponent, 64, 1024))
-    aimed = np.array(stops[: len(stops) - endless])
+    aimed = np.array(stops[: len(stops) - bool(last)])
     found = _saddles(model, barrier, aimed, cells, zooms=5 if cells < 256 else 7)
     tiltings = [each.tilting for each in found]
-    if endless:
-        tiltings.append(PiecewiseTilt.constant(model, balanced_tilt(model, barrier.premium)))
+    if last:
+        tiltings.append(PiecewiseTilt.constant(model, last))
     return list(map(Stratum, tiltings, [0.0, *stops], stops, shares))
 
 
-def _cut(model: Model, barrier: Barrier) -> tuple[list[float], list[float]]:
+def _cut_curve(model: Model, barrier: Barrier) -> tuple[list[float], list[float]]:
+    """As ``_cut_line``, for a premium curve."""
+
+    def exponents(times: Floats) -> Floats:
+        return np.array([each.exponent for each in _saddles(model, barrier, times, 32, zooms=4)])
+
+    times, found = scan_exponents(barrier, exponents, _CUTS[-1])
+    stops, rises = cut_times(times, found - found.min(), _CUTS[-1])
+    return stops, [math.exp(-ALLOCATION_POWER * rise) for rise in rises]
+
+
+def _cut_line(model: Model, barrier: Barrier) -> tuple[list[float], list[float]]:
     """The end of each stratum, and the share of paths that it deserves."""
     scan = _scan(model, barrier)
     rough = np.array([each.exponent for each in scan])

@@ -50,7 +50,7 @@ def test_rectangles_bound_the_density(law, cap, tilt):
 
 @pytest.mark.parametrize(("law", "cap", "tilt"), CASES)
 def test_draws_follow_the_tilted_law(law, cap, tilt):
-    record = tilted_laws.binned_record(law, cap, tilt)
+    record = tilted_laws.capped_record(law, cap, tilt)
     drawn = sample(new_stream(split_key(1), 0), record, 300_000)
     cdf, log_mgf = tilted_cdf(law, cap, tilt)
     assert record[layout.LOG_MGF] == pytest.approx(log_mgf, abs=1e-4)
