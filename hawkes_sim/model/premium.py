@@ -72,8 +72,10 @@ class Premium:
         """
         grid, sizes = np.linspace(0, self.horizon, self.knots.size), np.abs(self.knots)
         least = sizes.min(where=sizes > 0, initial=sizes.max())
-        line = polyline(self, grid, rtol=_TOLERANCE, atol=_TOLERANCE * least)
+        line = polyline(self, grid, rtol=_TOLERANCE, atol=_TOLERANCE * least / 2)
         if line is None:
+            grid = self.horizon * np.linspace(0, 1, _PROBES) ** math.sqrt(2)
+            _rising(grid, self(grid))  # A fall between the even probes is the likelier fault.
             raise AccuracyError(
                 "premium: the curve has too many jumps or bends to tabulate. Smooth it, or use "
                 "method='plain'"

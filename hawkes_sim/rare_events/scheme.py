@@ -52,9 +52,8 @@ def choose(model: Model, event: Event | Barrier, method: Method = "auto") -> Sch
     """The scheme for a method, or the best valid one. It needs no pilot simulation."""
     barrier = event.barrier
     # No later call brings the same curve, so the cache would only keep its polyline alive.
-    return (_choose.__wrapped__ if barrier.premium.rate is None else _choose)(
-        model, barrier, method
-    )
+    chooser = _choose.__wrapped__ if barrier.premium.rate is None else _choose
+    return chooser(model, barrier, method)
 
 
 @functools.lru_cache(maxsize=1024)
