@@ -29,6 +29,7 @@ from hawkes_sim.engine.simd.jit import bare_kernel
 
 EXPONENTIAL = {"law": "exponential", "rate": 1}
 LOMAX = {"law": "lomax", "alpha": 1.5, "scale": 1}
+BURR = {"law": "scipy", "name": "burr12", "parameters": {"c": 2, "d": 1.5}}
 PAPER = {"kind": "hawkes", "kernel": {"alpha": 0.3, "beta": 0.5}}
 POWER = {"kind": "hawkes", "branching": 0.6, "delay": LOMAX}
 FOLLOWERS = {"offspring": {"law": "poisson", "mean": 1.5}, "delay": LOMAX}
@@ -55,6 +56,7 @@ HEADLINE, POWER_TOTALS = "exponential claims, ruin, 10⁵ paths", "Lomax delays,
 CASES = {
     HEADLINE: Case(10, events=1.1405e8),
     "Pareto claims, ruin": Case(6, {"law": "pareto", "alpha": 1.5, "scale": 1}),
+    "SciPy's burr12 claims, ruin": Case(4, BURR),
     POWER_TOTALS: _totals(POWER),
     "mixed binomial, totals": _totals({"kind": "mixed_binomial", **FOLLOWERS}),
     "renewal, totals": _totals({"kind": "renewal", **FOLLOWERS}),

@@ -22,7 +22,9 @@ ROUNDING = 2.0**-46
 in which a piece's nodes are distinct."""
 
 SLACK = 2e-15
-"""The absolute error allowed in P(X ≤ x) besides: a few roundings of a survival function near 1."""
+"""The absolute error allowed in P(X ≤ x) besides: a few roundings of a survival function near 1.
+
+A bounded law that needs it is allowed as much in P(X > x), since it has no far tail to lose."""
 
 START, LOW, HIGH, POWERS, ROW = 0, 1, 2, 3, 8
 """A piece's row: log H at its start, its least and greatest x, and the coefficients of d, ..., d⁵
@@ -89,9 +91,9 @@ def _interpolate(x: Floats, hazard: Floats, allowed: Floats) -> tuple[Floats, Fl
     return powers[:, 1:], close.all(axis=1) & (slopes.max(axis=1) < 2 * slopes.min(axis=1))
 
 
-def _pieces(law: Law, bias: float) -> Floats:
-    """The rows in order, then one for all that lies beyond them."""
-    knots, slack = _first_knots(law), SLACK if bias >= 0 else _TINY
+def _pieces(law: Law, lower: float, upper: float, bias: float) -> Floats:
+    """The rows in order, with these absolute errors allowed in P(X ≤ x) and in P(X > x)."""
+    knots = _first_knots(law)
     low, high = knots[:-1], knots[1:]
     found, room = [], _MOST_PIECES + 4 * knots.size
     while low.size:
@@ -99,25 +101,37 @@ def _pieces(law: Law, bias: float) -> Floats:
         x = np.where(low[:, None] > 0, low[:, None] * np.exp(width[:, None] * _POINTS), 0.0)
         x[:, -1] = high
         hazard = _hazard(law, x)
-        allowed = ERROR / 4 * np.minimum(hazard, 1) + slack
+        allowed = (
+            ERROR / 4 * np.minimum(hazard, 1) + lower + upper * np.expm1(np.minimum(hazard, 700))
+        )
         mass, wanted = hazard[:, -1] - hazard[:, 0], hazard[:, 0] < -math.log(_TINY)
         single = (np.abs(mass) <= allowed[:, 0]) | (width <= ROUNDING) | (low == 0)
         powers, passed = _interpolate(x, hazard, allowed)
         done = single | (passed & (abs(bias) * width <= 1))
-        if (room := room - np.count_nonzero(wanted & ~done)) < 0 or np.isnan(
-            mass[wanted & done]
-        ).any():
-            where = np.median(high[wanted & (~done | np.isnan(mass))])
-            raise _refusal(law, f"its survival function is noisy or undefined near {where:.3g}")
+        split = wanted & ~done
+        if (room := room - np.count_nonzero(split)) < 0:
+            raise _refusal(law, f"its survival function is noisy near {np.median(high[split]):.3g}")
+        if (undefined := wanted & done & np.isnan(mass)).any():
+            raise _refusal(law, f"its survival function is undefined near {high[undefined][0]:.3g}")
         powers[single] = 0
         rows = np.column_stack([hazard[:, 0], np.where(single, high, low), high, powers])
         found.append(rows[wanted & done & (mass > 0)])
-        cut, split = x[:, 5], wanted & ~done
-        low, high = np.append(low[split], cut[split]), np.append(cut[split], high[split])
+        low, high = np.append(low[split], x[split, 5]), np.append(x[split, 5], high[split])
     if law.atoms is not None and law.atoms[0][0] == 0:
         found.append(np.zeros((1, ROW)))
     rows = np.concatenate(found)
-    rows = rows[np.argsort(rows[:, HIGH])]
+    return rows[np.argsort(rows[:, HIGH])]
+
+
+def _rows(law: Law, bias: float) -> Floats:
+    """The pieces, then one for all that lies beyond them."""
+    lower = SLACK if bias >= 0 else _TINY
+    try:
+        rows = _pieces(law, lower, 0.0, bias)
+    except AccuracyError:
+        if law.support[1] == math.inf:
+            raise
+        rows = _pieces(law, lower, SLACK, bias)
     end, last = rows[-1, HIGH], np.zeros(ROW)
     last[:POWERS] = _hazard(law, np.array([end]))[0], end, end
     reached = rows[-1, START] if last[START] == 745 else last[START]
@@ -130,18 +144,17 @@ def _pieces(law: Law, bias: float) -> Floats:
 
 def _envelope(law: Law, rows: Floats, bias: float) -> Floats:
     """Minus the share after each piece, of its probability times its greatest x^bias."""
-    hazard = np.exp(rows[:, START])
+    hazard = np.append(0.0, np.exp(rows[1:, START]))
     logs = np.log(-np.expm1(-np.diff(hazard, append=np.inf))) - hazard
     logs += bias * np.log(rows[:, HIGH if bias > 0 else LOW])
     weights = np.exp(logs - logs.max())
     sums = np.cumsum(weights[::-1])[::-1]
-    # The end pieces stand for all beyond them, which for a power law is up to 100 times more.
-    end = (
-        weights[-2:].sum() * (law.support[1] == math.inf)
-        if bias > 0
-        else weights[0] * (law.support[0] == 0)
+    # A single value at an open end stands for all beyond it, which can weigh 100 times as much.
+    lumped = weights * (rows[:, LOW] == rows[:, HIGH])
+    end, is_open = (
+        (lumped[-2:], law.support[1] == math.inf) if bias > 0 else (lumped[:1], not law.support[0])
     )
-    if not end <= ERROR / 100 * sums[0]:
+    if is_open and not end.sum() <= ERROR / 100 * sums[0]:
         raise _refusal(
             law, f"a stationary start weights it by x^{bias:g}, and that moment is nearly infinite"
         )
@@ -155,7 +168,7 @@ def quantile_table(law: Law, bias: float = 0.0) -> tuple[Floats, Floats]:
     holds the start of each equal cell of log H. With one, it is the ``_envelope``.
     """
     with np.errstate(all="ignore"):
-        rows = _pieces(law, bias)
+        rows = _rows(law, bias)
         if bias:
             index = _envelope(law, rows, bias)
         else:
