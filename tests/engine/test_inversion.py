@@ -54,10 +54,10 @@ def batched(law, rows=3000):
     return out.ravel()
 
 
-def worst_error(law, table):
+def worst_error(law, table, deepest=690):
     """The greatest error of −log P(X > x), as a share of what is allowed."""
     size = 30 * BATCH
-    hazards = np.r_[np.geomspace(1e-17, 690, size), np.linspace(1e-4, 8, size)]
+    hazards = np.r_[np.geomspace(1e-17, deepest, size), np.linspace(1e-4, 8, size)]
     x, batch = np.empty_like(hazards), hazards.reshape(-1, BATCH).copy()
     _quantiles(table, hazards, x, batch, np.empty((2, BATCH)))
     assert np.array_equal(x, batch.ravel())
@@ -159,6 +159,15 @@ def test_biased_draws(bias):
 def test_what_the_table_cannot_hold_is_refused(law, bias, cause):
     with pytest.raises(AccuracyError, match=cause):
         by_inversion(law, bias)
+
+
+def test_a_table_ends_where_a_far_tail_turns_to_noise():
+    rough = Bare(
+        lambda x: np.where(
+            x < 1, -3 * np.log1p(x), np.log((1 + x) ** -3.0 * 1e-150) + 150 * math.log(10)
+        )
+    )
+    assert worst_error(laws.Lomax(alpha=3, scale=1), encode_law(rough), deepest=350) < 1
 
 
 def test_an_unknown_family_raises():

@@ -32,14 +32,15 @@ def engine(tmp_path):
     return package / "engine"
 
 
-def start(engine, cache="cache"):
+def start(engine, cache="cache", before="", stderr=None):
     folder = engine.parents[1]
     settings = {"HAWKES_SIM_CACHE": str(folder / cache), "PYTHONDONTWRITEBYTECODE": "1"}
     return subprocess.Popen(
-        [sys.executable, "-c", SCRIPT],
+        [sys.executable, "-c", before + SCRIPT],
         cwd=folder,
         env=os.environ | settings,
         stdout=subprocess.PIPE,
+        stderr=stderr,
     )
 
 
@@ -65,3 +66,26 @@ def test_a_damaged_file_is_compiled_again(engine):
 
 def test_a_cache_that_cannot_be_written_is_done_without(engine):
     assert finish(start(engine, cache="hawkes_sim/__init__.py/below-a-file")) == (1, 0)
+
+
+SECOND_KERNEL = """
+from hawkes_sim.engine.outer import answer, bare_kernel
+bare_kernel(answer.py_func)()
+"""
+
+
+@pytest.mark.parametrize(
+    ("stored", "change"),
+    [
+        (False, "del numba.core.compiler.CompileResult._reduce"),
+        (True, "numba.core.compiler.CompileResult._rebuild = lambda: None"),
+        (True, "del numba.core.codegen.CPUCodegen.magic_tuple"),
+    ],
+)
+def test_other_internals_of_numba_cost_only_the_cache_and_one_warning(engine, stored, change):
+    if stored:
+        finish(start(engine))
+    before = f"import numba, warnings; warnings.simplefilter('always'); {change}{SECOND_KERNEL}"
+    out, err = start(engine, before=before, stderr=subprocess.PIPE).communicate()
+    assert out.split() == [b"1", b"0"], err
+    assert err.count(b"cannot keep compiled code") == 1

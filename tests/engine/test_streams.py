@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import itertools
 import json
 import os
 import subprocess
@@ -14,11 +15,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hawkes_sim as hs
+from hawkes_sim.engine import stream_layout
 from hawkes_sim.engine.simulation import paths
 from hawkes_sim.engine.version import ENGINE_VERSION
+from hawkes_sim.errors import InputError
+from hawkes_sim.model.capabilities import VECTOR_CHAIN
 
 DIGESTS = {1: "18d6795198cfee52"}
 """By engine version. Never change an entry: raise ``ENGINE_VERSION`` and add one."""
+
+LAYOUTS = {1: "8cf5ba017ff90a30"}
+"""The same for block lengths and the powers q of stationary starts, on far more models."""
 
 LAWS = [
     {"law": "exponential", "rate": 2},
@@ -79,6 +86,35 @@ def digest():
 
 def test_streams_change_only_with_the_engine_version():
     assert digest() == DIGESTS[ENGINE_VERSION]
+
+
+def layouts():
+    for claims, cluster, start in itertools.product(LAWS, CLUSTERS, ("empty", "stationary")):
+        given = {"baseline": 3, "claims": claims, "cluster": cluster, "start": start}
+        try:
+            model = hs.Model.from_dict(given)
+        except InputError:
+            continue
+        for horizon in (1e-3, 0.7, 40, 3e3, 1e6):
+            for overrun in (False, True):
+                work = stream_layout.nominal_work(model, horizon, overrun=overrun)
+                yield stream_layout.chain_block_length(work)
+                yield stream_layout.tree_block_length(model, horizon, work)
+            yield VECTOR_CHAIN.serves(model)
+            yield cluster and start != "empty" and stream_layout.start_proposal(model, horizon)[0]
+
+
+def test_block_lengths_change_only_with_the_engine_version():
+    found = hashlib.sha256(repr(list(layouts())).encode()).hexdigest()[:16]
+    assert found == LAYOUTS[ENGINE_VERSION]
+
+
+def test_no_simulated_number_can_depend_on_the_cost_estimate():
+    script = (
+        "import sys, hawkes_sim.engine.simulation.paths; "
+        "sys.exit('hawkes_sim.engine.cost' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=True)
 
 
 def test_a_plain_cpu_with_bounds_checks_gives_the_same_bits_and_overruns_nothing():

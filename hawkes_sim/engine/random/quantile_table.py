@@ -37,7 +37,8 @@ _TINY = 1e-300
 """The least tail probability and the least positive value. Its reciprocal is the greatest value."""
 
 _UNSEEN = 1e-30
-"""The most probability that may lie beyond the end of floating point. No run draws so many."""
+"""The most probability that may lie beyond where a survival function underflows or turns to
+noise. No run comes near to drawing so many values."""
 
 _MOST_PIECES = 1 << 15
 """Smooth laws take about a thousand at most. Noise in a survival function takes ever more."""
@@ -95,7 +96,7 @@ def _pieces(law: Law, lower: float, upper: float, bias: float) -> Floats:
     """The rows in order, with these absolute errors allowed in P(X ≤ x) and in P(X > x)."""
     knots = _first_knots(law)
     low, high = knots[:-1], knots[1:]
-    found, room = [], _MOST_PIECES + 4 * knots.size
+    found, room, depth = [], _MOST_PIECES + 4 * knots.size, -math.log(_TINY)
     while low.size:
         width = np.log(high / low)
         x = np.where(low[:, None] > 0, low[:, None] * np.exp(width[:, None] * _POINTS), 0.0)
@@ -104,10 +105,14 @@ def _pieces(law: Law, lower: float, upper: float, bias: float) -> Floats:
         allowed = (
             ERROR / 4 * np.minimum(hazard, 1) + lower + upper * np.expm1(np.minimum(hazard, 700))
         )
-        mass, wanted = hazard[:, -1] - hazard[:, 0], hazard[:, 0] < -math.log(_TINY)
+        mass, wanted = hazard[:, -1] - hazard[:, 0], hazard[:, 0] < depth
         single = (np.abs(mass) <= allowed[:, 0]) | (width <= ROUNDING) | (low == 0)
         powers, passed = _interpolate(x, hazard, allowed)
         done = single | (passed & (abs(bias) * width <= 1))
+        # A kink fails a few short pieces at a time. Many are noise, at which a far tail may end.
+        noisy = wanted & ~done & (hazard[:, 0] > -math.log(_UNSEEN)) & (mass < 0.5)
+        if np.count_nonzero(noisy) > 64:
+            wanted &= hazard[:, 0] < (depth := hazard[noisy, 0].min())
         split = wanted & ~done
         if (room := room - np.count_nonzero(split)) < 0:
             raise _refusal(law, f"its survival function is noisy near {np.median(high[split]):.3g}")
@@ -120,6 +125,7 @@ def _pieces(law: Law, lower: float, upper: float, bias: float) -> Floats:
     if law.atoms is not None and law.atoms[0][0] == 0:
         found.append(np.zeros((1, ROW)))
     rows = np.concatenate(found)
+    rows = rows[rows[:, START] < depth]
     return rows[np.argsort(rows[:, HIGH])]
 
 
