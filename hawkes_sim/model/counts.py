@@ -13,6 +13,7 @@ from hawkes_sim.model.laws import Pareto
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.schema import Natural, NonNegative, Positive, Strict, tagged
 from hawkes_sim.model.tails import PowerTail
+from hawkes_sim.numerics.trapezoid import log_trapezoid
 
 __all__ = ["Constant", "DiscretePareto", "Geometric", "NegativeBinomial", "Poisson"]
 
@@ -239,32 +240,43 @@ class DiscretePareto(CountLaw):
 
     def transform(self, y: NDArray[Any]) -> NDArray[Any]:
         parts = np.array_split(y.ravel(), 1 + y.size // 256)
-        return np.concatenate([self._integral(part) for part in parts]).reshape(y.shape)
+        values = np.concatenate([part * self._integral(part) for part in parts])
+        return values.reshape(y.shape)
 
     def _tilted(self, log_s: Floats) -> tuple[Floats, Floats]:
-        """K is geometric with ratio exp(−V), where V is Gamma(α): the trapezoid rule in log V."""
-        s, step = np.exp(log_s), min(0.25, 0.5 / math.sqrt(self.alpha))
-        v = np.exp(np.arange(-70, math.log(2 * self.alpha + 60), step))
-        stop = -np.expm1(-v)
-        weights = step * stop * np.exp(self.alpha * np.log(v) - v - math.lgamma(self.alpha))
-        inverse = 1 / (1 - s[..., None] + s[..., None] * stop)
-        total = inverse @ weights
-        log_pgf = np.where(s < 1, np.log(s * total), np.where(s > 1, np.inf, 0.0))
-        beyond = np.where(s > 1, np.inf, self.expectation)
-        return log_pgf, np.where(s < 1, inverse**2 @ weights / total, beyond)
+        """E s^K = s·∫ (1 − e^−τ)/(e^τ − s), in which nothing cancels as s goes to 0."""
+        inside = log_s < 0
+        y = np.expm1(np.where(inside, log_s, -1.0)).ravel()
+        poles, weights = self._rule(y)
+        inverse = 1 / (poles - y[:, None])
+        kept = inverse @ (weights * poles / (1 + poles))
+        mean = (inverse**2 @ (weights * poles) / kept).reshape(log_s.shape)
+        lost = (y * (inverse @ weights)).reshape(log_s.shape)
+        log_pgf = np.where(lost > -0.5, np.log1p(lost), log_s + np.log(kept).reshape(log_s.shape))
+        return (
+            np.where(inside, log_pgf, np.where(log_s > 0, np.inf, 0.0)),
+            np.where(inside, mean, np.where(log_s > 0, np.inf, self.expectation)),
+        )
 
-    def _integral(self, y: NDArray[Any]) -> NDArray[Any]:
-        """y/Γ(α)·∫ τ^(α−1)/(e^τ − 1 − y) dτ, by the trapezoid rule in log τ."""
+    def _rule(self, y: NDArray[Any]) -> tuple[Floats, Floats]:
+        """Values of e^τ − 1 and their weights in an integral against τ^(α−1)/Γ(α) dτ.
+
+        K is geometric with ratio exp(−τ), where τ is Gamma(α), so that E (1 + y)^K − 1 is y times
+        the integral of 1/(e^τ − 1 − y). The step and the ends each leave about exp(−36).
+        """
         alpha, step = self.alpha, min(0.27, 0.5 / math.sqrt(self.alpha))
         least = np.abs(y).min(initial=1, where=np.abs(y) > 1e-130)
-        start = max(math.log(least) - 36 / alpha, -36 / (alpha - 1) if alpha > 1 else -340, -340)
+        start = max(math.log(least) - 36 / alpha, -36 / (alpha - 2) if alpha > 2 else -340, -340)
         logs = step * np.arange(math.floor(start / step), math.log(45 + 3 * alpha) / step)
-        weights = step * np.exp(alpha * logs - math.lgamma(alpha))
-        poles = np.expm1(np.minimum(np.exp(logs), 300))
-        inverse = np.square(poles - y.real[:, None])
+        tau, terms = log_trapezoid(lambda t: (alpha - 1) * np.log(t), logs, step)
+        return np.expm1(np.minimum(tau, 300)), np.exp(terms - math.lgamma(alpha))
+
+    def _integral(self, y: NDArray[Any]) -> NDArray[Any]:
+        poles, weights = self._rule(y)
+        inverse = np.square(poles - y.real[:, None])  # Real arithmetic is several times faster.
         inverse += np.square(y.imag)[:, None]
         np.reciprocal(inverse, out=inverse)
-        return y * (inverse @ (weights * poles) - y.conj() * (inverse @ weights))
+        return inverse @ (weights * poles) - y.conj() * (inverse @ weights)
 
 
 _Counts = Poisson | Constant | Geometric | NegativeBinomial | DiscretePareto

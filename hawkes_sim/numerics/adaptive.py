@@ -5,11 +5,12 @@ with logarithms keeps the relative error small however far the values are below 
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
-import scipy
+from numpy.polynomial import legendre
 
-from hawkes_sim.numerics.quadrature import Floats, gauss_on, unresolved
+from hawkes_sim.numerics.quadrature import Floats, gauss_on, to_legendre, unresolved
 
 LogFunction = Callable[[Floats], Floats]
 
@@ -17,7 +18,12 @@ ORDER = 24
 """Resolves a power over a threefold range, or an exponential over ten e-folds, to rounding."""
 _TOLERANCE = 3e-13  # Some fifty times the rounding error of the coefficients.
 _NOISE = 1e-9  # An error below this that halving does not shrink is the function's own noise.
-_MOST_HALVINGS, _MOST_CELLS = 120, 20_000
+_MOST_HALVINGS, _MOST_CELLS = 120, 5_000
+
+
+@cache
+def _laguerre() -> tuple[Floats, Floats]:
+    return np.polynomial.laguerre.laggauss(8)
 
 
 def log_values(log_f: LogFunction, x: Floats) -> Floats:
@@ -31,7 +37,9 @@ def log_gauss(log_f: LogFunction, low: Floats, high: Floats) -> Floats:
     """The log of the integral over each interval, by one Gauss rule."""
     nodes, weights = gauss_on(low, high, ORDER)
     with np.errstate(all="ignore"):
-        return scipy.special.logsumexp(log_values(log_f, nodes) + np.log(weights), axis=-1)
+        logs = log_values(log_f, nodes)
+        peak = np.maximum(logs.max(axis=-1), -1e300)
+        return peak + np.log((weights * np.exp(logs - peak[..., None])).sum(axis=-1))
 
 
 def refine(
@@ -39,8 +47,9 @@ def refine(
     edges: Floats,
     yardstick: Callable[[Floats, Floats], Floats],
     tolerance: float = _TOLERANCE,
+    order: int = ORDER,
 ) -> Floats:
-    """More edges, between which the function is a polynomial of degree below ``ORDER``.
+    """More edges, between which the function is a polynomial of degree below ``order``.
 
     ``yardstick`` takes the log of each cell's greatest value and the log of its width, and gives
     the log of the value relative to which the error on that cell is measured.
@@ -49,7 +58,7 @@ def refine(
     new = np.ones(len(peak), dtype=bool)
     for _ in range(_MOST_HALVINGS):
         low, high = edges[:-1], edges[1:]
-        logs = log_values(log_f, gauss_on(low[new], high[new], ORDER)[0])
+        logs = log_values(log_f, gauss_on(low[new], high[new], order)[0])
         peak[new] = logs.max(axis=1)
         with np.errstate(all="ignore"):
             values = np.nan_to_num(np.exp(logs - peak[new, None]))
@@ -96,6 +105,13 @@ class UpperIntegral:
         self.edges = edges[: matter[-1] + 2] if unbounded else edges
         parts = np.append(parts[: len(self.edges) - 1], self._far(self.edges[-1:]))
         self.at_edges = np.logaddexp.accumulate(parts[::-1])[::-1]
+        self._before = np.logaddexp.accumulate(np.append(-np.inf, parts[:-1]))
+        # Where the logarithm is itself a polynomial, that stands in for a function that may be slow.
+        logs = log_values(log_f, gauss_on(self.edges[:-1], self.edges[1:], ORDER)[0])
+        with np.errstate(invalid="ignore"):
+            self._level, rest = logs[:, :1], logs - logs[:, :1]
+            self._smooth = unresolved(rest) < 1e-14 * (1 + np.abs(logs).max(axis=1))
+            self._coefficients = (rest @ to_legendre(ORDER)).T[..., None]
 
     def _yardstick(self, peak: Floats, width: Floats) -> Floats:
         beyond = np.logaddexp.accumulate((peak + width)[::-1])[::-1]
@@ -105,7 +121,7 @@ class UpperIntegral:
         """A Gauss–Laguerre rule in log x, scaled to the slope at x."""
         if not self._unbounded:
             return np.full(x.shape, -np.inf)
-        nodes, weights = np.polynomial.laguerre.laggauss(8)
+        nodes, weights = _laguerre()
         with np.errstate(all="ignore"):
             here, behind = (log_values(self._log_f, x * np.exp(-t)) for t in (0, 2**-6))
             slope = (behind - here) * 2**6 - 1
@@ -117,14 +133,29 @@ class UpperIntegral:
             total = np.where(usable, rule, here) + np.log(x / slope)
         return np.where(np.isfinite(total), total, -np.inf)
 
-    def __call__(self, x: Floats) -> Floats:
+    def _within(self, x: Floats, *, upwards: bool) -> Floats:
+        """The log of the integral above or below each x, which lies between the edges."""
+        cell = np.searchsorted(self.edges[1:-1], x, side="right")
+        low, high, smooth = self.edges[cell], self.edges[cell + 1], self._smooth[cell]
+
+        def log_f(nodes: Floats) -> Floats:
+            u = 2 * (nodes - low[:, None]) / (high - low)[:, None] - 1
+            logs = self._level[cell] + legendre.legval(u, self._coefficients[:, cell], tensor=False)
+            if not smooth.all():
+                logs[~smooth] = self._log_f(nodes[~smooth])
+            return logs
+
+        if upwards:
+            return np.logaddexp(log_gauss(log_f, x, high), self.at_edges[cell + 1])
+        return np.logaddexp(log_gauss(log_f, low, x), self._before[cell])
+
+    def __call__(self, x: Floats, *, upwards: bool = True) -> Floats:
+        """If not ``upwards``, the integral from the first edge to an x below the last."""
         flat = np.maximum(np.ravel(x), self.edges[0])
         inside, logs = flat < self.edges[-1], np.empty(flat.shape)
         if not inside.all():
             logs[~inside] = self._far(flat[~inside])
-        for part in np.array_split(np.flatnonzero(inside), 1 + len(flat) // 20_000):
-            if len(part):
-                edge = np.searchsorted(self.edges, flat[part], side="right")
-                near = log_gauss(self._log_f, flat[part], self.edges[edge])
-                logs[part] = np.logaddexp(near, self.at_edges[edge])
+        for start in range(0, len(at := np.flatnonzero(inside)), 1024):  # Pieces fit the cache.
+            part = at[start : start + 1024]
+            logs[part] = self._within(flat[part], upwards=upwards)
         return logs.reshape(np.shape(x))

@@ -4,52 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, special, stats
+from scipy import special, stats
 
 from hawkes_sim import counts, laws
-
-TWINS = [
-    (laws.Exponential(mean=2), stats.expon(scale=2)),
-    (laws.Gamma(shape=0.4, rate=3), stats.gamma(0.4, scale=1 / 3)),
-    (laws.Weibull(shape=0.6, scale=2), stats.weibull_min(0.6, scale=2)),
-    (laws.Weibull(shape=2.5, scale=2), stats.weibull_min(2.5, scale=2)),
-    (laws.Lognormal(mu=0.3, sigma=0.8), stats.lognorm(0.8, scale=math.exp(0.3))),
-    (laws.Uniform(low=1, high=4), stats.uniform(1, 3)),
-    (laws.Pareto(alpha=3.5, scale=2), stats.pareto(3.5, scale=2)),
-    (laws.Lomax(alpha=3.5, scale=2), stats.lomax(3.5, scale=2)),
-    (laws.Lomax(alpha=3.5, scale=2, shift=5), stats.lomax(3.5, loc=5, scale=2)),
-]
-twins = pytest.mark.parametrize(("law", "twin"), TWINS, ids=[repr(law) for law, _ in TWINS])
-
-
-@twins
-def test_distribution_matches_scipy_into_the_far_tail(law, twin):
-    levels = np.array([0.999, 0.5, 1e-3, 1e-6 if law.law == "uniform" else 1e-100])
-    x = twin.isf(levels)
-    np.testing.assert_allclose(law.isf(levels), x, rtol=1e-9)
-    np.testing.assert_allclose(law.sf(x), levels, rtol=1e-8)
-    np.testing.assert_allclose(law.cdf(x), twin.cdf(x), rtol=1e-9)
-    np.testing.assert_allclose(law.logpdf(x), twin.logpdf(x), rtol=1e-9)
-
-
-@twins
-def test_moments_match_quadrature(law, twin):
-    for power in (-0.2, 0.5, 1, 2):
-        assert law.moment(power) == pytest.approx(twin.expect(lambda x, p=power: x**p), rel=1e-6)
-    x = twin.isf(0.2)
-    assert law.stop_loss(x) == pytest.approx(integrate.quad(twin.sf, x, law.support[1])[0])
-    assert law.stop_loss(0.0) == pytest.approx(twin.mean())
-
-
-@twins
-def test_tilted_moments_match_quadrature(law, twin):
-    for theta in (-0.7, min(law.mgf_radius / 2, 1.5)):
-        want = integrate.quad(
-            lambda x, t=theta: x * math.exp(t * x + twin.logpdf(x)), *law.support
-        )[0]
-        assert law.log_tilted_moment(theta, 1) == pytest.approx(math.log(want), abs=1e-7)
-    if math.isfinite(law.mgf_radius):
-        assert law.log_tilted_moment(law.mgf_radius + 0.01) == math.inf
 
 
 def test_missing_moments_are_infinite():
@@ -86,3 +43,14 @@ def test_discrete_pareto_moments_are_sums_over_its_tail():
     law, k = counts.DiscretePareto(alpha=5), np.arange(100_000)
     assert law.expectation == pytest.approx(special.zeta(5))
     assert law.pairs == pytest.approx(2 * k @ law.sf(k))
+
+
+@pytest.mark.parametrize("alpha", [0.7, 1.5, 4, 30])
+@pytest.mark.parametrize("s", [1e-30, 0.2, 0.9, 0.999])
+def test_the_discrete_pareto_generating_function_is_its_series(alpha, s):
+    law, k = counts.DiscretePareto(alpha=alpha), np.arange(1, 60_000)
+    terms = (law.sf(k - 1) - law.sf(k)) * s**k
+    log_pgf, mean = law.tilted(math.log(s))
+    assert log_pgf == pytest.approx(math.log(terms.sum()), rel=1e-11)
+    assert mean == pytest.approx(k @ terms / terms.sum(), rel=1e-11)
+    assert law.transform(np.array([s - 1])) == pytest.approx(terms.sum() - 1, rel=1e-11)

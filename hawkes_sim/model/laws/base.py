@@ -14,6 +14,7 @@ from hawkes_sim.model.laws import far_tail, survival
 from hawkes_sim.model.schema import Strict
 from hawkes_sim.model.tails import PowerTail
 from hawkes_sim.numerics.roots import least_where
+from hawkes_sim.numerics.trapezoid import log_integral_of_bump
 
 Floats = NDArray[np.float64]
 
@@ -109,7 +110,8 @@ class Law(Strict):
         if type(self).tail_index is not Law.tail_index:
             return PowerTail(self.tail_index, math.nan if self.tail_index < math.inf else 0.0)
         if (found := far_tail.power_tail(self)) is None:
-            raise InputError(f"the far tail of {self!r} does not show its index: give tail_index")
+            name = getattr(self, "name", self.law)
+            raise InputError(f"the far tail of {name} does not show its index; give its tail_index")
         return found
 
     @property
@@ -120,7 +122,7 @@ class Law(Strict):
     @property
     def mgf_radius(self) -> float:
         """The supremum of the θ with E exp(θX) finite: 0 for a heavy tail."""
-        return 0.0 if self.tail_index < math.inf else far_tail.mgf_radius(self)
+        return far_tail.mgf_radius(self)
 
     @property
     def expectation(self) -> float:
@@ -235,21 +237,14 @@ class AnalyticLaw(Law):
         return math.inf
 
     def _log_integral(self, theta: float, power: int) -> float:
-        """The trapezoid rule on the support mapped to the line, zoomed in on the mass."""
-        low, high = self.support
-        start, stop = -300.0, 300.0
-        for _ in range(4):
-            v, step = np.linspace(start, stop, 1201, retstep=True)
-            if math.isinf(high):
-                x, log_slope = low + np.exp(v), v
-            else:
-                x = low + (high - low) * scipy.special.expit(v)
-                log_slope = math.log(high - low) - np.logaddexp(0, v) - np.logaddexp(0, -v)
-            with np.errstate(over="ignore"):
-                terms = self.logpdf(x) + theta * x + power * np.log(x) + log_slope
-            kept = v[terms >= terms.max() - 45]
-            start, stop = kept[0] - step, kept[-1] + step
-        return float(scipy.special.logsumexp(terms) + math.log(step))
+        low, width = self.support[0], self.support[1] - self.support[0]
+
+        def log_f(y: Floats) -> Floats:
+            shrink = 1 + y / width  # Maps (0, ∞) onto a bounded support.
+            x = low + y / shrink
+            return self.logpdf(x) + theta * x + power * np.log(x) - 2 * np.log(shrink)
+
+        return log_integral_of_bump(log_f)
 
 
 class AtomicLaw(Law):

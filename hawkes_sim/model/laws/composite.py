@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from hawkes_sim.model.laws.base import Atoms, Floats, Law
 from hawkes_sim.model.laws.registry import AnyLaw, UncheckedLaw
@@ -103,7 +103,7 @@ class Truncated(_Composite):
     of: UncheckedLaw
     low: NonNegative | None = None
     """Leave it out for no lower bound."""
-    high: Positive | None = None
+    high: Annotated[Positive | None, BeforeValidator(lambda x: None if x == math.inf else x)] = None
     """Leave it out for no upper bound."""
 
     @model_validator(mode="after")
@@ -129,6 +129,8 @@ class Truncated(_Composite):
                     found.append((math.log(weight * mass), Atoms.of(*atoms)))
             elif law.support[0] < 0 and self.low is None:
                 raise fault("low", "is required, as the law has mass below 0")
+            elif low >= law.support[1]:
+                continue
             elif (log_mass := float(_log_between(law, max(low, 0), high))) > -math.inf:
                 start, stop = max(low, law.support[0]), min(high, law.support[1])
                 cut = _Slice(of=law, low=start, high=stop, log_mass=log_mass)

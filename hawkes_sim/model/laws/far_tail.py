@@ -25,9 +25,11 @@ def reach(law: "Law") -> float:
     x = float(law.isf(law.sf(0.0) / 2)) * 2 ** np.arange(0, 665, 0.25)  # Up to 1e200 medians.
     x = x[x < 1e290]
     logs = log_values(law.logsf, x)
-    # A function that stops near exp(−745) is the log of a number that has underflowed.
-    floor = -1e250 if (np.isfinite(logs) & (logs < -800)).any() else -650
-    return float(x[np.logical_and.accumulate(logs > floor).sum() - 1])
+    logs = logs[: np.logical_and.accumulate(logs > -1e250).sum()]
+    # Values that end above exp(−800) end by underflow or overflow, and the last have lost digits.
+    if len(logs) < len(x) and logs[-1] > -800:
+        logs = logs[logs >= min(logs[-1] + 60, logs[-1] / 2 if logs[-1] > -120 else 0)]
+    return float(x[max(len(logs), 1) - 1])
 
 
 def _rises(law: "Law", low: "Floats", high: "Floats") -> "Floats":
@@ -42,15 +44,17 @@ def power_tail(law: "Law") -> PowerTail | None:
     end, middle = reach(law), float(law.isf(law.sf(0.0) / 2))
     span = math.log(end / middle)
     if span <= 0:
-        return PowerTail()
+        return None
     v = span * np.array([1, 0.875, 0.75, 0.625, 0.5])
     x = middle * np.exp(v)
     slopes = _rises(law, x * math.exp(-span / 64), x) * 64 / span
-    if abs(slopes[1] / slopes[0] - 1) < 1e-7:
-        index = float(f"{slopes[0]:.8g}")
+    # The last values may be noisy, so the limit is read where the slope moves least.
+    best = int((moves := np.abs(np.diff(slopes))).argmin())
+    if moves[best] < 1e-7 * (slope := float(slopes[best])) and abs(slopes[0] / slope - 1) < 1e-3:
+        index = float(f"{slope:.7g}")
         # An index such as 1/3 keeps the digits that rounding would take.
-        index = index if abs(index / slopes[0] - 1) < 1e-11 else float(slopes[0])
-        log_constant = float(law.logsf(x[1])) + index * math.log(x[1])
+        index = index if abs(index - slope) < 1e-11 * slope + moves[best] else slope
+        log_constant = float(law.logsf(x[best])) + index * math.log(x[best])
         return PowerTail(index, math.exp(log_constant) if log_constant < 709 else math.inf)
     # A factor such as a power of log x leaves a series in 1/log x: Richardson extrapolation.
     fine, coarse = (np.polyfit(span / v[:n], slopes[:n], n - 1)[-1] for n in (5, 4))
@@ -66,7 +70,7 @@ def mgf_radius(law: "Law") -> float:
     """The limit of the hazard rate. Its log moves ever less only if the limit is in (0, ∞)."""
     if math.isfinite(law.support[1]):
         return math.inf
-    low = law.support[0]
+    low = max(law.support[0], 0)
     x = low + (reach(law) - low) / 2.0 ** np.arange(4)
     rates = _rises(law, x[1:], x[:-1]) / -np.diff(x)
     if rates[0] * x[0] < 1e-3 * -law.logsf(x[0]) or not rates.all():
@@ -76,4 +80,7 @@ def mgf_radius(law: "Law") -> float:
         return float(f"{rates[0]:.12g}")
     if abs(last) < min(0.72 * abs(before), 0.05):
         return float(rates[0] * math.exp(last**2 / (before - last)))  # Aitken's extrapolation.
+    # Where it is not clear, the answer errs towards the heavier tail.
+    if 0 < last < 0.72 * before:
+        return float(rates[0])
     return math.inf if last > 0 else 0.0

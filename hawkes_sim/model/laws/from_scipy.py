@@ -24,6 +24,8 @@ from hawkes_sim.numerics.adaptive import UpperIntegral, log_values
 from hawkes_sim.numerics.quadrature import ladder
 
 _MOST_ATOMS = 2**20
+_TOO_SLOW = {"ksone", "kstwo", "levy_stable", "studentized_range"}
+"""Their densities take a quadrature or a long sum at each point."""
 _TRUNCATE = "Put it in {law: truncated, of: ..., %s}"
 
 
@@ -73,33 +75,62 @@ def _quietly(function: Any, x: ArrayLike) -> Floats:
             return np.concatenate(halves).reshape(np.shape(x))
 
 
+def _generic(frozen: Any, *methods: str) -> bool:
+    """Whether the family leaves these methods to SciPy's slow fallbacks."""
+    from scipy import stats
+
+    return all(getattr(type(frozen.dist), f) is getattr(stats.rv_continuous, f) for f in methods)
+
+
+def _own_logsf(frozen: Any, x: Floats) -> Floats:
+    """SciPy's value, from whichever of its tails is the smaller."""
+    logs = _quietly(lambda x: np.log1p(-frozen.cdf(x)), x)
+    if (upper := ~(logs > math.log(0.5))).any():
+        logsf = (lambda x: np.log(frozen.sf(x))) if _generic(frozen, "_logsf") else frozen.logsf
+        logs[upper] = _quietly(logsf, x[upper])
+    return np.where(np.isnan(logs), -np.inf, logs)
+
+
+def _known_range(law: "Scipy") -> tuple[Floats, bool]:
+    """Cells up to where the density's formula gives out, and whether it holds past underflow."""
+    low, high, scale = max(law.support[0], 0), law.support[1], law.parameters.get("scale", 1.0)
+    x = low + ladder(max(1e-40 * scale, 1e-15 * low), min(high - low, 1e210 * scale, 1e300), 2)
+    if high < math.inf:
+        return np.unique([low, *x[:-1], high]), False
+    logs = log_values(law.logpdf, x)
+    peak, deep = (logs + np.log(x - low)).argmax(), False
+    floor = -690 - math.log(scale)
+    if (end := peak + np.logical_and.accumulate(logs[peak:] > floor).sum()) < len(x):
+        last = np.linspace(x[max(end - 1, 0)], x[end], 65)
+        found = log_values(law.logpdf, last)
+        deep = bool((np.isfinite(logs[end : end + 2]) & (logs[end : end + 2] < floor - 70)).any())
+        x = x[: end + 2][np.isfinite(logs[: end + 2])] if deep else [*x[:end], *last[found > floor]]
+    return np.unique([low, *x]), deep
+
+
 @lru_cache(maxsize=64)
 def _integrated_density(law: "Scipy") -> tuple[float, UpperIntegral]:
     """The x from which the integral of the density replaces SciPy's values, and that integral."""
-    from scipy import stats
-
-    frozen, low, high = law.frozen, max(law.support[0], 0), law.support[1]
-    scale, kind = law.parameters.get("scale", 1.0), type(frozen.dist)
-    slow = all(getattr(kind, f) is getattr(stats.rv_continuous, f) for f in ("_cdf", "_sf"))
-    edges = low + ladder(max(1e-40 * scale, 1e-15 * low), min(high - low, 1e210 * scale, 1e300), 2)
-    # The density counts up to where its formula first overflows, past the bulk of the mass.
-    logs = log_values(law.logpdf, edges) + np.log(edges - low)
-    known = np.isfinite(logs) | (np.arange(len(logs)) <= logs.argmax()) | (high < math.inf)
-    edges = np.unique([low, *edges[: np.logical_and.accumulate(known).sum() + 1]])
+    high, (edges, deep) = law.support[1], _known_range(law)
+    edges = np.union1d(edges, law.breakpoints[law.breakpoints > 0])
     integral = UpperIntegral(law.logpdf, edges, unbounded=math.isinf(high))
+    slow, log_mass = _generic(law.frozen, "_cdf", "_sf"), integral.at_edges[0]
+    if not (abs(log_mass) if slow and law.support[0] >= 0 else log_mass) < 1e-7:
+        raise fault(
+            "name", f"SciPy's density of {law.name} does not integrate to 1 at {law.parameters}"
+        )
     if slow:
         return -math.inf, integral
-    x, ours = integral.edges[:-1], integral.at_edges[:-1]
-    x, ours = x[ours < math.log(0.5)], ours[ours < math.log(0.5)]
-    # Near a finite end the integral misses the mass within rounding of that end.
-    missed = np.exp(log_values(law.logpdf, np.array(high * (1 - 1e-14)))) * min(high, 1e300) * 1e-12
-    for part in np.array_split(np.arange(len(x)), 1 + len(x) // 32):
-        with np.errstate(all="ignore"):
-            slack = 1e-12 * (1 - ours[part] / 10) + np.nan_to_num(missed * np.exp(-ours[part]))
-            agree = np.abs(_quietly(frozen.logsf, x[part]) - ours[part]) < slack
-        if not (agree := agree | (slack > 1e-3)).all():
+    # The integral is sure but for the mass past its last edge, or within rounding of a finite end.
+    x, ours, unsure = integral.edges, integral.at_edges, integral.at_edges[-1]
+    if high < math.inf:
+        unsure = float(log_values(law.logpdf, np.array(high * (1 - 1e-14)))) + math.log(high) - 28
+    compared = np.flatnonzero((ours < math.log(0.5)) & (ours > unsure + 5))
+    for part in np.array_split(compared, 1 + len(compared) // 32):
+        slack = 1e-12 * (1 - ours[part] / 10) + np.exp(unsure - ours[part])
+        if not (agree := np.abs(_own_logsf(law.frozen, x[part]) - ours[part]) < slack).all():
             return float(x[max(part[agree.argmin()] - 1, 0)]), integral
-    return float(x[-1]) if len(x) and math.isinf(high) else math.inf, integral
+    return float(x[compared[-1]]) if deep and len(compared) else math.inf, integral
 
 
 class Scipy(Law):
@@ -128,6 +159,8 @@ class Scipy(Law):
             raise fault(
                 "name", f"{reprlib.repr(self.name)} is no distribution of scipy.stats{hint}"
             )
+        if self.name in _TOO_SLOW:
+            raise fault("name", f"SciPy's {self.name} is too slow to evaluate over its whole range")
         for key in self.parameters:
             if key not in _keys(family):
                 raise fault(f"parameters.{key}", f"unknown key; {suggest(key, _keys(family))}")
@@ -139,8 +172,10 @@ class Scipy(Law):
             valid = False
         if not valid:
             raise fault("parameters", f"SciPy's {self.name} is not defined for {self.parameters}")
-        if self.stated_index and not self.discrete:
-            found = far_tail.power_tail(self)
+        if not self.discrete and self._range[1] > 0:
+            _integrated_density(self)
+        if self.stated_index:
+            found = PowerTail() if self.discrete else far_tail.power_tail(self)
             if found and abs(found.index / self.stated_index - 1) > 1e-3:
                 shown = (
                     f"has index {found.index:g}" if found.constant else "is lighter than any power"
@@ -156,6 +191,9 @@ class Scipy(Law):
     @cached_property
     def _range(self) -> tuple[float, float]:
         low, high = _quietly(lambda _: self.frozen.support(), 0)
+        if self.name == "pearson3" and (skew := self.parameters["skew"]):  # SciPy omits its end.
+            end = self.parameters.get("loc", 0) - 2 * self.parameters.get("scale", 1) / skew
+            low, high = (max(low, end), high) if skew > 0 else (low, min(high, end))
         return float(low), float(high)
 
     @property
@@ -215,7 +253,7 @@ class Scipy(Law):
     @property
     def tail(self) -> PowerTail:
         found = far_tail.power_tail(self)
-        if self.stated_index and not self.discrete and not (found and found.constant > 0):
+        if self.stated_index and not (found and found.constant > 0):
             return PowerTail(self.stated_index, math.nan)
         return super().tail
 
@@ -228,15 +266,11 @@ class Scipy(Law):
         x, (switch, integral) = np.asarray(x, dtype=float), _integrated_density(self)
         logs, far = np.empty(x.shape), x > switch
         if far.any():
-            whole = integral.at_edges[0] if self._range[0] >= 0 and switch < 0 else 0.0
-            logs[far] = np.minimum(integral(x[far]) - whole, 0)
+            logs[far] = integral(x[far])
+        if switch < 0 <= self._range[0] and (lower := logs > math.log(0.5)).any():
+            logs[lower] = np.log1p(-np.exp(integral(x[lower], upwards=False)))
         if not far.all():
-            near = x[~far]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                found = np.log1p(-_quietly(self.frozen.cdf, near))
-            if (upper := ~(found > math.log(0.5))).any():
-                found[upper] = _quietly(self.frozen.logsf, near[upper])
-            logs[~far] = found
+            logs[~far] = _own_logsf(self.frozen, x[~far])
         return logs
 
     def isf(self, p: ArrayLike) -> Floats:

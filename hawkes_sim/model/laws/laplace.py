@@ -7,66 +7,9 @@ import numpy as np
 
 from hawkes_sim.model.laws import survival
 from hawkes_sim.model.laws.base import AnalyticLaw, Law
+from hawkes_sim.numerics.exponential_sum import ExponentialSum
 from hawkes_sim.numerics.quadrature import Array
-
-_TERMS_AT_ONCE = 500_000
-_TAYLOR_TERMS = 20
-_TABLE_FROM = 40
-
-
-class _ExponentialSum:
-    """z ↦ Σ w_j·(exp(z·x_j) − 1), for x_j on a ray at this angle above the real axis.
-
-    For many z at a time it keeps Taylor expansions on cells: squares for real x_j, and squares in
-    log z on a ray, where the x_j are unbounded.
-    """
-
-    def __init__(self, points: Array, weights: Array, angle: float) -> None:
-        self._points, self._weights, self._angle = points, weights, angle
-        self._expansions: dict[complex, Array] = {}
-
-    def _chunks(self, z: Array) -> list[Array]:
-        return np.array_split(z, 1 + len(z) * len(self._points) // _TERMS_AT_ONCE)
-
-    def direct(self, z: Array) -> Array:
-        parts = [np.expm1(part[:, None] * self._points) @ self._weights for part in self._chunks(z)]
-        return np.concatenate(parts)
-
-    def _centres(self, z: Array) -> Array:
-        if not self._angle:
-            return np.round(z * (self._points[-1] / 2)) * (2 / self._points[-1])
-        side = math.sin(self._angle) / 4
-        return -np.exp(side * np.round(np.log(-np.where(z == 0, -1, z)) / side))
-
-    def _radius(self, centres: Array) -> Array:
-        return centres if self._angle else np.full_like(centres, 1 / self._points[-1])
-
-    def _expand(self, centres: Array) -> Array:
-        terms = np.expm1(centres[:, None] * self._points)
-        coefficients = [terms @ self._weights]
-        terms = np.exp(centres[:, None] * self._points)
-        factor = self._radius(centres)[:, None] * self._points
-        for k in range(1, _TAYLOR_TERMS):
-            terms *= factor
-            coefficients.append(terms @ self._weights / math.factorial(k))
-        return np.transpose(coefficients)
-
-    def tabled(self, z: Array) -> Array:
-        if len(self._points) < _TABLE_FROM:
-            return self.direct(z)
-        if len(self._expansions) > 50_000:
-            self._expansions = {}
-        known = self._expansions
-        centres, cell = np.unique(self._centres(z + 0j), return_inverse=True)
-        if missing := [centre for centre in centres.tolist() if centre not in known]:
-            for part in self._chunks(np.array(missing)):
-                known.update(zip(part.tolist(), self._expand(part), strict=True))
-        table = np.transpose([known[centre] for centre in centres.tolist()])
-        offset = (z - centres[cell]) / self._radius(centres)[cell]
-        total = np.zeros(len(z), dtype=complex)
-        for coefficients in table[::-1]:
-            total = total * offset + coefficients[cell]
-        return np.where(z == 0, 0, total)
+from hawkes_sim.numerics.trapezoid import log_trapezoid
 
 
 def _ray(law: Law, angle: float, turn: float) -> tuple[Array, Array]:
@@ -75,20 +18,18 @@ def _ray(law: Law, angle: float, turn: float) -> tuple[Array, Array]:
     middle = math.log(float(law.isf(0.5)) - law.support[0])
     logs = middle + step * np.arange(-3000, 3000)
     logs = logs[np.abs(logs) < 600] + 1j * turn
-    with np.errstate(all="ignore"):
-        weights = law.logpdf(law.support[0] + np.exp(logs)) + logs + math.log(step)
-    return np.exp(logs), np.where(np.isnan(weights), -np.inf, weights)
+    return log_trapezoid(lambda y: law.logpdf(law.support[0] + y), logs, step)
 
 
 @lru_cache(maxsize=64)
-def _as_sum(law: Law, tilt: float) -> _ExponentialSum:
+def _as_sum(law: Law, tilt: float) -> ExponentialSum:
     """The atoms, or the trapezoid rule in log(X − low) along a ray on which exp(zX) decays.
 
     The ray is as steep as it can be without the density, tilted by ``tilt``, growing much up to
     twice its angle. The rule then converges geometrically, uniformly in z.
     """
     if law.atoms is not None:
-        return _ExponentialSum(*law.atoms, angle=0)
+        return ExponentialSum(*law.atoms, angle=0)
 
     def peak(angle: float, turn: float) -> float:
         offsets, weights = _ray(law, angle, turn)
@@ -103,7 +44,7 @@ def _as_sum(law: Law, tilt: float) -> _ExponentialSum:
     kept = (weights.real > np.where(np.abs(offsets) < middle, -40, -77)) | (
         tilted > tilted.max() - 38
     )
-    return _ExponentialSum(offsets[kept], np.exp(weights[kept]), angle)
+    return ExponentialSum(offsets[kept], np.exp(weights[kept]), angle)
 
 
 def _along_a_ray(law: Law, z: Array) -> Array:

@@ -3,7 +3,7 @@
 import sys
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, GetPydanticSchema, ValidationInfo, WithJsonSchema
+from pydantic import AfterValidator, GetPydanticSchema, ValidationInfo
 from pydantic_core import core_schema
 
 from hawkes_sim.model.laws.base import LAWS, Law
@@ -35,9 +35,12 @@ def _usable(law: Law) -> Law:
     return law
 
 
-_SCHEMA = core_schema.with_info_plain_validator_function(
-    _parse, serialization=core_schema.simple_ser_schema("any")
-)
-UncheckedLaw = Annotated[Law, GetPydanticSchema(lambda *_: {**_SCHEMA}), WithJsonSchema(LAW_SCHEMA)]
+def _schema(*_: Any) -> core_schema.CoreSchema:
+    dumped = core_schema.simple_ser_schema("any")
+    inner = core_schema.any_schema(metadata={"pydantic_js_updates": LAW_SCHEMA})
+    return core_schema.with_info_before_validator_function(_parse, inner, serialization=dumped)
+
+
+UncheckedLaw = Annotated[Law, GetPydanticSchema(_schema)]
 """Also a law that serves only once truncated, such as a normal one."""
 AnyLaw = Annotated[UncheckedLaw, AfterValidator(_usable)]

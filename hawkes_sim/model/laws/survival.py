@@ -38,13 +38,15 @@ def _log_cdf(law: "Law") -> Callable[[Floats], Floats]:
     return lambda x: np.log(law.cdf(x))
 
 
-def _beyond(log_f: Callable[[Floats], Floats], x: float, inner: float) -> float:
+def _beyond(
+    log_f: Callable[[Floats], Floats], x: float, inner: float, noise: float = 1e-7
+) -> float:
     """The log of the integral away from ``inner`` past x, of the power through both points."""
     here, there = log_values(log_f, np.array([x, inner])) + np.log([x, inner])
     if here == -math.inf:
         return -math.inf
     decay = (there - here) / abs(math.log(x / inner))
-    return here - math.log(decay) if decay > 1e-7 else math.inf
+    return here - math.log(decay) if decay > noise else math.inf
 
 
 @lru_cache(maxsize=1024)
@@ -63,10 +65,11 @@ def moment(law: "Law", power: float) -> float:
     else:
         ends = [power * math.log(edges[-1])]
         if not low:
-            # Where 1 − S rounds to 0, it has half its digits at 1e-8.
+            # Where S itself is rounded, 1 − S has five digits at 1e-11.
             below = law.cdf(edges)
-            edges = edges[below > (1e-280 if ((below > 0) & (below < 1e-18)).any() else 1e-8)]
-            ends.append(_beyond(log_f, edges[0], 4 * edges[0]))
+            least, noise = (1e-280, 1e-7) if (below[below < 1e-18] > 0).any() else (1e-11, 1e-3)
+            edges = edges[below > least]
+            ends.append(_beyond(log_f, edges[0], 4 * edges[0], noise))
     with np.errstate(over="ignore"):
         return float(np.exp(np.logaddexp.reduce([log_integral(log_f, edges), *ends])))
 
