@@ -11,8 +11,8 @@ import hawkes_sim as hs
 from tests.pipeline.helpers import ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# The examples of these pages need a run, and have tests of their own.
-AFTER_A_RUN = {"first-study.md", "results.md", "claims-to-capital.md"}
+# The examples of these pages need a run or register a law, and have tests of their own.
+TESTED_APART = {"first-study.md", "results.md", "claims-to-capital.md", "contributing.md"}
 
 
 def blocks(page, language):
@@ -27,7 +27,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if blocks(page, "python") and page.name not in AFTER_A_RUN],
+    [page for page in PAGES if blocks(page, "python") and page.name not in TESTED_APART],
     ids=lambda page: page.name,
 )
 def test_python_examples(page):

@@ -106,7 +106,7 @@ class UpperIntegral:
         parts = np.append(parts[: len(self.edges) - 1], self._far(self.edges[-1:]))
         self.at_edges = np.logaddexp.accumulate(parts[::-1])[::-1]
         self._before = np.logaddexp.accumulate(np.append(-np.inf, parts[:-1]))
-        # Where the logarithm is itself a polynomial, that stands in for a function that may be slow.
+        # Where the logarithm is a polynomial, it stands in for the function, to save time.
         logs = log_values(log_f, gauss_on(self.edges[:-1], self.edges[1:], ORDER)[0])
         with np.errstate(invalid="ignore"):
             self._level, rest = logs[:, :1], logs - logs[:, :1]

@@ -21,7 +21,7 @@ _PAIRS_AT_ONCE = 12_000  # Of a point and a cell; the arrays then stay in the pr
 
 
 @cache
-def _from_legendre() -> tuple[Floats, Floats, Floats]:
+def _from_legendre() -> tuple[Array, Array, Array]:
     """What takes coefficients to moments over factorials, and to derivatives at −1 and at 1."""
     nodes, weights = gauss(ORDER + _SERIES_TERMS)
     powers = np.array([nodes**k / float(math.factorial(k)) for k in range(_SERIES_TERMS)])

@@ -11,8 +11,7 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from hawkes_sim.model.laws.base import LAWS
-from hawkes_sim.model.laws.registry import LAW_SCHEMA
+from hawkes_sim.model.laws.registry import LAW_SCHEMA, packaged_laws
 from hawkes_sim.pipeline import yaml_files
 from hawkes_sim.pipeline.config import Config
 
@@ -68,9 +67,11 @@ def _amended(entry: Schema) -> Schema:
 
 def schema() -> Schema:
     """The JSON schema of a config."""
-    found, shared = models_json_schema([(each, "validation") for each in (Config, *LAWS.values())])
+    kinds = packaged_laws()
+    records: list[Any] = [Config, *kinds.values()]
+    found, shared = models_json_schema([(each, "validation") for each in records])
     definitions = json.loads(json.dumps(shared["$defs"]), object_hook=_amended)
-    laws = {tag: found[LAWS[tag], "validation"]["$ref"] for tag in sorted(LAWS)}
+    laws = {tag: found[kind, "validation"]["$ref"] for tag, kind in kinds.items()}
     definitions["Law"] = {
         "discriminator": {"mapping": laws, "propertyName": "law"},
         "oneOf": [{"$ref": reference} for reference in laws.values()],

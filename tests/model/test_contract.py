@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import hawkes_sim as hs
-from hawkes_sim.model.laws.base import LAWS
 from hawkes_sim.model.laws.cells import cells, density_rule
+from hawkes_sim.model.laws.registry import packaged_laws
 from tests.model.examples import EXAMPLES
 
 every = pytest.mark.parametrize("example", EXAMPLES.values(), ids=EXAMPLES)
@@ -19,8 +19,8 @@ def close(expected, rel=1e-8):
 
 
 def test_every_registered_law_has_an_example():
-    assert all(EXAMPLES[tag].law.law == tag for tag in LAWS)
-    assert {kind.__name__ for kind in LAWS.values()} == set(hs.laws.__all__)
+    assert all(EXAMPLES[tag].law.law == tag for tag in packaged_laws())
+    assert {kind.__name__ for kind in packaged_laws().values()} == set(hs.laws.__all__)
 
 
 @every

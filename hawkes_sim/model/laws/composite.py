@@ -32,7 +32,7 @@ class _Composite(Law):
             return None
         values, weights = map(np.concatenate, zip(*found, strict=True))
         values, index = np.unique(values, return_inverse=True)
-        return values, np.bincount(index, weights)
+        return values, np.bincount(index, weights).astype(float)
 
     @property
     def discrete(self) -> bool:

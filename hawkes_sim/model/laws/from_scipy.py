@@ -26,6 +26,8 @@ from hawkes_sim.numerics.quadrature import ladder
 _MOST_ATOMS = 2**20
 _TOO_SLOW = {"ksone", "kstwo", "levy_stable", "studentized_range"}
 """Their densities take a quadrature or a long sum at each point."""
+_SLOW_CDF = {"genhyperbolic", "geninvgauss", "irwinhall", "norminvgauss"}
+"""Their distribution functions do, as those of the families that define only a density."""
 _TRUNCATE = "Put it in {law: truncated, of: ..., %s}"
 
 
@@ -46,7 +48,7 @@ def _keys(family: Any) -> list[str]:
 
 def describe(given: Any) -> dict[str, Any]:
     """The mapping of the ``scipy`` law that is this SciPy distribution."""
-    family = getattr(given, "dist", given)
+    family: Any = getattr(given, "dist", given)
     if type(_families().get(family.name)) is not type(family):
         raise ValueError(
             "should be one of the named distributions of scipy.stats. For a law of your own, use "
@@ -99,12 +101,14 @@ def _known_range(law: "Scipy") -> tuple[Floats, bool]:
         return np.unique([low, *x[:-1], high]), False
     logs = log_values(law.logpdf, x)
     peak, deep = (logs + np.log(x - low)).argmax(), False
-    floor = -690 - math.log(scale)
+    floor = -690 - math.log(scale)  # Numbers lose digits from exp(−708), and end at exp(−745).
     if (end := peak + np.logical_and.accumulate(logs[peak:] > floor).sum()) < len(x):
-        last = np.linspace(x[max(end - 1, 0)], x[end], 65)
-        found = log_values(law.logpdf, last)
-        deep = bool((np.isfinite(logs[end : end + 2]) & (logs[end : end + 2] < floor - 70)).any())
-        x = x[: end + 2][np.isfinite(logs[: end + 2])] if deep else [*x[:end], *last[found > floor]]
+        past = logs[end : end + 2]
+        if deep := bool((np.isfinite(past) & (past < floor - 70)).any()):
+            x = x[: end + 2][np.isfinite(logs[: end + 2])]
+        else:
+            last = np.linspace(x[max(end - 1, 0)], x[end], 65)
+            x = np.append(x[:end], last[log_values(law.logpdf, last) > floor])
     return np.unique([low, *x]), deep
 
 
@@ -114,7 +118,8 @@ def _integrated_density(law: "Scipy") -> tuple[float, UpperIntegral]:
     high, (edges, deep) = law.support[1], _known_range(law)
     edges = np.union1d(edges, law.breakpoints[law.breakpoints > 0])
     integral = UpperIntegral(law.logpdf, edges, unbounded=math.isinf(high))
-    slow, log_mass = _generic(law.frozen, "_cdf", "_sf"), integral.at_edges[0]
+    slow = law.name in _SLOW_CDF or _generic(law.frozen, "_cdf", "_sf")
+    log_mass = integral.at_edges[0]
     if not (abs(log_mass) if slow and law.support[0] >= 0 else log_mass) < 1e-7:
         raise fault(
             "name", f"SciPy's density of {law.name} does not integrate to 1 at {law.parameters}"

@@ -13,6 +13,11 @@ LAW_SCHEMA = {"title": "Law", "type": "object", "required": ["law"]}
 """Stands for the union of the registered laws, which the config reference writes out."""
 
 
+def packaged_laws() -> dict[str, type[Law]]:
+    """The registered laws that come with the package, in the order of their tags."""
+    return {tag: LAWS[tag] for tag in sorted(LAWS) if LAWS[tag].__module__.startswith(__package__)}
+
+
 def is_scipy(given: Any) -> bool:
     """Whether this is a distribution of ``scipy.stats``, frozen or not. It imports nothing."""
     stats = sys.modules.get("scipy.stats")
