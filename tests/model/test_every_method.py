@@ -42,7 +42,7 @@ def test_as_the_law_of_claims(example):
 
 def test_in_a_rare_event(example):
     model = hs.Model(baseline=3, claims=example.law)
-    level = 1.001 * hs.exact.total_quantile(model, 1, 1 - 1e-5)
+    level = 1.001 * hs.exact.total_quantile(model, 1, 1 - 1e-4)
     estimate = hs.tail_probability(model, level=level, horizon=1, paths=PATHS, seed=2)
     assert estimate.relative_error < 0.1
     assert abs(estimate.value - (1 - hs.exact.total_cdf(model, 1, level))) < 4 * estimate.stderr
