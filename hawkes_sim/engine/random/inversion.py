@@ -1,6 +1,9 @@
 """Draws from a ``quantile_table``: the default sampler, which serves any law."""
 
+from typing import Any
+
 import numpy as np
+from numba import types
 
 from hawkes_sim.engine.random.encoding import TABLE
 from hawkes_sim.engine.random.quantile_table import (
@@ -8,39 +11,74 @@ from hawkes_sim.engine.random.quantile_table import (
     GUIDE_SPAN,
     HIGH,
     LOW,
-    POWERS,
     ROW,
     START,
 )
 from hawkes_sim.engine.simd.elementary import exp, expm1, larger, log, log1p, smaller
-from hawkes_sim.engine.simd.jit import helper, inlined, never_inline
-from hawkes_sim.engine.simd.vectors import Value, apply, fma, formula
+from hawkes_sim.engine.simd.jit import helper, inlined, intrinsic, never_inline
+from hawkes_sim.engine.simd.vectors import (
+    WIDTH,
+    WORD,
+    Value,
+    apply,
+    fma,
+    formula,
+    load,
+    load_pairs,
+    strides,
+    unpack,
+)
 from hawkes_sim.model.laws.base import Floats
 
 
 @formula
-def _value(growth: Value, low: Value, high: Value) -> Value:
+def _value(
+    log_hazard: Value, start: Value, low: Value, high: Value,
+    c1: Value, c2: Value, c3: Value, c4: Value, c5: Value,
+) -> Value:  # fmt: skip
+    """The quantile, from the entries of its row in order."""
+    d = larger(log_hazard - start, 0.0)
+    growth = d * fma(d, fma(d, fma(d, fma(d, c5, c4), c3), c2), c1)
     return smaller(low * exp(larger(growth, 0.0)), high)
 
 
 @inlined
-def _entry(rows: Floats, row: int, column: int) -> float:
-    return rows[np.uint64(row + column)]
+def _value_in(row: Floats, log_hazard: float) -> float:
+    return _value(log_hazard, row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
+
+
+@intrinsic
+def _values_in(typing: Any, rows: Any, places: Any, out: Any) -> Any:
+    """``_value`` in place on whole vectors, given where the row of each starts."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        rows, places, out = unpack(context, builder, signature.args, args)
+        width = WIDTH // 2
+        with strides(builder, WORD(0), out.nitems, width) as (i, _):
+            at = [
+                builder.load(builder.gep(places.data, [builder.add(i, WORD(j))]))
+                for j in range(width)
+            ]
+            pairs = (
+                load_pairs(builder, builder.gep(rows.data, [WORD(k)]), at) for k in range(0, ROW, 2)
+            )
+            row = [entry for pair in pairs for entry in pair]
+            _value(load(builder, out.data, i, width), *row).store(out.data, i)
+
+    return types.void(rows, types.int64[::1], types.float64[::1]), emit
+
+
+@formula
+def _cell(log_hazard: Value, cells: Value) -> Value:
+    return smaller(larger((log_hazard - GUIDE_FROM) * (cells * (1 / GUIDE_SPAN)), 0.0), cells - 1.0)
 
 
 @inlined
-def _growth(rows: Floats, row: int, log_hazard: float) -> float:
-    d = larger(log_hazard - _entry(rows, row, START), 0.0)
-    total = fma(d, _entry(rows, row, POWERS + 4), _entry(rows, row, POWERS + 3))
-    total = fma(d, fma(d, total, _entry(rows, row, POWERS + 2)), _entry(rows, row, POWERS + 1))
-    return d * fma(d, total, _entry(rows, row, POWERS))
-
-
-@inlined
-def _find(law: Floats, rows: Floats, cells: float, log_hazard: float) -> int:
-    cell = smaller(larger((log_hazard - GUIDE_FROM) * (cells / GUIDE_SPAN), 0.0), cells - 1.0)
-    row = int(_entry(law, int(cell), TABLE))
-    while _entry(rows, row, ROW + START) <= log_hazard:
+def _find(law: Floats, rows: Floats, cell: float, log_hazard: float) -> int:
+    """Where the row starts. The first step takes no branch, which could not be predicted."""
+    row = int(law[np.uint64(TABLE + int(cell))])
+    row += ROW * (rows[np.uint64(row + ROW + START)] <= log_hazard)
+    while rows[np.uint64(row + ROW + START)] <= log_hazard:
         row += ROW
     return row
 
@@ -50,22 +88,19 @@ def quantile(law: Floats, hazard: float) -> float:
     """The x at which −log P(X > x) reaches this value."""
     never_inline()
     rows, log_hazard = law[TABLE + int(law[1]) :], log(hazard)
-    row = _find(law, rows, law[1], log_hazard)
-    return _value(_growth(rows, row, log_hazard), rows[row + LOW], rows[row + HIGH])
+    return _value_in(rows[_find(law, rows, _cell(log_hazard, law[1]), log_hazard) :], log_hazard)
 
 
 @helper
 def quantiles(law: Floats, out: Floats, spare: Floats) -> None:
     """``quantile`` in place, on a batch."""
     never_inline()
-    cells, low, high = law[1], spare[0], spare[1]
-    rows = law[TABLE + int(cells) :]
+    rows, cells, places = law[TABLE + int(law[1]) :], spare[0], spare[1].view(np.int64)
     apply(log, out, out)
+    apply(_cell, cells, out, law[1])
     for i in range(out.size):
-        row = _find(law, rows, cells, out[i])
-        out[i] = _growth(rows, row, out[i])
-        low[i], high[i] = _entry(rows, row, LOW), _entry(rows, row, HIGH)
-    apply(_value, out, out, low, high)
+        places[i] = _find(law, rows, cells[i], out[i])
+    _values_in(rows, places, out)
 
 
 @helper
@@ -75,5 +110,5 @@ def biased_trial(law: Floats, piece: int, u: float) -> tuple[float, float]:
     row, bias = law[TABLE + int(law[1]) + ROW * piece :], law[2]
     start, end = exp(row[START]), exp(row[ROW + START])
     hazard = start - log1p(u * expm1(start - end))
-    value = _value(_growth(row, 0, log(hazard)), row[LOW], row[HIGH])
+    value = _value_in(row, log(hazard))
     return value, exp(bias * log(value / row[HIGH if bias > 0.0 else LOW]))
