@@ -119,7 +119,7 @@ NATIVE: dict[type[Law], Sampler] = {
 
 
 def sampler_of(law: Law) -> Sampler:
-    return NATIVE.get(type(law), Sampler(_encode_by_inversion, 5.0))
+    return NATIVE.get(type(law), Sampler(_encode_by_inversion, 3.5))
 
 
 def encode_law(law: Law, bias: float = 0.0) -> Floats:

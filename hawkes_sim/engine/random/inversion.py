@@ -17,7 +17,6 @@ from hawkes_sim.engine.random.quantile_table import (
 from hawkes_sim.engine.simd.elementary import exp, expm1, larger, log, log1p, smaller
 from hawkes_sim.engine.simd.jit import helper, inlined, intrinsic, never_inline
 from hawkes_sim.engine.simd.vectors import (
-    WIDTH,
     WORD,
     Value,
     apply,
@@ -30,42 +29,43 @@ from hawkes_sim.engine.simd.vectors import (
 )
 from hawkes_sim.model.laws.base import Floats
 
+_GATHERED = 4
+"""Rows read at a time: as many as stay in the registers of AVX2. It changes no result."""
+
 
 @formula
-def _value(
-    log_hazard: Value, start: Value, low: Value, high: Value,
-    c1: Value, c2: Value, c3: Value, c4: Value, c5: Value,
-) -> Value:  # fmt: skip
-    """The quantile, from the entries of its row in order."""
-    d = larger(log_hazard - start, 0.0)
-    growth = d * fma(d, fma(d, fma(d, fma(d, c5, c4), c3), c2), c1)
-    return smaller(low * exp(larger(growth, 0.0)), high)
+def _growth(d: Value, c1: Value, c2: Value, c3: Value, c4: Value, c5: Value) -> Value:
+    d = larger(d, 0.0)
+    return larger(d * fma(d, fma(d, fma(d, fma(d, c5, c4), c3), c2), c1), 0.0)
+
+
+@formula
+def _value(growth: Value, low: Value, high: Value) -> Value:
+    return smaller(low * exp(growth), high)
 
 
 @inlined
 def _value_in(row: Floats, log_hazard: float) -> float:
-    return _value(log_hazard, row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
+    growth = _growth(log_hazard - row[START], row[3], row[4], row[5], row[6], row[7])
+    return _value(growth, row[LOW], row[HIGH])
 
 
 @intrinsic
-def _values_in(typing: Any, rows: Any, places: Any, out: Any) -> Any:
-    """``_value`` in place on whole vectors, given where the row of each starts."""
+def _read_rows(typing: Any, rows: Any, out: Any, lows: Any, places: Any) -> Any:
+    """Turn log hazards into growths, fill ``lows``, and overwrite the rows' places with highs."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        rows, places, out = unpack(context, builder, signature.args, args)
-        width = WIDTH // 2
-        with strides(builder, WORD(0), out.nitems, width) as (i, _):
-            at = [
-                builder.load(builder.gep(places.data, [builder.add(i, WORD(j))]))
-                for j in range(width)
-            ]
-            pairs = (
-                load_pairs(builder, builder.gep(rows.data, [WORD(k)]), at) for k in range(0, ROW, 2)
-            )
-            row = [entry for pair in pairs for entry in pair]
-            _value(load(builder, out.data, i, width), *row).store(out.data, i)
+        rows, out, lows, places = unpack(context, builder, signature.args, args)
+        with strides(builder, WORD(0), out.nitems, _GATHERED) as (i, _):
+            lanes = (builder.add(i, WORD(j)) for j in range(_GATHERED))
+            at = [builder.load(builder.gep(places.data, [lane])) for lane in lanes]
+            columns = (builder.gep(rows.data, [WORD(k)]) for k in range(0, ROW, 2))
+            start, low, high, *powers = (v for c in columns for v in load_pairs(builder, c, at))
+            _growth(load(builder, out.data, i, _GATHERED) - start, *powers).store(out.data, i)
+            low.store(lows.data, i)
+            high.store(places.data, i)
 
-    return types.void(rows, types.int64[::1], types.float64[::1]), emit
+    return types.void(rows, out, lows, places), emit
 
 
 @formula
@@ -100,7 +100,8 @@ def quantiles(law: Floats, out: Floats, spare: Floats) -> None:
     apply(_cell, cells, out, law[1])
     for i in range(out.size):
         places[i] = _find(law, rows, cells[i], out[i])
-    _values_in(rows, places, out)
+    _read_rows(rows, out, cells, places)
+    apply(_value, out, out, spare[0], spare[1])
 
 
 @helper
