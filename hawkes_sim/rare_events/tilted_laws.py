@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hawkes_sim.engine.random.encoding import encode_count, encode_law
 from hawkes_sim.model import counts, laws
 from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.unborn import poisson_mixture
 from hawkes_sim.numerics.roots import positive_root
 from hawkes_sim.rare_events import envelopes
 from hawkes_sim.rare_events import table_layout as layout
@@ -97,16 +98,6 @@ def capped_record(law: Law, cap: float, tilt: float) -> Floats:
     choice = _choice(areas, 4)
     body = (encode_law(law), layout.CHOICE + choice.size, choice, rectangles.ravel())
     return record(layout.BINNED, tilt, log_mgf, *body)
-
-
-def poisson_mixture(law: Law, scale: float = 1.0) -> counts.CountLaw | None:
-    """The law of Poisson(scale·X), where it has a name."""
-    low, high = law.support
-    if low == high or not scale:
-        return counts.Poisson(mean=scale * low)
-    if form := gamma_form(law):
-        return counts.NegativeBinomial(mean=scale * law.expectation, shape=form[0])
-    return None
 
 
 def tilt_count(law: counts.CountLaw, tilt: float) -> counts.CountLaw:

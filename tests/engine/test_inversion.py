@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+import hawkes_sim as hs
 from hawkes_sim.engine.random import encoding, inversion
 from hawkes_sim.engine.random.batches import BATCH, fill
 from hawkes_sim.engine.random.encoding import encode_law
@@ -178,3 +179,31 @@ def test_an_unknown_family_raises():
     for law in (unknown, encode_law(laws.Uniform(low=1, high=2), 1), encode_law(SPLICED, 1)):
         with pytest.raises(NotImplementedError):
             batched(law, rows=1)
+
+
+LOMAX = {"law": "lomax", "alpha": 2.5, "scale": 1}
+WITHOUT_SAMPLER = [
+    {"law": "scipy", "name": "burr12", "parameters": {"c": 2, "d": 3}},
+    {"law": "loggamma", "alpha": 6, "shape": 2, "scale": 0.5},
+    {"law": "truncated", "of": LOMAX, "low": 0.2, "high": 3},
+    {
+        "law": "mixture",
+        "weights": [0.3, 0.7],
+        "of": [{"law": "constant", "value": 0.3}, {"law": "uniform", "low": 1, "high": 1.5}],
+    },
+]
+
+
+@pytest.mark.parametrize("given", WITHOUT_SAMPLER, ids=lambda given: given["law"])
+def test_a_stationary_start_with_such_claims_delays_and_branching(given):
+    """Each law is drawn plain and reweighted. Any fault there leaves the mean uneven in time."""
+    branching = {"law": "truncated", "of": LOMAX, "high": 1}
+    cluster = {"kind": "hawkes", "branching": branching, "per_claim": 0.2, "delay": given}
+    model = hs.Model(
+        baseline=2, claims=given, cluster=cluster | {"delay_power": -0.5}, start="stationary"
+    )
+    assert worst_error(model.claims, encode_law(model.claims)) < 1
+    run = hs.simulate(model, horizon=2, times=[0.2, 2], paths=50_000, seed=1, threads=1)
+    expected = 2 * model.cluster_size * model.claims.expectation * run["time"].values
+    assert stats.ttest_1samp(run["total"], expected[None]).pvalue.min() > FALSE_ALARM
+    assert stats.ttest_1samp(run["total"], 1.03 * expected[None]).pvalue.min() < FALSE_ALARM

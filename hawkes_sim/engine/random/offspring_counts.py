@@ -65,7 +65,7 @@ def encode_offspring(offspring: Offspring) -> OffspringSampler:
         if isinstance(count.mixing, laws.Constant) and not offspring.per_claim:
             count = counts.Poisson(mean=count.mixing.value)
         else:
-            count, branching = counts.Constant(value=0), count.mixing
+            branching, count = count.mixing, counts.Constant(value=0)
     mixed = bool(offspring.per_claim) or branching is not none
     return OffspringSampler(
         tabulate(count), encoding.encode_law(branching), offspring.per_claim, mixed

@@ -10,6 +10,7 @@ nodes, and halved if it fails. A piece too narrow to matter is one value, which 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hawkes_sim.errors import AccuracyError
 from hawkes_sim.model.laws.base import Floats, Law
@@ -76,7 +77,7 @@ def _first_knots(law: Law) -> Floats:
     return knots[first : middle + beyond[0] + 1 if beyond.size else None]
 
 
-def _interpolate(x: Floats, hazard: Floats, allowed: Floats) -> tuple[Floats, Floats]:
+def _interpolate(x: Floats, hazard: Floats, allowed: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """Each piece's coefficients, by Newton's divided differences, and whether they pass."""
     y, d = np.log1p((x - x[:, :1]) / x[:, :1]), np.log(hazard / hazard[:, :1])
     nodes, powers = d[:, ::2], y[:, ::2].copy()
@@ -114,7 +115,7 @@ def _pieces(law: Law, lower: float, upper: float, bias: float) -> Floats:
         if np.count_nonzero(noisy) > 64:
             wanted &= hazard[:, 0] < (depth := hazard[noisy, 0].min())
         split = wanted & ~done
-        if (room := room - np.count_nonzero(split)) < 0:
+        if (room := room - int(split.sum())) < 0:
             raise _refusal(law, f"its survival function is noisy near {np.median(high[split]):.3g}")
         if (undefined := wanted & done & np.isnan(mass)).any():
             raise _refusal(law, f"its survival function is undefined near {high[undefined][0]:.3g}")
