@@ -74,3 +74,33 @@ def model(claims, cluster=None, baseline=1, start="empty"):
     return hs.Model.from_dict(
         {"baseline": baseline, "claims": claims, "cluster": cluster, "start": start}
     )
+
+
+def mixture(*parts):
+    """From pairs of a weight and a law."""
+    weights, laws = zip(*parts, strict=True)
+    return {"law": "mixture", "of": list(laws), "weights": list(weights)}
+
+
+def truncated(law, low=None, high=None):
+    return {"law": "truncated", "of": law, "low": low, "high": high}
+
+
+def from_scipy(name, **parameters):
+    return {"law": "scipy", "name": name, "parameters": parameters}
+
+
+def loggamma(alpha, shape, scale=1):
+    return {"law": "loggamma", "alpha": alpha, "shape": shape, "scale": scale}
+
+
+def capped(law, limit):
+    """The law of min(X, limit)."""
+    beyond = float(model(law).claims.sf(limit))
+    return mixture((1 - beyond, truncated(law, high=limit)), (beyond, constant(limit)))
+
+
+def spliced(law, at):
+    """The same law, cut in two and joined again."""
+    beyond = float(model(law).claims.sf(at))
+    return mixture((1 - beyond, truncated(law, high=at)), (beyond, truncated(law, low=at)))
