@@ -14,6 +14,11 @@ PARETO = {"law": "pareto", "alpha": 1.5, "scale": 1}
 HAWKES = {"kind": "hawkes", "branching": 0.6, "delay": EXPONENTIAL}
 FOLLOWERS = {"offspring": {"law": "geometric", "mean": 2}, "delay": EXPONENTIAL}
 OBSERVED = {"law": "empirical", "values": (1 + np.random.default_rng(1).pareto(1.5, 2000)).tolist()}
+CAPPED = {
+    "law": "mixture",
+    "weights": [0.9, 0.1],
+    "of": [{"law": "truncated", "of": PARETO, "high": 5}, {"law": "constant", "value": 5}],
+}
 
 MODELS: dict[str, dict[str, Any]] = {
     "Hawkes, exponential": {"claims": EXPONENTIAL, "cluster": HAWKES},
@@ -27,6 +32,11 @@ MODELS: dict[str, dict[str, Any]] = {
     "Hawkes, Pareto(1.5) claims with per_claim": {
         "claims": PARETO,
         "cluster": HAWKES | {"branching": 0.2, "per_claim": 0.1},
+    },
+    "Hawkes, capped Pareto(1.5) claims": {"claims": CAPPED, "cluster": HAWKES},
+    "Hawkes, SciPy's Burr claims": {
+        "claims": {"law": "scipy", "name": "burr12", "parameters": {"c": 2, "d": 2.5}},
+        "cluster": HAWKES,
     },
     "Mixed binomial, Pareto(0.3) delays": {
         "claims": {"law": "constant", "value": 1},

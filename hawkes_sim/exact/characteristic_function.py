@@ -188,4 +188,7 @@ class CharacteristicFunction:
         share = np.clip(1 - 21 / clusters, 0.5, 0.9 + 0.1 * atomic)
         last = np.flatnonzero(~(sizes < sizes[0] * share))[-1]
         found = frequency[last + 1] if last < 0.9 * len(sizes) else math.inf
-        return found if atoms else max(found, 2.5 * np.pi / values[0])
+        if self._densities and values.size and not self.atoms_negligible:
+            # The atoms' peaks outlast the density's transform: see two of them before judging.
+            return max(found, 4.5 * np.pi / values[np.argmax(chances)])
+        return found

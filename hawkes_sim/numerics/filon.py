@@ -188,7 +188,9 @@ def _march(cf: Transform, edges: Floats, aim: float) -> tuple[Array, float]:
         # Even so, go on unrefined while the rest is sure to be overrated and cheap to rule out.
         hopeful = count == 1 and top < cf.last_peak < math.inf
         if (stuck and not hopeful) or top > 1e290 or not rest > 2 * aim:
-            return best
+            # A stop that looked good may lie in a dip. The mean modulus far out bounds every jump.
+            jumps = panels["mass"][panels["high"] > 1.001 * top / _RATIO].sum() * np.pi / top
+            return best if best[0] is panels else (best[0], max(best[1], jumps / (1 - 1 / _RATIO)))
         edges = np.linspace(top, min(_RATIO * top, end), count + 1)
         panels = np.append(panels, _resolve(cf, edges, aim, room - len(panels)))
         top = edges[-1]
