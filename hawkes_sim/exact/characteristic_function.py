@@ -123,7 +123,7 @@ class CharacteristicFunction:
         if not (self._densities and values.size and (unit := common_unit(values))):
             return None
         whole = self.solver(ExponentialFunction(np.array([self.tilt]), 0.0))[0] - self.log_scale
-        size = 2 ** math.ceil(math.log2(32 * values[-1] / unit))
+        size = 2 ** math.ceil(math.log2(8 * values[-1] / unit))
         while whole > _LOG_NEGLIGIBLE and size <= _MOST_POINTS:
             z = self.tilt - 2j * np.pi * np.arange(size // 2 + 1) / (size * unit)
             h = [ExponentialFunction(z, height) for height in (0.0, -_STEP, _STEP)]

@@ -62,16 +62,21 @@ def test_quantile_and_shortfall_where_the_total_jumps():
     assert shortfall == pytest.approx(6 + excess / (1 - level), rel=1e-6)
 
 
-def test_atoms_with_no_common_unit_have_an_honest_error():
+@pytest.mark.parametrize("expected", [7, 10, 14, 20])
+def test_atoms_with_no_common_unit_have_an_honest_error(expected):
     claims = m.mixture((0.2, m.constant(1)), (0.2, m.constant(2**0.5)), (0.6, m.gamma(2)))
-    x = 1 + 2**0.5 + np.array([-1e-9, 1e-9, 0.2])
-    counts = np.arange(3)
+    x = 2 + 2**1.5 + np.array([-1e-9, 1e-9, 0.2])
+    counts = np.arange(4)
     truth = [
-        stats.poisson.pmf(counts, 0.8)
-        @ np.exp([log_series(1, 0.25, 3.2, each - k * 2**0.5, lower=True) for k in counts])
+        stats.poisson.pmf(counts, 0.2 * expected)
+        @ np.exp(
+            [log_series(1, 0.25, 0.8 * expected, each - k * 2**0.5, lower=True) for k in counts]
+        )
         for each in x
     ]
-    values, errors = total_cdf(m.model(claims, baseline=4), 1, x, tolerance=1, return_error=True)
+    values, errors = total_cdf(
+        m.model(claims, baseline=expected), 1, x, tolerance=1, return_error=True
+    )
     assert np.all(np.abs(values - truth) <= errors)
 
 
