@@ -19,7 +19,7 @@ from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.schema import Positive, checked
 
 _USELESS = 0.02
-_MOST_GROWTH = 60  # As a power of e. By trial, the mesh runs out of panels beyond it.
+_MOST_GROWTH = 60  # As a power of e. Each factor costs panels, and frequencies to cover.
 _CAUSE = "the transform equation is not resolved, as the process grows too fast or is too irregular"
 
 
