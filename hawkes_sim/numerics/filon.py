@@ -58,6 +58,8 @@ class Transform(Protocol):
     """The spacing of the lattice on which S lives, if it does."""
     atoms_negligible: bool
     """Whether nothing is taken off, so that the phase of the mean can be."""
+    hidden_jumps: bool
+    """Whether the remainder has atoms beside a density, whose decay may be taken for its own."""
     last_peak: float
     """The frequency beyond which the modulus cannot rise again in a narrow peak."""
     effort: int
@@ -190,7 +192,7 @@ def _march(cf: Transform, edges: Floats, aim: float) -> tuple[Array, float]:
         if (stuck and not hopeful) or top > 1e290 or not rest > 2 * aim:
             # A stop that looked good may lie in a dip. The mean modulus far out bounds every jump.
             jumps = panels["mass"][panels["high"] > 1.001 * top / _RATIO].sum() * np.pi / top
-            return best if best[0] is panels else (best[0], max(best[1], jumps / (1 - 1 / _RATIO)))
+            return best[0], max(best[1], jumps / (1 - 1 / _RATIO) if cf.hidden_jumps else 0)
         edges = np.linspace(top, min(_RATIO * top, end), count + 1)
         panels = np.append(panels, _resolve(cf, edges, aim, room - len(panels)))
         top = edges[-1]
