@@ -92,7 +92,10 @@ class CharacteristicFunction:
         self.log_none = min(float(logs[0]), 0)
         on_lattice = self._lattice_part()
         self.splits_atoms = on_lattice is not None
-        self.hidden_jumps = bool(self._densities and self._atoms[0].size and not on_lattice)
+        self.hidden_jumps = 0.0
+        if self._densities and self._atoms[1].size and not on_lattice:
+            tilted = scipy.special.softmax(np.log(self._atoms[1]) + tilt * self._atoms[0])
+            self.hidden_jumps = float(tilted.max() / np.linalg.norm(tilted))
         self.atoms_negligible = not on_lattice and self.log_none - self.log_scale < _LOG_NEGLIGIBLE
         none = np.exp([self.log_none - self.log_scale])
         odds = 0.0 if self.atoms_negligible else self._odds_of_one(logs)

@@ -15,6 +15,7 @@ from hawkes_sim.exact.discretisation import stopping_rule
 from hawkes_sim.exact.functional_solver import Solver, first_solver, refine
 from hawkes_sim.exact.generating_functional import ExponentialFunction
 from hawkes_sim.exact.lattice import between_points, positive_median
+from hawkes_sim.exact.mark_quadrature import FEW_ATOMS
 from hawkes_sim.exact.moments import mean
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
@@ -149,6 +150,11 @@ class InvertedLaw(TotalLaw):
         self._centre = float(phase[0]) / self._start
         aim = stopping_rule(cf.solver.model.offspring, AIM)[0]
         self._integral = invert(cf, self._start, bulk, aim)
+        cheap = cf.law.atoms is None or len(cf.law.atoms[0]) <= FEW_ATOMS
+        if len(cf.law.components) > 1 and cheap and 1000 * aim < self._integral.error < 1e-3:
+            # A distant component uses up the panels. More, with a looser aim, reach further.
+            again = invert(cf, self._start, bulk, 30 * aim, most=4000)
+            self._integral = min(self._integral, again, key=lambda each: each.error)
         self.error = self._integral.error + cf.singular.error + 5 * float(bend) + 1e-14
 
     def _regular(self, x: Floats) -> Floats:

@@ -58,8 +58,8 @@ class Transform(Protocol):
     """The spacing of the lattice on which S lives, if it does."""
     atoms_negligible: bool
     """Whether nothing is taken off, so that the phase of the mean can be."""
-    hidden_jumps: bool
-    """Whether the remainder has atoms beside a density, whose decay may be taken for its own."""
+    hidden_jumps: float
+    """Of the remainder's atoms beside a density, the largest over their Euclidean norm; or 0."""
     last_peak: float
     """The frequency beyond which the modulus cannot rise again in a narrow peak."""
     effort: int
@@ -171,11 +171,11 @@ def _beyond(cf: Transform, panels: Array, top: float) -> float:
     return min(concentration, 2 * last * max(decay, 0.3) / (1 - decay))
 
 
-def _march(cf: Transform, edges: Floats, aim: float) -> tuple[Array, float]:
+def _march(cf: Transform, edges: Floats, aim: float, most: int) -> tuple[Array, float]:
     """Resolve these panels, then higher frequencies for as long as that lowers the error."""
     end = math.pi / cf.span if cf.span else math.inf
     effort = _ORDER * cf.effort
-    usual = len(edges) + int(np.clip(_MOST_EFFORT / effort, 80, _MOST_PANELS))
+    usual = len(edges) + int(np.clip(_MOST_EFFORT / effort, 80, most))
     panels = _resolve(cf, edges, aim, usual)
     best, top = (panels, math.inf), edges[-1]
     while True:
@@ -190,19 +190,21 @@ def _march(cf: Transform, edges: Floats, aim: float) -> tuple[Array, float]:
         # Even so, go on unrefined while the rest is sure to be overrated and cheap to rule out.
         hopeful = count == 1 and top < cf.last_peak < math.inf
         if (stuck and not hopeful) or top > 1e290 or not rest > 2 * aim:
-            # A stop that looked good may lie in a dip. The mean modulus far out bounds every jump.
+            # A stop that looked good may lie in a dip. The mean modulus far out shows the jumps.
             jumps = panels["mass"][panels["high"] > 1.001 * top / _RATIO].sum() * np.pi / top
-            return best[0], max(best[1], jumps / (1 - 1 / _RATIO) if cf.hidden_jumps else 0)
+            return best[0], max(best[1], cf.hidden_jumps * jumps / (1 - 1 / _RATIO))
         edges = np.linspace(top, min(_RATIO * top, end), count + 1)
         panels = np.append(panels, _resolve(cf, edges, aim, room - len(panels)))
         top = edges[-1]
 
 
-def invert(cf: Transform, start: float, bulk: float, aim: float) -> Integral:
+def invert(
+    cf: Transform, start: float, bulk: float, aim: float, most: int = _MOST_PANELS
+) -> Integral:
     """The integral from ``start`` on, for a transform that is mostly below frequency ``bulk``."""
     top = min(bulk, math.pi / cf.span) if cf.span else bulk
     edges = np.union1d(ladder(start or min(abs(cf.tilt), top / 2), top, _RATIO), [start])
     with np.errstate(all="ignore"):
-        panels, error = _march(cf, edges, aim)
+        panels, error = _march(cf, edges, aim, most)
         error += _transform_error(cf, panels)
     return Integral(panels, math.inf if math.isnan(error) else float(error))

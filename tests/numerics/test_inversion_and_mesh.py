@@ -30,7 +30,7 @@ def test_laplace_inversion_is_not_spoilt_by_an_earlier_jump(real):
 
 
 class TiltedGamma:
-    span, atoms_negligible, hidden_jumps, last_peak, effort = None, True, False, 0.0, 1
+    span, atoms_negligible, hidden_jumps, last_peak, effort = None, True, 0.0, 0.0, 1
 
     def __init__(self, shape, tilt):
         self.shape, self.tilt, self.log_scale = shape, tilt, -shape * math.log1p(-tilt)
