@@ -19,7 +19,7 @@ from hawkes_sim.exact.mark_quadrature import FEW_ATOMS
 from hawkes_sim.exact.moments import mean
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.numerics.filon import invert
+from hawkes_sim.numerics.filon import MOST_PANELS, invert
 from hawkes_sim.numerics.quadrature import Array, gauss_on, ladder
 
 AIM = 3e-8
@@ -150,10 +150,11 @@ class InvertedLaw(TotalLaw):
         self._centre = float(phase[0]) / self._start
         aim = stopping_rule(cf.solver.model.offspring, AIM)[0]
         self._integral = invert(cf, self._start, bulk, aim)
-        cheap = cf.law.atoms is None or len(cf.law.atoms[0]) <= FEW_ATOMS
-        if len(cf.law.components) > 1 and cheap and 1000 * aim < self._integral.error < 1e-3:
-            # A distant component uses up the panels. More, with a looser aim, reach further.
-            again = invert(cf, self._start, bulk, 30 * aim, most=4000)
+        if len(cf.law.components) > 1 and 2000 * aim < self._integral.error < 1e-3:
+            # A distant component uses up the panels. Near the default tolerance a second try pays:
+            # a looser aim reaches further, and so do more panels where the atoms are few.
+            cheap = cf.law.atoms is None or len(cf.law.atoms[0]) <= FEW_ATOMS
+            again = invert(cf, self._start, bulk, 100 * aim, MOST_PANELS * (4 if cheap else 1))
             self._integral = min(self._integral, again, key=lambda each: each.error)
         self.error = self._integral.error + cf.singular.error + 5 * float(bend) + 1e-14
 

@@ -27,7 +27,7 @@ _ORDER = 16  # The most that ``fourier_moments`` serves.
 _RATIO = 2.5  # Over a panel of this ratio, that order resolves 1/ω to about 1e-9.
 _NOISE = 1e-13  # The relative noise in a logarithm, which no halving removes.
 # Budgets, by trial: about a second of work, for a transform that decays too slowly to finish.
-_MOST_PANELS = 900
+MOST_PANELS = 900
 _MOST_EFFORT = 2_000_000
 _TERMS_AT_ONCE = 100_000
 _FINE = to_legendre(_ORDER) @ legendre.legvander(np.linspace(-1, 1, 129), _ORDER - 1).T
@@ -185,7 +185,7 @@ def _march(cf: Transform, edges: Floats, aim: float, most: int) -> tuple[Array, 
         # A transform that oscillates needs panels no wider than before.
         recent = np.count_nonzero(panels["high"] > 1.001 * top / _RATIO)
         count = int(recent * _RATIO) if recent > 3 and not cf.atoms_negligible else 1
-        room = usual * (3 if 3e-6 < error < 3e-4 and usual < _MOST_PANELS else 1)
+        room = usual * (3 if 3e-6 < error < 3e-4 and usual < MOST_PANELS else 1)
         stuck = len(panels) + count > room or not panels["settled"].all()
         # Even so, go on unrefined while the rest is sure to be overrated and cheap to rule out.
         hopeful = count == 1 and top < cf.last_peak < math.inf
@@ -199,7 +199,7 @@ def _march(cf: Transform, edges: Floats, aim: float, most: int) -> tuple[Array, 
 
 
 def invert(
-    cf: Transform, start: float, bulk: float, aim: float, most: int = _MOST_PANELS
+    cf: Transform, start: float, bulk: float, aim: float, most: int = MOST_PANELS
 ) -> Integral:
     """The integral from ``start`` on, for a transform that is mostly below frequency ``bulk``."""
     top = min(bulk, math.pi / cf.span) if cf.span else bulk

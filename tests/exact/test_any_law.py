@@ -47,6 +47,14 @@ def test_the_total_with_an_atom_beside_a_density(atom, chance, expected):
         assert log_tail(model, 1, level, lower=lower) == pytest.approx(truth, abs=1e-4)
 
 
+def test_a_rare_and_distant_atom_is_within_the_default_tolerance():
+    claims = m.mixture((1e-3, m.constant(1000)), (1 - 1e-3, m.gamma(2)))
+    x = np.array([0.5, 3, 1000, 1000.5, 1003, 2000])
+    values, errors = total_cdf(m.model(claims, baseline=2), 1, x, return_error=True)
+    truth = np.exp([log_series(1000, 1e-3, 2, each, lower=True) for each in x])
+    assert np.all(np.abs(values - truth) <= errors)
+
+
 def test_quantile_and_shortfall_where_the_total_jumps():
     model = m.model(ATOM_AND_GAMMA, baseline=1.5)
 
