@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from hawkes_sim import exact
-from hawkes_sim.engine.cost import expected_events
+from hawkes_sim.engine.stream_layout import nominal_events
 from hawkes_sim.errors import AccuracyError
 from hawkes_sim.exact.moments import intensity
 from hawkes_sim.model import Model
@@ -85,7 +85,7 @@ def poisson_twin(model: Model, horizon: float) -> Model | None:
 def _bulk(model: Model, horizon: float) -> tuple[float, float]:
     """About how many claims come, and their mean without the few that are rarer than that."""
     count = mean_count(model, horizon)
-    count = count if 0 < count < math.inf else max(expected_events(model, horizon), 1e-9)
+    count = count if 0 < count < math.inf else max(nominal_events(model, horizon), 1e-9)
     if math.isinf(count):
         raise AccuracyError("the expected number of claims is beyond floating point")
     chances = np.geomspace(min(1 / count, 0.5), 1, 200)
