@@ -12,6 +12,8 @@ from hawkes_sim.rare_events import Event, Ruin, Tail, choose, log_weights
 
 EXPONENTIAL = {"law": "exponential", "rate": 1}
 LOMAX = {"law": "lomax", "alpha": 2.5, "scale": 1.5}
+BURR = {"law": "scipy", "name": "burr12", "parameters": {"c": 2, "d": 1.5}}
+INVERSE_GAUSSIAN = {"law": "scipy", "name": "invgauss", "parameters": {"mu": 1}}
 HAWKES = {"kind": "hawkes", "branching": 0.6, "delay": EXPONENTIAL}
 FOLLOWERS = {"offspring": {"law": "geometric", "mean": 1.5}, "delay": EXPONENTIAL}
 OBSERVED = {"law": "empirical", "values": np.random.default_rng(1).lognormal(0, 1, 2000).tolist()}
@@ -21,7 +23,7 @@ def model_of(claims: Any, cluster: Any, **more: Any) -> hs.Model:
     return hs.Model.from_dict({"baseline": 1, "claims": claims, "cluster": cluster} | more)
 
 
-def accuracy_cases() -> list[tuple[str, hs.Model, float, float, tuple[float, ...]]]:
+def accuracy_cases() -> list[tuple[str, hs.Model, Any, float, tuple[float, ...]]]:
     """A name, the model, the premium, the horizon and the capitals."""
     marked = HAWKES | {"branching": EXPONENTIAL | {"rate": 4}}
     example = model_of(EXPONENTIAL | {"rate": 2}, marked)
@@ -32,6 +34,7 @@ def accuracy_cases() -> list[tuple[str, hs.Model, float, float, tuple[float, ...
         ("Hawkes, Lomax(2.5) claims", model_of(LOMAX, HAWKES), 5, 100, (1e4, 1e5, 1e6)),
         ("Stationary, lognormal claims", model_of(lognormal, **fitted), 300, 1, (100, 1000)),
         ("Stationary, 2,000 observed claims", model_of(OBSERVED, **fitted), 400, 1, (100, 1000)),
+        ("Example 13, premium paid in advance", example, lambda t: t // 1 + 1, 100, (10, 100)),
     ]
 
 
@@ -42,6 +45,8 @@ def speed_cases() -> dict[str, hs.Model]:
         "the same, observed claims": model_of(OBSERVED, HAWKES),
         "the same, Weibull(2) claims": model_of({"law": "weibull", "shape": 2, "scale": 1}, HAWKES),
         "the same, Lomax claims": model_of(LOMAX, HAWKES),
+        "the same, inverse Gaussian claims": model_of(INVERSE_GAUSSIAN, HAWKES),
+        "the same, Burr claims": model_of(BURR, HAWKES),
         "Hawkes, Lomax delays": model_of(EXPONENTIAL, HAWKES | {"delay": LOMAX}),
         "Mixed binomial": model_of(EXPONENTIAL, FOLLOWERS | {"kind": "mixed_binomial"}),
         "Renewal": model_of(EXPONENTIAL, FOLLOWERS | {"kind": "renewal"}),

@@ -12,9 +12,11 @@ from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.limits.heavy import heavy_ruin
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import claim_rate
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.numerics.roots import positive_root
 from hawkes_sim.rare_events import table_layout as layout
 from hawkes_sim.rare_events.approximations import expected_pending, typical
+from hawkes_sim.rare_events.closed_forms import is_uniform
 from hawkes_sim.rare_events.events import Barrier, Event, Method
 from hawkes_sim.rare_events.proposal_tables import kind_of, resamples_past
 from hawkes_sim.rare_events.size_strata import expected_claims
@@ -100,9 +102,35 @@ def _obstacle(model: Model, barrier: Barrier, method: str) -> str | None:
     if method == "tilting" and not barrier.lower:
         return capabilities.TILTING.obstacle(model)
     if method == "conditional":
-        lower = "it is for the upper tail" if barrier.lower else None
-        return lower or capabilities.CONDITIONAL.obstacle(model)
+        if barrier.lower:
+            return "it is for the upper tail"
+        if not _heavy_below_its_bound(model, barrier):
+            return capabilities.CONDITIONAL.obstacle(model)
     return None
+
+
+def _heavy_below_its_bound(model: Model, barrier: Barrier) -> bool:
+    """Whether one bounded claim can bring the event, and is e times likelier than two halves.
+
+    That is so for a heavy tail that is truncated far out. A tilt would draw claims at the bound.
+    """
+    claims = model.payment.law
+    if math.isinf(claims.support[1]) or claims.discrete or model.offspring.claim_driven:
+        return False
+    if barrier.lower or math.isinf(barrier.horizon) or is_uniform(claims):
+        return False
+    times = _times(barrier)
+    counts = np.minimum(expected_claims(model, times), 1e300)
+    room = barrier.at(times) - counts * claims.expectation
+    size = room[(counts * claims.sf(room)).argmax()]
+    return bool(claims.logsf(size) > 2 * claims.logsf(size / 2) + 1)
+
+
+def _times(barrier: Barrier) -> Floats:
+    """Times on every scale at which the barrier may be crossed."""
+    if barrier.premium.rate is None:
+        return barrier.spanning_times()
+    return barrier.horizon * (np.ones(1) if barrier.flat else np.geomspace(1e-4, 1, 12))
 
 
 def _reaches_infinity(model: Model, rate: float) -> bool:
@@ -116,7 +144,8 @@ def _reaches_infinity(model: Model, rate: float) -> bool:
 
 
 def _automatic(model: Model, barrier: Barrier) -> tuple[str, list[str]]:
-    if not (light := _obstacle(model, barrier, "tilting")):
+    light = _obstacle(model, barrier, "tilting")
+    if not (light or _heavy_below_its_bound(model, barrier)):
         rare = math.isinf(barrier.horizon) or likeliest(model, barrier).exponent > _RARE_EXPONENT
         return "tilting" if rare else "plain", []
     if heavy := _obstacle(model, barrier, "conditional"):
@@ -130,9 +159,7 @@ def _automatic(model: Model, barrier: Barrier) -> tuple[str, list[str]]:
 def _heavy_guess(model: Model, barrier: Barrier) -> float:
     """The probability by one big jump or by a normal deviation, whichever is greater."""
     claims = model.payment.law
-    times = barrier.horizon * (np.ones(1) if barrier.flat else np.geomspace(1e-4, 1, 12))
-    if barrier.premium.rate is None:
-        times = barrier.spanning_times()
+    times = _times(barrier)
     counts = np.minimum(expected_claims(model, times), 1e300)
     # The moments are those of claims up to the usual largest one, which always exist.
     usual = claims.isf(np.geomspace(min(0.5 * float(claims.sf(0.0)), 0.5 / counts[-1]), 1, 200))

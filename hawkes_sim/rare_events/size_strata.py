@@ -84,7 +84,7 @@ def _edges(model: Model, barrier: Barrier) -> list[float]:
         return []
     top = max(top, usual)
     # A jump's chance changes by exp(hazard × the others' deviation).
-    hazard = float(claims.logsf(top) - claims.logsf(1.01 * top)) / (0.01 * top)
+    hazard = (float(claims.logsf(top)) - float(claims.logsf(1.01 * top))) / (0.01 * top)
     square = capped_law(claims, top).moment(2)
     variance = count * (square + (min(size, count) * claims.expectation) ** 2)
     if hazard**2 * variance < _LEAST_EXPONENT / 4 and needed**2 > 100 * variance:

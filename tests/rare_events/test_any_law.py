@@ -130,6 +130,23 @@ def test_size_strata_of_a_tabulated_law_match_the_fast_path():
     assert score(got, fast.log_value, fast.relative_error) < MOST_Z
 
 
+def test_a_heavy_tail_that_is_truncated_far_out_is_conditioned_on():
+    whole, got = (
+        ruin(model_of(None, law, baseline=10), capital=300, premium=20, horizon=5)
+        for law in (LOGNORMAL, truncated(LOGNORMAL, high=1e6))
+    )
+    assert got.method == "conditional"
+    assert score(got, whole.log_value, whole.relative_error) < MOST_Z
+
+
+def test_both_methods_agree_where_the_bound_matters():
+    model = model_of(None, truncated(LOGNORMAL | {"sigma": 0.7}, high=40), baseline=40)
+    one, other = (
+        tail(model, level=60, horizon=1, method=method) for method in ("conditional", "tilting")
+    )
+    assert score(one, other.log_value, other.relative_error) < MOST_Z
+
+
 def test_ruin_at_the_infinite_horizon_with_hyperexponential_claims():
     """With claims (Exp(3) + Exp(7))/2, baseline 3 and premium 1, ψ(u) = (24e^−u + e^−6u)/35."""
     model = model_of(None, mixture([0.5, 0.5], exponential(3), exponential(7)), baseline=3)
