@@ -11,7 +11,7 @@ import math
 from hawkes_sim.engine.random import encoding
 from hawkes_sim.engine.random.samplers import first_above
 from hawkes_sim.engine.simd.elementary import exp, log
-from hawkes_sim.engine.simd.jit import helper, inlined, pasted
+from hawkes_sim.engine.simd.jit import helper, inlined, never_inline, pasted
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events.table_layout import Estimand
 
@@ -22,6 +22,7 @@ _JUST_BELOW = 1 - 2.0**-53
 @helper
 def interpolate(knots: Floats, x: float) -> float:
     """A broken line, continuous from the right and level beyond its ends."""
+    never_inline()
     i = first_above(knots[0], x)
     if i == 0 or x >= knots[0, i]:
         return knots[1, i]
@@ -45,8 +46,10 @@ def _thresholds(estimand: Estimand, time: Floats, claim: Floats, out: Floats) ->
         later = claim[j]
         largest, second = max(largest, later), max(second, min(largest, later))
     total, crossed, earlier = 0.0, False, estimand.least
+    # A claim must exceed the earlier ones, but need only equal the later ones.
+    top, second = _JUST_BELOW * largest, _JUST_BELOW * second
     for j in range(time.size):
-        rival = max(_JUST_BELOW * (second if claim[j] == largest else largest), earlier)
+        rival = max(second if claim[j] == largest else top, earlier)
         out[j] = rival if crossed else max(rival, estimand.level - total - out[j])
         total, earlier = total + claim[j], max(earlier, claim[j])
         crossed |= total > estimand.level + rate * time[j]

@@ -107,7 +107,9 @@ def tilt_count(law: counts.CountLaw, tilt: float) -> counts.CountLaw:
     mean = float(law.tilted(tilt)[1])
     if isinstance(law, counts.GammaMixture):
         return counts.NegativeBinomial(mean=mean, shape=law.gamma_shape)
-    return counts.Poisson(mean=mean)
+    if isinstance(law, counts.Poisson):
+        return counts.Poisson(mean=mean)
+    raise NotImplementedError(f"the {law.law} law of a count has no tilted form")
 
 
 def count_record(law: counts.CountLaw, tilt: float) -> Floats:

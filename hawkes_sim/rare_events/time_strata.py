@@ -14,11 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_sim.limits.exponential_tilt import Tilt, balanced_tilt
+from hawkes_sim.limits.exponential_tilt import Tilt, balanced_tilt, tilt_at
 from hawkes_sim.model import Model
 from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events.approximations import delay_scale, mean_wait, typical
+from hawkes_sim.rare_events.closed_forms import gamma_form
 from hawkes_sim.rare_events.curve_strata import cut_times, scan_exponents
 from hawkes_sim.rare_events.events import Barrier
 from hawkes_sim.rare_events.saddlepoint import PiecewiseTilt, Saddle, saddles
@@ -106,7 +107,12 @@ def ruinous_tilt(model: Model, rate: float | None) -> Tilt | None:
     """
     if rate is None or rate <= claim_rate(model):
         return None
-    tilt = balanced_tilt(model, rate)
+    claims, tilt = model.payment.law, None
+    if math.isfinite(claims.mgf_radius) and not (model.offspring.recursive or gamma_form(claims)):
+        # With no Lundberg root the search would close in on the radius, where integrals are slow.
+        tilt = tilt_at(model, 0.9999 * claims.mgf_radius)
+    if tilt is None or tilt.cumulant > rate * tilt.theta:
+        tilt = balanced_tilt(model, rate)
     return tilt if math.isfinite(tilt.cumulant) and tilt.slope > rate else None
 
 

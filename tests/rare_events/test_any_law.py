@@ -147,6 +147,16 @@ def test_both_methods_agree_where_the_bound_matters():
     assert score(one, other.log_value, other.relative_error) < MOST_Z
 
 
+def test_a_premium_too_high_for_a_lundberg_root_is_still_served():
+    """The inverse Gaussian's transform is finite at its radius."""
+    model = model_of(None, LIGHT["invgauss"])
+    got = ruin(model, capital=3, premium=30, horizon=math.inf, paths=200_000)
+    # The Pollaczek–Khinchine formula, with ladder heights rounded to a grid of step 0.002.
+    ladder = -np.diff(model.claims.stop_loss(np.append(0, np.arange(0.001, 60, 0.002)))) / 30
+    maximum = np.fft.irfft((1 - 0.7 / 30) / (1 - np.fft.rfft(ladder)))
+    assert score(got, math.log(1 - maximum[:1500].sum())) < MOST_Z
+
+
 def test_ruin_at_the_infinite_horizon_with_hyperexponential_claims():
     """With claims (Exp(3) + Exp(7))/2, baseline 3 and premium 1, ψ(u) = (24e^−u + e^−6u)/35."""
     model = model_of(None, mixture([0.5, 0.5], exponential(3), exponential(7)), baseline=3)

@@ -89,9 +89,9 @@ def log_tilted_moment(law: "Law", theta: float, power: int) -> float:
         edges = edges[: np.searchsorted(edges, float(law.isf(1e-9)) + turn - 800 / theta) + 1]
     elif math.isinf(law.support[1]):
         logs = log_values(log_f, edges[1:]) + np.log(edges[1:])
-        if logs[-1] > logs.max() - 20:  # The mass lies beyond where S is known: it is too large.
+        if logs[-1] >= logs.max() - 20:  # The mass lies beyond where S is known: it is too large.
             return math.inf
-        edges = edges[: np.flatnonzero(logs > logs.max() - 100)[-1] + 4]
+        edges = edges[: np.flatnonzero(logs >= logs.max() - 100)[-1] + 4]
     end = low if from_below else edges[-1]
     at_end = theta * end + (power * math.log(end) if end else -math.inf if power else 0.0)
     edges = np.union1d(edges, np.clip(turn, low, edges[-1]))
