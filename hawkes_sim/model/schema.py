@@ -3,6 +3,7 @@
 import difflib
 import functools
 import inspect
+import math
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal, InvalidOperation
@@ -15,6 +16,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     TypeAdapter,
     ValidationError,
     model_validator,
@@ -58,6 +60,11 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_n
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
 Probability = Annotated[float, Field(gt=0, lt=1, allow_inf_nan=False), BeforeValidator(_number)]
 PositiveOrInfinite = Annotated[float, Field(gt=0), BeforeValidator(_number)]
+RealOrInfinite = Annotated[
+    float,
+    BeforeValidator(_number),
+    PlainSerializer(lambda x: x if math.isfinite(x) else str(x), when_used="json"),
+]
 Natural = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=1, le=2**62), BeforeValidator(_whole)]
 

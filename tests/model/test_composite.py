@@ -1,5 +1,6 @@
 """Mixtures, truncations and SciPy laws: their identities, their spellings and their refusals."""
 
+import json
 import math
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 import hawkes_sim as hs
 from hawkes_sim import laws
@@ -64,6 +65,13 @@ def test_truncations_far_in_either_tail():
     assert laws.Truncated(of=laws.Gamma(shape=2, rate=1), low=2000).stop_loss(2000.0) == (
         pytest.approx(2002 / 2001, rel=1e-9)
     )
+    normal = laws.Truncated(of=stats.norm(-50), low=0)
+    assert normal.expectation == pytest.approx(
+        1 / special.erfcx(50 / 2**0.5) / (np.pi / 2) ** 0.5 - 50
+    )
+    slow = laws.Truncated(of=laws.LogGamma(alpha=1.01, shape=2, scale=1), low=math.e)
+    mean = 101**2 * special.gammaincc(2, 0.01) / special.gammaincc(2, 1.01)
+    assert (slow.expectation, slow.stop_loss(0.0)) == pytest.approx((mean, mean), rel=1e-9)
     tiny = laws.Truncated(of=laws.Gamma(shape=3, rate=1), high=1e-12)
     assert tiny.expectation == pytest.approx(0.75e-12, rel=1e-9, abs=0)
 
@@ -80,12 +88,13 @@ def test_truncations_far_in_either_tail():
         (stats.weibull_min(0.99), math.inf, 0),
         (stats.weibull_min(1.01), math.inf, math.inf),
         (stats.gamma(0.2, loc=1, scale=1e6), math.inf, 1e-6),
+        (stats.truncnorm(1, math.inf), math.inf, math.inf),
         (stats.pearson3(1, loc=5), math.inf, 2),
     ],
     ids=lambda each: getattr(getattr(each, "dist", None), "name", ""),
 )
 def test_the_kind_of_a_scipy_tail(frozen, index, radius):
-    law = claims(frozen)
+    law = claims(json.loads(json.dumps(claims(frozen).model_dump(mode="json"), allow_nan=False)))
     assert (law.tail_index, law.mgf_radius) == pytest.approx((index, radius), rel=1e-7, abs=0)
     assert law.expectation == pytest.approx(frozen.mean() if index > 1 else math.inf, rel=1e-9)
 

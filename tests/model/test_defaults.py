@@ -98,6 +98,8 @@ def test_a_slowly_varying_factor_leaves_no_constant():
     index, constant = Bare(of=laws.LogGamma(alpha=2.5, shape=2, scale=1)).tail
     assert index == 2.5
     assert math.isnan(constant)
+    with pytest.raises(hs.AccuracyError, match="nearly infinite"):
+        Bare(of=laws.LogGamma(alpha=2.5, shape=2, scale=1)).moment(2.49)
 
 
 def test_a_tail_that_does_not_settle_is_not_guessed():

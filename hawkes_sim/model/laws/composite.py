@@ -15,6 +15,9 @@ from hawkes_sim.model.tails import PowerTail, tail_of_sum
 
 Parts = tuple[tuple[float, Law], ...]
 
+_SLOW_DECAY = 0.2
+"""A moment this close to the tail index has a share past any grid, so the uncut law gives it."""
+
 
 class _Composite(Law):
     """A law that is known by its components."""
@@ -129,14 +132,10 @@ class Truncated(_Composite):
                     found.append((math.log(weight * mass), Atoms.of(*atoms)))
             elif law.support[0] < 0 and self.low is None:
                 raise fault("low", "is required, as the law has mass below 0")
-            elif low >= law.support[1]:
-                continue
-            elif (log_mass := float(_log_between(law, max(low, 0), high))) > -math.inf:
-                start, stop = max(low, law.support[0]), min(high, law.support[1])
-                cut = _Slice(of=law, low=start, high=stop, log_mass=log_mass)
-                found.append(
-                    (math.log(weight) + log_mass, law if cut.support == law.support else cut)
-                )
+            elif low < law.support[1] and _log_between(law, max(low, 0), high) > -math.inf:
+                cut = _Slice.between(law, low, high)
+                part = law if cut.support == law.support else cut
+                found.append((math.log(weight) + cut.log_mass, part))
         total = np.logaddexp.reduce([log for log, _ in found], initial=-math.inf)
         return tuple((math.exp(log - total), law) for log, law in found if log - total > -700)
 
@@ -149,6 +148,11 @@ class _Slice(Law):
     low: float
     high: float
     log_mass: float
+
+    @classmethod
+    def between(cls, law: Law, low: float, high: float) -> Self:
+        low, high = max(low, law.support[0]), min(high, law.support[1])
+        return cls(of=law, low=low, high=high, log_mass=float(_log_between(law, low, high)))
 
     @property
     def support(self) -> tuple[float, float]:
@@ -170,15 +174,17 @@ class _Slice(Law):
         return math.inf if self.high < math.inf else self.of.mgf_radius
 
     def moment(self, power: float) -> float:
-        if self.high == math.inf and power > 0:
-            # The whole law's moment is exact where the far tail carries a share of it.
-            if math.isinf(whole := self.of.moment(power) if self.of.support[0] >= 0 else 0):
-                return math.inf
-            if power > self.tail_index - 0.2 and self.of.support[0] >= 0:
-                below = float(self.of.cdf(self.low))
-                rest = Truncated(of=self.of, high=self.low).moment(power) if below else 0.0
-                return (whole - below * rest) / math.exp(self.log_mass)
+        if power > max(self.tail_index - _SLOW_DECAY, 0) and self.of.support[0] >= 0:
+            below = float(self.of.cdf(self.low))
+            rest = _Slice.between(self.of, 0, self.low).moment(power) if below else 0.0
+            return (self.of.moment(power) - below * rest) / math.exp(self.log_mass)
         return super().moment(power)
+
+    def stop_loss(self, x: ArrayLike) -> Floats:
+        if self.tail_index > _SLOW_DECAY + 1 or self.of.support[0] < 0:
+            return super().stop_loss(x)
+        start = np.maximum(x, self.low)
+        return start - x + self.of.stop_loss(start) / math.exp(self.log_mass)
 
     def logsf(self, x: ArrayLike) -> Floats:
         x = np.clip(x, self.low, self.high)

@@ -12,9 +12,16 @@ import numpy as np
 
 from hawkes_sim.model.tails import PowerTail
 from hawkes_sim.numerics.adaptive import log_values
+from hawkes_sim.numerics.roots import least_where
 
 if TYPE_CHECKING:
     from hawkes_sim.model.laws.base import Floats, Law
+
+
+def _median(law: "Law") -> float:
+    """That of the mass above 0, however little there is."""
+    level = law.logsf(0.0) - math.log(2)
+    return float(least_where(lambda x: law.logsf(x) <= level, 1, 0, math.inf)[0])
 
 
 @lru_cache(maxsize=256)
@@ -22,7 +29,7 @@ def reach(law: "Law") -> float:
     """The greatest x at which the survival function has neither overflowed nor lost digits."""
     if math.isfinite(law.support[1]):
         return law.support[1]
-    x = float(law.isf(law.sf(0.0) / 2)) * 2 ** np.arange(0, 665, 0.25)  # Up to 1e200 medians.
+    x = _median(law) * 2 ** np.arange(0, 665, 0.25)  # Up to 1e200 medians.
     x = x[x < 1e290]
     logs = log_values(law.logsf, x)
     logs = logs[: np.logical_and.accumulate(logs > -1e250).sum()]
@@ -41,7 +48,7 @@ def power_tail(law: "Law") -> PowerTail | None:
     """The tail's index and constant, or None if the far tail does not show them."""
     if math.isfinite(law.support[1]):
         return PowerTail()
-    end, middle = reach(law), float(law.isf(law.sf(0.0) / 2))
+    end, middle = reach(law), _median(law)
     span = math.log(end / middle)
     if span <= 0:
         return None

@@ -18,7 +18,7 @@ from pydantic import AfterValidator, Field, model_serializer, model_validator
 
 from hawkes_sim.model.laws import far_tail
 from hawkes_sim.model.laws.base import Atoms, Floats, Law
-from hawkes_sim.model.schema import Positive, Real, fault, suggest
+from hawkes_sim.model.schema import Positive, RealOrInfinite, fault, suggest
 from hawkes_sim.model.tails import PowerTail
 from hawkes_sim.numerics.adaptive import UpperIntegral, log_values
 from hawkes_sim.numerics.quadrature import ladder
@@ -102,6 +102,9 @@ def _known_range(law: "Scipy") -> tuple[Floats, bool]:
     logs = log_values(law.logpdf, x)
     peak, deep = (logs + np.log(x - low)).argmax(), False
     floor = -690 - math.log(scale)  # Numbers lose digits from exp(−708), and end at exp(−745).
+    if logs[peak] == -math.inf:
+        raise fault("parameters", f"SciPy's density of {law.name} is 0 at every x > 0 tried")
+    floor += logs[peak] if logs[peak] < floor else 0
     if (end := peak + np.logical_and.accumulate(logs[peak:] > floor).sum()) < len(x):
         past = logs[end : end + 2]
         if deep := bool((np.isfinite(past) & (past < floor - 70)).any()):
@@ -144,7 +147,7 @@ class Scipy(Law):
     law: Literal["scipy"] = "scipy"
     name: Annotated[str, AfterValidator(lambda name: name.strip().lower())]
     """Its name there, such as ``burr12``."""
-    parameters: Annotated[dict[str, Real], AfterValidator(_canonical)] = Field({})
+    parameters: Annotated[dict[str, RealOrInfinite], AfterValidator(_canonical)] = Field({})
     """Its shape parameters, ``loc`` and ``scale``, under SciPy's names."""
     stated_index: Positive | None = Field(None, alias="tail_index")
     """α, if P(X > x) varies regularly with index −α. Needed if the far tail does not show it."""
@@ -166,7 +169,13 @@ class Scipy(Law):
             )
         if self.name in _TOO_SLOW:
             raise fault("name", f"SciPy's {self.name} is too slow to evaluate over its whole range")
-        for key in self.parameters:
+        for key, value in self.parameters.items():
+            # Only a bound, such as truncnorm's, may be infinite.
+            if not (
+                math.isfinite(value)
+                or (math.isinf(value) and self.name.startswith("trunc") and key in "ab")
+            ):
+                raise fault(f"parameters.{key}", f"should be a finite number, not {value}")
             if key not in _keys(family):
                 raise fault(f"parameters.{key}", f"unknown key; {suggest(key, _keys(family))}")
         if missing := [key for key in _shapes(family) if key not in self.parameters]:

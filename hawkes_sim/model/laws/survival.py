@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial import legendre
 
+from hawkes_sim.errors import AccuracyError
 from hawkes_sim.model.laws.far_tail import reach
 from hawkes_sim.numerics.adaptive import ORDER, UpperIntegral, log_integral, log_values, refine
 from hawkes_sim.numerics.laplace_integral import AnalyticTable, Filon
@@ -70,8 +71,12 @@ def moment(law: "Law", power: float) -> float:
             least, noise = (1e-280, 1e-7) if (below[below < 1e-18] > 0).any() else (1e-11, 1e-3)
             edges = edges[below > least]
             ends.append(_beyond(log_f, edges[0], 4 * edges[0], noise))
+    total = np.logaddexp.reduce([log_integral(log_f, edges), *ends])
+    # The part past the last edge is that of a pure power, so it must be small for any other tail.
+    if power > 0 and math.isnan(law.tail.constant) and ends[-1] > total - 16:
+        raise AccuracyError(f"the moment of order {power:g} is too nearly infinite to be computed")
     with np.errstate(over="ignore"):
-        return float(np.exp(np.logaddexp.reduce([log_integral(log_f, edges), *ends])))
+        return float(np.exp(total))
 
 
 @lru_cache(maxsize=4096)
