@@ -61,6 +61,13 @@ def test_a_quantile_is_the_least_value_with_that_tail(law, p):
     assert law.sf(x * (1 - 1e-9)) >= p
 
 
+def test_many_truncations_are_one():
+    law = EXPONENTIAL
+    for k in range(1, 26):
+        law = {"law": "truncated", "of": law, "low": k / 25, "high": 100 - k}
+    assert claims(law).expectation == pytest.approx(2)
+
+
 def test_truncations_far_in_either_tail():
     assert laws.Truncated(of=laws.Gamma(shape=2, rate=1), low=2000).stop_loss(2000.0) == (
         pytest.approx(2002 / 2001, rel=1e-9)

@@ -135,7 +135,7 @@ class Truncated(_Composite):
             elif low < law.support[1] and _log_between(law, max(low, 0), high) > -math.inf:
                 cut = _Slice.between(law, low, high)
                 part = law if cut.support == law.support else cut
-                found.append((math.log(weight) + cut.log_mass, part))
+                found.append((math.log(weight) + float(_log_between(law, *cut.support)), part))
         total = np.logaddexp.reduce([log for log, _ in found], initial=-math.inf)
         return tuple((math.exp(log - total), law) for log, law in found if log - total > -700)
 
@@ -152,6 +152,7 @@ class _Slice(Law):
     @classmethod
     def between(cls, law: Law, low: float, high: float) -> Self:
         low, high = max(low, law.support[0]), min(high, law.support[1])
+        law = law.of if isinstance(law, _Slice) else law  # Each level would triple the work.
         return cls(of=law, low=low, high=high, log_mass=float(_log_between(law, low, high)))
 
     @property
@@ -183,6 +184,7 @@ class _Slice(Law):
     def stop_loss(self, x: ArrayLike) -> Floats:
         if self.tail_index > _SLOW_DECAY + 1 or self.of.support[0] < 0:
             return super().stop_loss(x)
+        x = np.asarray(x, dtype=float)
         start = np.maximum(x, self.low)
         return start - x + self.of.stop_loss(start) / math.exp(self.log_mass)
 

@@ -48,7 +48,7 @@ def _keys(family: Any) -> list[str]:
 
 def describe(given: Any) -> dict[str, Any]:
     """The mapping of the ``scipy`` law that is this SciPy distribution."""
-    family: Any = getattr(given, "dist", given)
+    family = given.dist if hasattr(given, "dist") else given
     if type(_families().get(family.name)) is not type(family):
         raise ValueError(
             "should be one of the named distributions of scipy.stats. For a law of your own, use "
