@@ -49,13 +49,14 @@ def _keys(family: Any) -> list[str]:
 def describe(given: Any) -> dict[str, Any]:
     """The mapping of the ``scipy`` law that is this SciPy distribution."""
     family = given.dist if hasattr(given, "dist") else given
-    if type(_families().get(family.name)) is not type(family):
+    name, kind = family.name, type(family)
+    if type(_families().get(name)) is not kind:
         raise ValueError(
             "should be one of the named distributions of scipy.stats. For a law of your own, use "
             "empirical or mixture, or subclass Law"
         )
     values = dict(zip(_keys(family), getattr(given, "args", ()), strict=False))
-    return {"law": "scipy", "name": family.name, "parameters": values | getattr(given, "kwds", {})}
+    return {"law": "scipy", "name": name, "parameters": values | getattr(given, "kwds", {})}
 
 
 def _canonical(parameters: dict[str, float]) -> dict[str, float]:
