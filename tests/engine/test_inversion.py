@@ -37,11 +37,10 @@ def by_inversion(law, bias=0.0):
 
 
 @bare_kernel
-def _quantiles(law, hazards, out, batch, spare):
+def _quantiles(law, hazards, out, chances, batch):
     for i in range(hazards.size):
         out[i] = inversion.quantile(law, hazards[i])
-    for row in range(len(batch)):
-        inversion.quantiles(law, batch[row], spare)
+    inversion.quantiles(law, chances, batch)
 
 
 @bare_kernel
@@ -59,9 +58,9 @@ def worst_error(law, table, deepest=690):
     """The greatest error of −log P(X > x), as a share of what is allowed."""
     size = 30 * BATCH
     hazards = np.r_[np.geomspace(1e-17, deepest, size), np.linspace(1e-4, 8, size)]
-    x, batch = np.empty_like(hazards), hazards.reshape(-1, BATCH).copy()
-    _quantiles(table, hazards, x, batch, np.empty((2, BATCH)))
-    assert np.array_equal(x, batch.ravel())
+    chances, (singles, batch) = np.minimum(np.exp(-hazards), 1 - 2**-53), np.empty((2, 2 * size))
+    _quantiles(table, hazards, singles, chances, batch)
+    hazards, x = np.r_[hazards, -np.log(chances)], np.r_[singles, batch]
     assert x.min() > 0
     assert law.support[0] <= x.min() <= x.max() <= law.support[1]
     with np.errstate(all="ignore"):

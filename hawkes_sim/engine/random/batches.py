@@ -133,7 +133,7 @@ def fill(stream: Stream, law: Floats, out: Floats, spare: Floats) -> None:
         for i in range(out.size):
             out[i] = pick(law, out[i])
     elif code == encoding.INVERSION:
-        fill_exponential(stream, 1.0, out)
-        quantiles(law, out, spare)
+        fill_uniform(stream, spare[0, : out.size])
+        quantiles(law, spare[0], out)
     else:
         raise NotImplementedError("no sampler fills a batch from this family of laws")

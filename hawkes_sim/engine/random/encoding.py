@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_sim.engine.random.quantile_table import quantile_table
+from hawkes_sim.engine.random.quantile_table import body_table, quantile_table
 from hawkes_sim.model import counts, laws
 from hawkes_sim.model.laws.base import Floats, Law
 
@@ -34,7 +34,7 @@ POISSON = 12  # Poisson(a)
 GAMMA_MIXTURE = 13  # Poisson(a·G(b))
 DISCRETE_PARETO = 14  # ⌈exp(b·E) − 1⌉
 # Any other law: a ``quantile_table`` whose index has a entries.
-INVERSION = 15
+INVERSION = 15  # c is where its body table starts
 BIASED_INVERSION = 16  # the bias is b; it has no block sampler
 
 TABLE = 4
@@ -94,7 +94,11 @@ def _encode_by_inversion(law: Law, bias: float) -> Floats:
     if not law.support[1]:
         return _pack(CONSTANT, 0)
     index, rows = quantile_table(law, bias)
-    return _pack(BIASED_INVERSION if bias else INVERSION, index.size, bias, 0, index, rows)
+    if bias:
+        return _pack(BIASED_INVERSION, index.size, bias, 0, index, rows)
+    return _pack(
+        INVERSION, index.size, 0, TABLE + index.size + rows.size, index, rows, body_table(rows)
+    )
 
 
 class Sampler(NamedTuple):

@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 
 from hawkes_sim.engine.random.encoding import TABLE
 from hawkes_sim.engine.random.quantile_table import (
+    BODY_CELLS,
+    BODY_ROW,
     GUIDE_FROM,
     GUIDE_SPAN,
     HIGH,
@@ -17,9 +20,9 @@ from hawkes_sim.engine.random.quantile_table import (
 from hawkes_sim.engine.simd.elementary import exp, expm1, larger, log, log1p, smaller
 from hawkes_sim.engine.simd.jit import helper, inlined, intrinsic, never_inline
 from hawkes_sim.engine.simd.vectors import (
+    FLOAT,
     WORD,
     Value,
-    apply,
     fma,
     formula,
     load,
@@ -34,38 +37,32 @@ _GATHERED = 4
 
 
 @formula
-def _growth(d: Value, c1: Value, c2: Value, c3: Value, c4: Value, c5: Value) -> Value:
-    d = larger(d, 0.0)
-    return larger(d * fma(d, fma(d, fma(d, fma(d, c5, c4), c3), c2), c1), 0.0)
-
-
-@formula
-def _value(growth: Value, low: Value, high: Value) -> Value:
-    return smaller(low * exp(growth), high)
+def _rise(d: Value, c1: Value, c2: Value, c3: Value, c4: Value, c5: Value) -> Value:
+    return d * fma(d, fma(d, fma(d, fma(d, c5, c4), c3), c2), c1)
 
 
 @inlined
 def _value_in(row: Floats, log_hazard: float) -> float:
-    growth = _growth(log_hazard - row[START], row[3], row[4], row[5], row[6], row[7])
-    return _value(growth, row[LOW], row[HIGH])
+    d = larger(log_hazard - row[START], 0.0)
+    growth = larger(_rise(d, row[3], row[4], row[5], row[6], row[7]), 0.0)
+    return smaller(row[LOW] * exp(growth), row[HIGH])
 
 
 @intrinsic
-def _read_rows(typing: Any, rows: Any, out: Any, lows: Any, places: Any) -> Any:
-    """Turn log hazards into growths, fill ``lows``, and overwrite the rows' places with highs."""
+def _read_body(typing: Any, body: Any, chances: Any, out: Any) -> Any:
+    """Evaluate a ``body_table`` at probabilities below 1."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        rows, out, lows, places = unpack(context, builder, signature.args, args)
+        body, chances, out = unpack(context, builder, signature.args, args)
         with strides(builder, WORD(0), out.nitems, _GATHERED) as (i, _):
-            lanes = (builder.add(i, WORD(j)) for j in range(_GATHERED))
-            at = [builder.load(builder.gep(places.data, [lane])) for lane in lanes]
-            columns = (builder.gep(rows.data, [WORD(k)]) for k in range(0, ROW, 2))
-            start, low, high, *powers = (v for c in columns for v in load_pairs(builder, c, at))
-            _growth(load(builder, out.data, i, _GATHERED) - start, *powers).store(out.data, i)
-            low.store(lows.data, i)
-            high.store(places.data, i)
+            place = load(builder, chances.data, i, _GATHERED) * float(BODY_CELLS)
+            cell = place.cast("fptosi", ir.IntType(32))
+            at = [(cell * BODY_ROW).lane(j) for j in range(_GATHERED)]
+            columns = (builder.gep(body.data, [WORD(k)]) for k in range(0, BODY_ROW, 2))
+            first, *powers = (v for column in columns for v in load_pairs(builder, column, at))
+            (first + _rise(place - cell.cast("sitofp", FLOAT), *powers)).store(out.data, i)
 
-    return types.void(rows, out, lows, places), emit
+    return types.void(body, chances, out), emit
 
 
 @formula
@@ -92,16 +89,13 @@ def quantile(law: Floats, hazard: float) -> float:
 
 
 @helper
-def quantiles(law: Floats, out: Floats, spare: Floats) -> None:
-    """``quantile`` in place, on a batch."""
+def quantiles(law: Floats, chances: Floats, out: Floats) -> None:
+    """The x at which P(X > x) falls to each of a batch of chances in (0, 1)."""
     never_inline()
-    rows, cells, places = law[TABLE + int(law[1]) :], spare[0], spare[1].view(np.int64)
-    apply(log, out, out)
-    apply(_cell, cells, out, law[1])
+    _read_body(law[int(law[3]) :], chances, out)
     for i in range(out.size):
-        places[i] = _find(law, rows, cells[i], out[i])
-    _read_rows(rows, out, cells, places)
-    apply(_value, out, out, spare[0], spare[1])
+        if out[i] < 0.0:
+            out[i] = quantile(law, -log(chances[i]))
 
 
 @helper

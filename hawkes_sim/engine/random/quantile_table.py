@@ -10,6 +10,7 @@ nodes, and halved if it fails. A piece too narrow to matter is one value, which 
 import math
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
 from hawkes_sim.errors import AccuracyError
@@ -33,6 +34,9 @@ in log(x/least), where d is log H less the start."""
 
 GUIDE_FROM, GUIDE_SPAN = -12.0, 16.0
 """The range of log H that the guide table covers: all but 6 draws in a million."""
+
+BODY_CELLS, BODY_ROW = 512, 6
+"""The cells of a ``body_table``, which then fits the first-level cache, and the entries of each."""
 
 _TINY = 1e-300
 """The least tail probability and the least positive value. Its reciprocal is the greatest value."""
@@ -77,17 +81,22 @@ def _first_knots(law: Law) -> Floats:
     return knots[first : middle + beyond[0] + 1 if beyond.size else None]
 
 
-def _interpolate(x: Floats, hazard: Floats, allowed: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """Each piece's coefficients, by Newton's divided differences, and whether they pass."""
-    y, d = np.log1p((x - x[:, :1]) / x[:, :1]), np.log(hazard / hazard[:, :1])
+def _fit(d: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Each row's polynomial through its nodes, by divided differences, and its misses between."""
     nodes, powers = d[:, ::2], y[:, ::2].copy()
     for k in range(1, 6):
         powers[:, k:] = np.diff(powers[:, k - 1 :]) / (nodes[:, k:] - nodes[:, :-k])
     for k in range(4, 0, -1):
         for j in range(k, 5):
             powers[:, j] -= nodes[:, k] * powers[:, j + 1]
-    miss = np.abs(np.polynomial.polynomial.polyval(d.T, powers.T, tensor=False).T - y)[:, 1::2]
-    slopes = np.diff(nodes) / np.diff(y[:, ::2])
+    return powers, np.abs(polyval(d.T, powers.T, tensor=False).T - y)[:, 1::2]
+
+
+def _interpolate(x: Floats, hazard: Floats, allowed: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """Each piece's coefficients, and whether they pass."""
+    y, d = np.log1p((x - x[:, :1]) / x[:, :1]), np.log(hazard / hazard[:, :1])
+    powers, miss = _fit(d, y)
+    slopes = np.diff(d[:, ::2]) / np.diff(y[:, ::2])
     close = (miss * slopes * hazard[:, 1::2] <= allowed[:, 1::2]) | (miss <= ROUNDING / 4)
     # The checks speak for the whole piece only if they are spread over it in H too.
     return powers[:, 1:], close.all(axis=1) & (slopes.max(axis=1) < 2 * slopes.min(axis=1))
@@ -185,3 +194,26 @@ def quantile_table(law: Law, bias: float = 0.0) -> tuple[Floats, Floats]:
             found = np.searchsorted(rows[1:, START], cells + GUIDE_FROM - 1e-12)
             index = ROW * found.astype(float)
     return index, np.append(rows, np.inf)
+
+
+def body_table(table: Floats) -> Floats:
+    """For each equal cell of p = P(X > x), a polynomial that gives x from the place in the cell.
+
+    It spares most draws two logarithms, an exponential and a search. Where it would add over an
+    eighth of the ``ERROR`` to the pieces', as in the tails and beside a kink, it gives −1.
+    """
+    rows, place = table[:-1].reshape(-1, ROW), np.tile(_POINTS, (BODY_CELLS, 1))
+    p = (np.arange(BODY_CELLS)[:, None] + place) / BODY_CELLS
+    with np.errstate(all="ignore"):
+        log_hazard = np.log(-np.log(p))
+        row = rows[np.searchsorted(rows[1:, START], log_hazard, side="right")]
+        d = np.maximum(log_hazard - row[..., START], 0)
+        growth = d * polyval(d, np.moveaxis(row[..., POWERS:], -1, 0), tensor=False)
+        x = np.minimum(row[..., LOW] * np.exp(np.maximum(growth, 0)), row[..., HIGH])
+        powers, miss = _fit(place, x)
+        slopes = np.abs(np.diff(x[:, ::2]) / np.diff(p[:, ::2])).min(axis=1)
+        passed = miss.max(axis=1) <= ERROR / 8 * np.minimum(p, 1 - p).min(axis=1) * slopes
+    passed[[0, -1]] = False
+    # A cell beside one that failed may end at a gap, into which it must not reach.
+    powers[~(passed & np.roll(passed, 1) & np.roll(passed, -1))] = -np.eye(1, BODY_ROW)
+    return powers.ravel()
