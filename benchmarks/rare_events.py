@@ -76,7 +76,8 @@ def print_speeds() -> None:
     print("|---|---|--:|--:|--:|--:|")
     horizon, paths = 1000, 2000
     for name, model in speed_cases().items():
-        mean, method = claim_rate(model), "tilting" if model.claims.mgf_radius else "conditional"
+        mean = claim_rate(model)
+        method: Any = "tilting" if model.claims.mgf_radius else "conditional"
         excess = 0.2 * mean * horizon if model.claims.mgf_radius else 1e6
         cells = []
         for event in (

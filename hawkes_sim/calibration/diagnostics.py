@@ -9,6 +9,7 @@ import scipy
 from hawkes_sim.calibration.arrivals import Scan
 from hawkes_sim.calibration.likelihood import Likelihood
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.quadrature import gauss
 
 SIGNIFICANCE = 0.05
 
@@ -70,7 +71,7 @@ def _trend_gain(times: Floats, horizon: float) -> float:
     """The gain over a constant rate of the best rate exp(a + bx + cx²), x running from −1 to 1."""
     x = times * (2 / horizon) - 1
     observed = np.array([x.mean(), np.square(x).mean()])
-    nodes, weights = np.polynomial.legendre.leggauss(48)
+    nodes, weights = gauss(48)
     powers = np.array([nodes, nodes**2])
 
     def loss(slopes: Floats) -> tuple[float, Floats]:

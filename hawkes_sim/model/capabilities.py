@@ -215,7 +215,13 @@ LIGHT_RUIN = Capability(
 HEAVY_RUIN = Capability("`ruin_heavy`", (*_ENDING, _a_heavy_tail, _prompt_offspring))
 
 SECTIONS = {
-    "Simulation and exact values": (SIMULATION, MARKOV_CHAIN, WHOLE_CLUSTERS, EXACT_LAWS),
+    "Simulation and exact values": (
+        SIMULATION,
+        VECTOR_CHAIN,
+        MARKOV_CHAIN,
+        WHOLE_CLUSTERS,
+        EXACT_LAWS,
+    ),
     "Estimators of an upper tail or of ruin": (ANY_CLAIMS, TILTING, CONDITIONAL),
     "Studies of a limit, and its functions in `hs.limits`": (
         *(GAUSSIAN_LIMIT, NORMAL_LIMIT, STABLE_LIMIT, EXTREME_LIMIT),

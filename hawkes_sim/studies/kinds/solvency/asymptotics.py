@@ -12,6 +12,7 @@ from hawkes_sim import limits
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.quadrature import gauss
 from hawkes_sim.studies.analysis import Row, attempt
 from hawkes_sim.studies.kinds.solvency.exact import capital_for
 from hawkes_sim.studies.kinds.solvency.points import mean_total, total_deviation
@@ -125,7 +126,7 @@ def shortfall(model: Model, beyond: Callable[[Floats], Floats], level: float) ->
     if index <= 1:
         return math.inf
     power = max(1 / (1 - 1 / index), 3)
-    nodes, weights = np.polynomial.legendre.leggauss(48)
+    nodes, weights = gauss(48)
     w = np.maximum((nodes + 1) / 2, 1e-100 ** (1 / power))
     return float(weights / 2 @ (beyond((1 - level) * w**power) * power * w ** (power - 1)))
 
