@@ -1,0 +1,1 @@
+"""A seeded audit over random models: ``python -m tests.audit --help``."""

@@ -1,0 +1,172 @@
+"""An estimator against the exact probability, over repeated seeds."""
+
+import math
+import statistics
+import time
+from collections import Counter
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+import hawkes_sim as hs
+from hawkes_sim.rare_events import Method
+
+PATHS = 10_000
+NAMED = tuple(method for method in get_args(Method) if method not in ("auto", "plain"))
+"""Plain simulation, which has ten hits at most, is the yardstick of efficiency."""
+
+
+class Score(NamedTuple):
+    """One estimator on one case. A withheld estimate does not cover, and its error is infinite."""
+
+    index: int
+    method: str
+    used: str
+    runs: int
+    covered: int
+    withheld: int
+    far: int
+    """Estimates over four standard errors from the exact value."""
+    relative_error: float
+    """The median over seeds of the greater of the stated and the actual relative error."""
+    bias: float
+    """The mean estimate over the exact value."""
+    blunt: bool
+    """Whether the exact value's own error, which widens the interval, exceeds the estimates'."""
+    seconds: float
+    work: float
+    """Mean square error times processor time, over plain simulation's. Below 1 is better."""
+
+    @property
+    def coverage(self):
+        return self.covered / self.runs
+
+    def __str__(self):
+        withheld = f" ({self.withheld} withheld)" if self.withheld else ""
+        name = self.method if self.used == self.method else f"{self.method}={self.used}"
+        return (
+            f"{name} {self.covered}/{self.runs}{withheld} error {self.relative_error:.1%} "
+            f"mean {self.bias:.2f} work {self.work:.1e} {self.seconds:.2f}s"
+        )
+
+
+def public_estimator(case, method, seed, paths):
+    return case.event.estimate(case.model, method=method, seed=seed, paths=paths)
+
+
+def _timed(estimator, *arguments):
+    start = time.process_time()
+    return estimator(*arguments), time.process_time() - start
+
+
+def _whole(estimate):
+    """The estimate with the ruin after a truncated horizon; NaN if either is withheld."""
+    if estimate.truncated_at is None:
+        return estimate.value
+    return math.nan if estimate.remainder is None else estimate.value + estimate.remainder
+
+
+def _plain_work(case, paths):
+    """The variance of plain simulation times its processor time. It cannot run for ever."""
+    if math.isinf(case.event.horizon):
+        return math.nan
+    seconds = min(_timed(public_estimator, case, "plain", seed, paths)[1] for seed in range(2))
+    return case.event.exact * (1 - case.event.exact) / paths * seconds
+
+
+def _score(case, method, runs, plain_work):
+    exact, (estimates, seconds) = case.event.exact, zip(*runs, strict=True)
+    values, errors = np.array([(_whole(each), each.stderr) for each in estimates]).T
+    given, misses = np.isfinite(values + errors), np.abs(values - exact)
+    relative = np.where(given, np.maximum(errors, misses) / exact, math.inf)
+    spent, some = statistics.median_low(seconds), given.any()
+    return Score(
+        case.index, method, estimates[0].method, len(runs),
+        covered=int((given & (misses <= np.hypot(1.96 * errors, case.event.error))).sum()),
+        withheld=int((~given).sum()),
+        far=int((given & (misses > 4 * errors + case.event.error)).sum()),
+        relative_error=float(statistics.median_high(relative)),
+        bias=float(values[given].mean() / exact) if some else math.nan,
+        blunt=bool(some and case.event.error > np.median(errors[given])),
+        seconds=spent,
+        work=float(np.mean(misses[given] ** 2) * spent / plain_work) if some else math.nan,
+    )  # fmt: skip
+
+
+def scores(case, *, seeds, seed=0, methods=("auto", *NAMED), paths=PATHS, estimator=None):
+    """A score for each method that serves the case. What ``auto`` has run is not run again."""
+    estimator, plain_work = estimator or public_estimator, _plain_work(case, paths)
+    keys = [(seed << 40) + (case.index << 20) + run for run in range(seeds)]
+    found, automatic = [], []
+    for method in methods:
+        try:
+            runs = [_timed(estimator, case, method, keys[0], paths)]
+        except hs.NotApplicableError:
+            if method == "auto":
+                raise
+            continue
+        first = runs[0][0]
+        if automatic and (first.method, first.log_value) == automatic[0]:
+            runs = automatic[1]
+        else:
+            runs += [_timed(estimator, case, method, key, paths) for key in keys[1:]]
+        if method == "auto":
+            automatic = [(first.method, first.log_value), runs]
+        found.append(_score(case, method, runs, plain_work))
+    return found
+
+
+class Totals(NamedTuple):
+    """The scores of one method over many models."""
+
+    scores: list[Score]
+
+    def _share(self, count):
+        return sum(map(count, self.scores)) / sum(score.runs for score in self.scores)
+
+    def _models(self, fault):
+        return [score.index for score in self.scores if fault(score)]
+
+    @property
+    def coverage(self):
+        return self._share(lambda score: score.covered)
+
+    @property
+    def undercovered(self):
+        return self._models(lambda score: score.coverage < 0.8)
+
+    @property
+    def imprecise(self):
+        return self._models(lambda score: score.relative_error >= 0.2)
+
+    @property
+    def worse_than_plain(self):
+        return self._models(lambda score: score.work > 1)
+
+    def __str__(self):
+        works = [score.work for score in self.scores if not math.isnan(score.work)] or [math.nan]
+        return (
+            f"{self.scores[0].method}: {len(self.scores)} models, coverage {self.coverage:.1%}, "
+            f"withheld {self._share(lambda score: score.withheld):.1%}, over four errors off "
+            f"{self._share(lambda score: score.far):.2%}, median work {np.median(works):.1e}\n"
+            f"  coverage under 80%: {self.undercovered}\n"
+            f"  median relative error of 20% or more: {self.imprecise}\n"
+            f"  more work than plain simulation: {self.worse_than_plain}\n"
+            f"  exact value rougher than the estimates: {self._models(lambda score: score.blunt)}"
+        )
+
+
+def totals(all_scores):
+    methods = dict.fromkeys(score.method for score in all_scores)
+    return {name: Totals([s for s in all_scores if s.method == name]) for name in methods}
+
+
+def census(cases):
+    """How many cases have each kind of event, and every case that lacks the one it wanted."""
+    kinds = Counter(case.event.kind if case.event else "dropped" for case in cases)
+    lines = [f"{len(cases)} models: " + "; ".join(f"{n} {kind}" for kind, n in kinds.most_common())]
+    for case in cases:
+        if case.setbacks:
+            fate = f"has an {case.event.kind} tail" if case.event else "is dropped"
+            lines.append(f"  {case.index} {fate}: " + " | ".join(s[:90] for s in case.setbacks))
+    return "\n".join(lines)

@@ -1,0 +1,226 @@
+"""Random models, from the product of all features. A new feature is a new row of ``FEATURES``.
+
+Each row draws from a stream of its own, so a new row leaves the other rows' draws as they were.
+The horizon is 1, which loses nothing, as delays and the baseline are drawn on every scale.
+"""
+
+import math
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_sim import Model
+from hawkes_sim.engine.stream_layout import nominal_events
+
+HORIZON = 1.0
+
+
+def rounded(value):
+    return float(f"{value:.3g}")
+
+
+class Dice:
+    """Draws of three digits, so that a model can be typed in again."""
+
+    def __init__(self, index, name):
+        self.rng = np.random.default_rng([index, zlib.crc32(name.encode())])
+
+    def between(self, low, high):
+        return rounded(self.rng.uniform(low, high))
+
+    def scale(self, low, high):
+        """Uniform in the logarithm."""
+        return rounded(math.exp(self.rng.uniform(math.log(low), math.log(high))))
+
+    def pick(self, *choices):
+        return choices[self.rng.integers(len(choices))]
+
+    def chance(self, probability):
+        return self.rng.random() < probability
+
+
+def law(tag, **parameters):
+    return {"law": tag} | parameters
+
+
+def _sample(d, size, unit):
+    return [max(round(value / unit), 1) * unit for value in d.rng.lognormal(0, 0.8, size).tolist()]
+
+
+CLAIMS = {
+    "exponential": lambda d: law("exponential", rate=d.scale(0.3, 3)),
+    "gamma": lambda d: law("gamma", shape=d.scale(0.4, 6), rate=d.scale(0.5, 3)),
+    "light weibull": lambda d: law("weibull", shape=d.between(1.1, 3), scale=1),
+    "uniform": lambda d: law("uniform", low=d.pick(0, 0.5), high=d.between(1, 4)),
+    "constant": lambda d: law("constant", value=d.pick(1, 2.5)),
+    "empirical": lambda d: law("empirical", values=_sample(d, d.pick(5, 40, 300), 1 / 8)),
+    "light mixture": lambda d: law(
+        "mixture", weights=[0.9, 0.1],
+        of=[law("gamma", shape=2, rate=3), law("exponential", rate=d.scale(0.05, 0.5))],
+    ),
+    "truncated": lambda d: law(
+        "truncated", high=d.scale(5, 500),
+        of=d.pick(law("lognormal", mu=0, sigma=1.2), law("lomax", alpha=1.5, scale=1)),
+    ),
+    "light scipy": lambda d: d.pick(
+        law("scipy", name="invgauss", parameters={"mu": d.between(0.5, 1.5)}),
+        law("scipy", name="halfnorm", parameters={"scale": d.between(0.5, 2)}),
+    ),
+    "heavy weibull": lambda d: law("weibull", shape=d.between(0.35, 0.85), scale=1),
+    "lognormal": lambda d: law("lognormal", mu=0, sigma=d.between(0.5, 2)),
+    "pareto": lambda d: law("pareto", alpha=d.between(1.3, 4.5), scale=1),
+    "lomax": lambda d: law("lomax", alpha=d.scale(0.8, 5), scale=d.between(0.5, 3)),
+    "loggamma": lambda d: law("loggamma", alpha=d.between(2, 5), shape=d.between(1, 3), scale=1),
+    "heavy mixture": lambda d: law(
+        "mixture", weights=[0.95, 0.05],
+        of=[law("exponential", rate=2), law("pareto", alpha=d.between(1.5, 3.5), scale=3)],
+    ),
+    "heavy scipy": lambda d: d.pick(
+        law("scipy", name="fisk", parameters={"c": d.between(2, 4)}),
+        law("scipy", name="burr12", parameters={"c": 2, "d": d.between(0.8, 2)}),
+    ),
+}  # fmt: skip
+
+DELAYS = {
+    "exponential": lambda d, size: law("exponential", rate=rounded(1 / size)),
+    "gamma": lambda d, size: law("gamma", shape=d.pick(0.5, 2, 5), rate=rounded(2 / size)),
+    "weibull": lambda d, size: law("weibull", shape=d.pick(0.6, 2), scale=size),
+    "lognormal": lambda d, size: law("lognormal", mu=rounded(math.log(size)), sigma=1),
+    "lomax": lambda d, size: law("lomax", alpha=d.pick(0.6, 1.5, 3), scale=size),
+    "uniform": lambda d, size: law("uniform", low=0, high=rounded(2 * size)),
+    "constant": lambda d, size: law("constant", value=size),
+}
+
+FOLLOWERS = {
+    "constant": lambda d, mean: law("constant", value=math.ceil(mean)),
+    "poisson": lambda d, mean: law("poisson", mean=mean),
+    "geometric": lambda d, mean: law("geometric", mean=mean),
+    "negative binomial": lambda d, mean: law("negative_binomial", mean=mean, shape=d.scale(0.2, 3)),
+    "discrete pareto": lambda d, mean: law("discrete_pareto", alpha=d.between(1.5, 4)),
+}
+
+BRANCHING = {
+    "exponential": lambda mean: law("exponential", rate=rounded(1 / mean)),
+    "uniform": lambda mean: law("uniform", low=0, high=rounded(2 * mean)),
+    "gamma": lambda mean: law("gamma", shape=0.5, rate=rounded(0.5 / mean)),
+    "lomax": lambda mean: law("lomax", alpha=3, scale=rounded(2 * mean)),
+}
+
+
+@dataclass
+class Draft:
+    """A model's config while it is drawn, with a word for each feature that it has."""
+
+    markov: bool
+    """Keep to Poisson arrivals and exponential Hawkes delays, for which ruin is known exactly."""
+    keys: dict = field(default_factory=lambda: {"baseline": 1})
+    words: list = field(default_factory=list)
+
+    @property
+    def model(self):
+        return Model.from_dict(self.keys)
+
+    @property
+    def cluster(self):
+        return self.keys.get("cluster", {})
+
+    @property
+    def hawkes(self):
+        return self.cluster.get("kind") == "hawkes"
+
+
+def _claims(draft, d):
+    name = d.pick(*CLAIMS)
+    draft.keys["claims"] = CLAIMS[name](d)
+    return name
+
+
+def _cluster(draft, d):
+    others = () if draft.markov else ("mixed_binomial", "renewal") * 2
+    kind = d.pick("poisson", *("hawkes",) * 5, *others)
+    if kind == "hawkes":
+        kappa = d.pick(d.between(0.05, 0.6), d.between(0.6, 0.9), d.pick(0.9, 0.95))
+        draft.keys["cluster"] = {"kind": kind, "branching": kappa}
+        return f"hawkes {kappa}"
+    if kind == "poisson":
+        return kind
+    name = d.pick(*FOLLOWERS)
+    draft.keys["cluster"] = {"kind": kind, "offspring": FOLLOWERS[name](d, d.scale(0.3, 15))}
+    return f"{kind} of {name}"
+
+
+def _delay(draft, d):
+    name = "exponential" if draft.markov else d.pick("exponential", *DELAYS)
+    size = d.scale(0.003, 30) * HORIZON
+    draft.cluster["delay"] = DELAYS[name](d, size)
+    return f"{name} delay {size:g}"
+
+
+def _per_claim(draft, d):
+    driven = d.scale(0.2, 3)
+    if draft.hawkes:
+        driven = d.between(0.2, 0.9) * draft.cluster["branching"]
+        draft.cluster["branching"] = rounded(draft.cluster["branching"] - driven)
+    draft.cluster["per_claim"] = rounded(driven / draft.model.claims.expectation)
+    return "per_claim"
+
+
+def _random_branching(draft, d):
+    name = d.pick(*BRANCHING)
+    draft.cluster["branching"] = BRANCHING[name](draft.cluster["branching"])
+    return f"{name} branching"
+
+
+def _delay_power(draft, d):
+    draft.cluster["delay_power"] = d.pick(-0.5, 0.5, 1)
+    return "delay_power"
+
+
+def _uncounted(draft, d):
+    draft.cluster["count_immigrants"] = False
+    return "uncounted"
+
+
+def _stationary(draft, d):
+    draft.keys["start"] = "stationary"
+    return "stationary"
+
+
+def _baseline(draft, d):
+    events = d.scale(0.3, 300)
+    draft.keys["baseline"] = rounded(events / nominal_events(draft.model, HORIZON))
+    return f"{events:g} events"
+
+
+class Feature(NamedTuple):
+    name: str
+    chance: float
+    fits: Callable[[Draft], object]
+    add: Callable[[Draft, Dice], str]
+
+
+FEATURES = (
+    Feature("claims", 1, lambda m: True, _claims),
+    Feature("cluster", 1, lambda m: True, _cluster),
+    Feature("delay", 1, lambda m: m.cluster, _delay),
+    Feature("per_claim", 0.25, lambda m: m.cluster and m.model.claims.tail_index > 1, _per_claim),
+    Feature("random branching", 0.25, lambda m: m.hawkes, _random_branching),
+    Feature("delay_power", 0.12, lambda m: m.cluster and not m.markov, _delay_power),
+    Feature("uncounted", 0.15, lambda m: m.cluster, _uncounted),
+    Feature("stationary", 0.4, lambda m: m.cluster, _stationary),
+    Feature("baseline", 1, lambda m: True, _baseline),
+)
+"""In the order in which they are added. The baseline comes last, as it depends on the rest."""
+
+
+def draw(index, *, markov=False):
+    """The model of this number."""
+    draft = Draft(markov)
+    for feature in FEATURES:
+        dice = Dice(index, feature.name)
+        if dice.chance(feature.chance) and feature.fits(draft):
+            draft.words.append(feature.add(draft, dice))
+    return draft
