@@ -57,7 +57,8 @@ def critical_point(model: Model) -> float:
     """θ_c, the supremum of the θ with Γ(θ) finite: 0 for a heavy tail, and possibly infinite.
 
     For Hawkes clusters it is where the two roots of the fixed-point equation merge, and Γ(θ_c)
-    is finite (Karabash and Zhu, 4.6). Otherwise Γ grows without bound as θ nears θ_c.
+    is finite (Karabash and Zhu, 4.6). Otherwise Γ grows without bound as θ nears θ_c, unless
+    the claims' transform is itself finite up to its radius.
     """
     capabilities.LARGE_DEVIATIONS.require(model)
     return critical_tilt(model).theta

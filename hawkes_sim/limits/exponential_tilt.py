@@ -7,9 +7,11 @@ Lundberg root are sought along x, where they keep full precision.
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from hawkes_sim.model import Model, capabilities
+from hawkes_sim.model.laws.base import NEAR_RADIUS, Law
 from hawkes_sim.numerics.roots import positive_root
 
 
@@ -29,6 +31,22 @@ def _expm1(x: float) -> float:
     return math.expm1(x) if x < 709 else math.inf
 
 
+def _value_at_radius(function: Callable[[float], float], radius: float) -> float:
+    """The limit of a rising function. It is finite if its steps towards the radius shrink.
+
+    The transform of an inverse Gaussian law, for one, is finite up to its radius.
+    """
+    if math.isinf(radius):
+        return math.inf
+    far, near, last = (function(radius * share) for share in (1 - 1e-2, 1 - 1e-4, NEAR_RADIUS))
+    return last if last - near < (near - far) / 2 else math.inf
+
+
+@functools.lru_cache(maxsize=256)
+def _greatest_log_mgf(law: Law) -> float:
+    return _value_at_radius(law.log_tilted_moment, law.mgf_radius)
+
+
 def _hawkes_tilt(model: Model, theta: float, log_x: float) -> Tilt:
     """The tilt at a solution (θ, x) of the fixed-point equation."""
     x, y, rate = math.exp(log_x), math.expm1(log_x), model.immigration.rate
@@ -45,9 +63,11 @@ def _tilt_at_factor(model: Model, log_x: float) -> Tilt:
     """The tilt with this x > 1. Past the critical x this is the equation's larger root."""
     y, offspring, claims = _expm1(log_x), model.offspring, model.claims
     room = log_x - float(offspring.own.tilted(log_x)[0])
-    if room <= 0 or math.isinf(y):
+    if not 0 < room < (greatest := _greatest_log_mgf(claims)) or math.isinf(y):
         return Tilt(0.0, log_x, math.inf, math.inf)
-    s = positive_root(lambda s: claims.tilted(s)[0] - room, room / claims.expectation)
+    if room > greatest * NEAR_RADIUS:
+        return _hawkes_tilt(model, claims.mgf_radius * NEAR_RADIUS - offspring.per_claim * y, log_x)
+    s = positive_root(lambda s: claims.log_tilted_moment(s) - room, room / claims.expectation)
     return _hawkes_tilt(model, s - offspring.per_claim * y, log_x)
 
 
@@ -93,7 +113,9 @@ def critical_tilt(model: Model) -> Tilt:
     if capabilities.heavy_law(model):
         return Tilt(0.0, 0.0, 0.0, math.inf)
     if not model.offspring.branching_ratio:
-        return Tilt(_follower_radius(model), math.inf, math.inf, math.inf)
+        radius = _follower_radius(model)
+        cumulant = _value_at_radius(lambda theta: _follower_tilt(model, theta).cumulant, radius)
+        return Tilt(radius, math.inf, cumulant, math.inf)
 
     def excess(log_x: float) -> float:
         tilt = _tilt_at_factor(model, log_x)
@@ -102,6 +124,8 @@ def critical_tilt(model: Model) -> Tilt:
         return model.offspring.tilted(tilt.theta, log_x).offspring - 1
 
     log_x = positive_root(excess, 1 - model.offspring.mean)
+    if not _tilt_at_factor(model, log_x).theta:  # A law's radius came before the roots merged.
+        log_x *= 1 - 1e-12
     return _tilt_at_factor(model, log_x)._replace(slope=math.inf)
 
 

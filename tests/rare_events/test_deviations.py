@@ -157,3 +157,18 @@ def test_the_papers_example_meets_every_condition():
     model = reference.model("random_branching")
     assert all(each.met for each in deviations.light_ruin_conditions(model, 1))
     assert not deviations.ldp_conditions(reference.model("renewal"))[-1].met
+
+
+@pytest.mark.parametrize("branching", [0, 0.02])
+def test_a_transform_that_is_finite_up_to_its_radius(branching):
+    """An inverse Gaussian law of mean 1 has E exp(θX) = exp(1 − √(1 − 2θ)) up to θ = 1/2."""
+    cluster = {"kind": "hawkes", "branching": branching, "delay": {"law": "exponential", "rate": 1}}
+    claims = {"law": "scipy", "name": "invgauss", "parameters": {"mu": 1}}
+    model = hs.Model.from_dict({"baseline": 1, "claims": claims, "cluster": cluster})
+    root = math.e
+    for _ in range(50):
+        root = math.exp(1 + branching * (root - 1))
+    assert hs.limits.critical_point(model) == pytest.approx(0.5, rel=2e-6)
+    assert hs.limits.rate(model, 1e4) == pytest.approx(0.5e4 - (root - 1), rel=2e-6)
+    with pytest.raises(hs.NotApplicableError, match=f"below {math.floor(20 * (root - 1)) / 10}"):
+        hs.limits.lundberg_exponent(model, 5)

@@ -18,6 +18,9 @@ from hawkes_sim.numerics.trapezoid import log_integral_of_bump
 
 Floats = NDArray[np.float64]
 
+NEAR_RADIUS = 1 - 1e-6
+"""The share of the radius that stands for all beyond it, where rounding makes integrals slow."""
+
 LAWS: dict[str, type["Law"]] = {}
 """Every subclass of ``Law`` that has a tag, by that tag."""
 
@@ -218,7 +221,7 @@ class Law(Strict):
         return self._log_integral(theta, power)
 
     def _log_integral(self, theta: float, power: int) -> float:
-        return survival.log_tilted_moment(self, theta, power)
+        return survival.log_tilted_moment(self, min(theta, NEAR_RADIUS * self.mgf_radius), power)
 
 
 class AnalyticLaw(Law):
