@@ -62,6 +62,15 @@ def _markov(model: Model) -> str | None:
     return None
 
 
+def _markov_for_ruin(model: Model) -> str | None:
+    if model.offspring.decay is None:
+        return (
+            "exact ruin needs Poisson arrivals, or Hawkes clusters with exponential, unscaled "
+            "delays. `hawkes_sim.ruin_probability` estimates it for any model"
+        )
+    return None
+
+
 def _tabulated_chain(model: Model) -> str | None:
     offspring = model.offspring
     if not model.payment.immigrants:
@@ -194,6 +203,7 @@ MARKOV_CHAIN = Capability("the Markov chain of unborn children", (_markov,))
 VECTOR_CHAIN = Capability("the quicker kernel of `simulate`", (_markov, _tabulated_chain))
 WHOLE_CLUSTERS = Capability("simulation of whole clusters", (_whole_clusters,))
 EXACT_LAWS = Capability("exact moments and laws")
+EXACT_RUIN = Capability("exact ruin", (_markov_for_ruin,))
 
 ANY_CLAIMS = Capability("`plain` estimates", (_claims,))
 TILTING = Capability("`tilting`", (_claims, _light_tails()))

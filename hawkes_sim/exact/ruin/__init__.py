@@ -1,0 +1,107 @@
+"""Exact ruin probabilities, where the surplus and the number of unborn children are Markov.
+
+There are two methods. ``extrapolation`` sweeps over time on a lattice, for any premium curve.
+``double_transform`` inverts the Laplace transform in the capital and the horizon, for a constant
+premium, and its cost grows with neither. Each group of capitals gets the cheaper one.
+"""
+
+import math
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hawkes_sim.errors import AccuracyError
+from hawkes_sim.exact.ruin.extrapolation import Extrapolation
+from hawkes_sim.exact.ruin.solution import MOST_BYTES, Cost, Solution, in_turn
+from hawkes_sim.model import Model, capabilities
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.premium import Premium
+
+TOLERANCE = 1e-4
+MOST_SECONDS = 60.0
+
+
+class _Plan(Protocol):
+    served: NDArray[np.bool_]
+
+    @property
+    def cost(self) -> Cost: ...
+
+    def solve(self, most_seconds: float) -> Solution: ...
+
+
+def _known(model: Model, capitals: Floats, premium: Premium) -> Floats:
+    """log ψ where it is 0 or 1 outright, and NaN elsewhere."""
+    logs = np.full(capitals.shape, math.nan)
+    if not (premium.horizon and model.cluster_size):
+        logs[:] = -math.inf
+    elif math.isinf(premium.horizon):
+        claimed = model.immigration.rate * model.cluster_size * model.payment.moment(1)
+        logs[:] = 0.0 if claimed >= (premium.rate or 0.0) else math.nan
+    return np.where(capitals < 0, 0.0, np.where(np.isinf(capitals), -math.inf, logs))
+
+
+def _plans(
+    model: Model, capitals: Floats, premium: Premium, tolerance: float
+) -> list[tuple[NDArray[np.intp], _Plan]]:
+    """Groups of capitals, from the largest down, each with its plan."""
+    capabilities.EXACT_RUIN.require(model)
+    left = np.flatnonzero(np.isnan(_known(model, capitals, premium)))
+    plans: list[tuple[NDArray[np.intp], _Plan]] = []
+    while left.size:
+        if math.isinf(premium.horizon):
+            raise AccuracyError("an infinite horizon is not served")
+        plan = Extrapolation(model, capitals[left], premium, tolerance)
+        plans.append((left[plan.served], plan))
+        left = left[~plan.served]
+    return plans
+
+
+def _with_first_premium(capitals: ArrayLike, premium: Premium) -> Floats:
+    return np.ravel(np.asarray(capitals, dtype=float)) + premium.knots[0]
+
+
+def cost(
+    model: Model, capitals: ArrayLike, premium: Premium, *, tolerance: float = TOLERANCE
+) -> Cost:
+    """The estimated seconds and bytes of ``solve``. It is deterministic, and imports no Numba."""
+    plans = _plans(model, _with_first_premium(capitals, premium), premium, tolerance)
+    return in_turn([plan.cost for _, plan in plans])
+
+
+def solve(
+    model: Model,
+    capitals: ArrayLike,
+    premium: Premium,
+    *,
+    tolerance: float = TOLERANCE,
+    most_seconds: float = MOST_SECONDS,
+) -> Solution:
+    """log ψ at each capital, and its estimated relative error.
+
+    Time is counted by estimate and not by the clock, so that the result does not depend on the
+    machine. If it runs out, the errors are above the tolerance, and the caller must judge them.
+
+    Raises:
+        NotApplicableError: The model has no Markov chain.
+        AccuracyError: The cost is above ``most_seconds`` from the start.
+    """
+    capitals = _with_first_premium(capitals, premium)
+    plans = _plans(model, capitals, premium, tolerance)
+    seconds, memory = in_turn([plan.cost for _, plan in plans])
+    if memory > MOST_BYTES:
+        raise AccuracyError(
+            f"the exact ruin probability would take about {memory / 1e9:.2g} GB, "
+            f"and the limit is {MOST_BYTES / 1e9:g} GB. Raise tolerance, or simulate"
+        )
+    if seconds > most_seconds:
+        raise AccuracyError(
+            f"the exact ruin probability would take about {seconds:.3g} s, and most_seconds is "
+            f"{most_seconds:g}. Raise most_seconds or tolerance, or simulate"
+        )
+    logs, errors = _known(model, capitals, premium), np.zeros(capitals.shape)
+    for where, plan in plans:
+        spare = (most_seconds - seconds) / len(plans)
+        logs[where], errors[where] = plan.solve(plan.cost.seconds + spare)
+    return Solution(np.minimum(logs, 0), errors)

@@ -1,0 +1,53 @@
+"""Claims on a lattice, jointly with the number of children that they drive.
+
+A density is shared between the two nearest points so that its mean is kept, which adds h²/6 to its
+variance (Gerber's local moment matching). An atom is shared among three so that it gains the same
+variance wherever it lies. The error is then a smooth function of h, and can be extrapolated away.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from hawkes_sim.exact.ruin.truncated_chain import TruncatedChain, density_nodes, poisson_terms
+from hawkes_sim.model.laws.base import Floats
+
+Part = Literal["all", "atoms", "exact atoms"]
+"""With ``atoms`` only, a path that meets any other claim is dropped, and not counted as ruined.
+``exact atoms`` are multiples of the span, and are not shared."""
+
+
+def lattice_claims(
+    chain: TruncatedChain, span: float, size: int, part: Part
+) -> tuple[Floats, Floats]:
+    """P(j cells, k driven children) by k and j < size, and P(more than j cells) by j."""
+    law, per_claim = chain.model.payment.law, chain.model.offspring.per_claim
+    top = span * (size + 1)
+    values, weights = law.atoms_between(-1, top) or (np.empty(0), np.empty(0))
+    if part == "exact atoms":
+        pieces = [(np.round(values / span), values, weights)]
+    else:
+        middle = np.maximum(np.round(values / span), 1)
+        d = values / span - middle
+        # An atom near 0 cannot gain that variance, and one at 0 should gain none.
+        square = d * d + np.minimum(values / span, 1 / 6) * np.minimum(
+            1, 1 - values / span * (d < -5 / 6)
+        )
+        shares = (square - d) / 2, 1 - square, (square + d) / 2
+        pieces = [(middle + i - 1, values, weights * share) for i, share in enumerate(shares)]
+    if part == "all":
+        beyond = float(law.sf(top))
+        values, weights = density_nodes(law, span * np.arange(size + 2.0), 6)
+        above, below = np.modf(values / span)
+        pieces += [(below, values, weights * (1 - above)), (below + 1, values, weights * above)]
+    else:
+        beyond = float((law.atoms_between(top, np.inf) or ((), np.zeros(1)))[1].sum())
+    places, values, weights = (np.concatenate(each) for each in zip(*pieces, strict=True))
+    places, terms = np.minimum(places, size).astype(int), chain.driven_terms
+    joint = np.array(
+        [
+            np.bincount(places, weights * poisson_terms(per_claim * values, k, terms), size + 1)
+            for k in range(terms)
+        ]
+    )
+    return joint[:, :size], np.cumsum(joint.sum(axis=0)[:0:-1])[::-1] + beyond

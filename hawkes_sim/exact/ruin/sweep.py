@@ -1,0 +1,94 @@
+"""One backward sweep over time gives ψ at every capital, for claims on a lattice of span h.
+
+Let t_k be the moments at which capital plus premium reaches a multiple of h. Claims only add up, so
+a path survives (t_k, t_(k+1)) exactly if it is solvent at its end. Between two such moments
+ψ(cell, Z) solves a linear equation, and at each it shifts by one cell. The whole sweep stays in the
+transform Σ ψ(x)·ζ^x, in which claims multiply, and the shift is (transform − ψ(0))/ζ. The modulus
+of ζ is an exponential tilt. It keeps the digits of a small ψ, and damps what wraps around.
+
+Time steps use the (2, 3) Padé approximant of the exponential, which has order 5 and is L-stable
+(Hairer and Wanner, Solving Ordinary Differential Equations II), so fast delays need no more steps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from hawkes_sim.exact.ruin.lattice_claims import Part, lattice_claims
+from hawkes_sim.exact.ruin.truncated_chain import TruncatedChain
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.premium import Premium
+
+_ABOVE, _BELOW = Polynomial([60, 24, 3]), Polynomial([60, -36, 9, -1])
+_POLES = _BELOW.roots()
+_RESIDUES = -_ABOVE(_POLES) / _BELOW.deriv()(_POLES)
+_RESIDUES /= (_RESIDUES / _POLES).sum().real
+
+_ROUNDING = 1e-15
+"""Of one step, beside the largest tilted value. It allows a few roundings for each pole."""
+
+
+class Lattice(NamedTuple):
+    """What one sweep needs. The capitals are (m + phase)·span, less the premium at time 0."""
+
+    chain: TruncatedChain
+    span: float
+    phase: float
+    reach: float
+    tilt: float
+    longest_step: float
+    part: Part
+
+    @property
+    def size(self) -> int:
+        return max(2 * math.ceil(self.reach / self.span / 2), 4)
+
+    def work(self, premium: Premium) -> tuple[float, float]:
+        """Estimated seconds and bytes. The constants are from a 2.7 GHz core with AVX-512."""
+        chain, rise = self.chain, premium.knots[-1] - premium.knots[0]
+        shifts, least = rise / self.span, premium.horizon / self.longest_step
+        steps = 1 + (
+            max(shifts, 1) * math.ceil(least / max(shifts, 1)) if premium.rate else shifts + least
+        )
+        per_cell = steps * chain.states * (chain.band + 6) * 5e-10 + 1e-6 * chain.driven_terms
+        return 1e-3 + self.size * per_cell, self.size * (8.0 * chain.states + 80 * chain.band + 800)
+
+
+def _steps(lattice: Lattice, premium: Premium) -> Floats:
+    """The rows that ``advance`` takes, from the horizon back to 0."""
+    (low, high), model = premium.knots[[0, -1]], lattice.chain.model
+    cells = np.arange(1, (high - low) / lattice.span + lattice.phase - 1e-9) - lattice.phase
+    shifts = np.minimum(premium.inverse(low + cells * lattice.span), premium.horizon)
+    ends = np.concatenate([[0], shifts, [premium.horizon]])
+    parts = np.maximum(np.ceil(np.diff(ends) / lattice.longest_step - 1e-9), 1).astype(int)
+    starts = np.append(0, np.cumsum(parts))
+    times = np.interp(np.arange(starts[-1] + 1), starts, ends)
+    first, shifted = np.diff(model.immigration.integral(times)), np.zeros(starts[-1])
+    shifted[starts[1:-1]] = 1
+    rows = first, first * model.payment.immigrants, lattice.chain.decay * np.diff(times), shifted
+    return np.ascontiguousarray(np.transpose(rows)[::-1])
+
+
+def sweep(lattice: Lattice, premium: Premium) -> tuple[Floats, float]:
+    """ψ·exp(tilt·m·span) for each cell m, and the rounding error of those values."""
+    from hawkes_sim.exact.ruin import resolvent
+
+    chain, size = lattice.chain, lattice.size
+    # Frequencies are offset by half a step, so that each has its conjugate, which is left out.
+    turn, tilts = np.exp(-1j * np.pi * np.arange(size) / size), lattice.tilt * lattice.span
+
+    def transform(values: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            tilted = np.sign(values) * np.exp(np.log(np.abs(values)) + tilts * np.arange(size))
+        return np.fft.fft(tilted * turn)[..., : size // 2]
+
+    joint, tail = lattice_claims(chain, lattice.span, size, lattice.part)
+    factor = np.exp(2j * np.pi * (np.arange(size // 2) + 0.5) / size - tilts)
+    laws = resolvent.table(*chain.transforms(transform(joint)), 0, transform(tail), factor)
+    state, steps = np.zeros((len(laws), chain.states, *laws.shape[2:])), _steps(lattice, premium)
+    resolvent.advance(state, laws, size // 2, steps, _POLES, _RESIDUES)
+    mixed = np.einsum("z,bzcl->bcl", chain.start, state)[:, None]
+    values = 2 * (np.fft.ifft(resolvent.unpack_rows(mixed, size // 2)[0], size) / turn).real
+    return values, _ROUNDING * (10 + math.sqrt(len(steps))) * float(np.abs(values).max())
