@@ -44,7 +44,7 @@ def _value_at_radius(function: Callable[[float], float], radius: float) -> float
 
 @functools.lru_cache(maxsize=256)
 def _greatest_log_mgf(law: Law) -> float:
-    return _value_at_radius(law.log_tilted_moment, law.mgf_radius)
+    return _value_at_radius(lambda theta: law.tilted(theta)[0], law.mgf_radius)
 
 
 def _hawkes_tilt(model: Model, theta: float, log_x: float) -> Tilt:
@@ -67,7 +67,7 @@ def _tilt_at_factor(model: Model, log_x: float) -> Tilt:
         return Tilt(0.0, log_x, math.inf, math.inf)
     if room > greatest * NEAR_RADIUS:
         return _hawkes_tilt(model, claims.mgf_radius * NEAR_RADIUS - offspring.per_claim * y, log_x)
-    s = positive_root(lambda s: claims.log_tilted_moment(s) - room, room / claims.expectation)
+    s = positive_root(lambda s: claims.tilted(s)[0] - room, room / claims.expectation)
     return _hawkes_tilt(model, s - offspring.per_claim * y, log_x)
 
 

@@ -14,6 +14,7 @@ from hawkes_sim.model.cluster_total import (
     second_moment,
     total_tail,
 )
+from hawkes_sim.model.tails import same_index
 
 
 def normal_conditions(model: Model) -> list[Condition]:
@@ -112,7 +113,7 @@ def _stable_delays(model: Model, alpha: float) -> list[Condition]:
 
 
 def _tail_case(model: Model, alpha: float) -> Condition:
-    claims = model.payment.law.tail_index == alpha
+    claims = same_index(model.payment.law.tail_index, alpha)
     if model.offspring.recursive:
         beyond = "the branching ratio has the heavier tail, which is beyond the paper"
         return Condition("The claims have that index too", claims, "" if claims else beyond)
@@ -123,7 +124,9 @@ def _tail_case(model: Model, alpha: float) -> Condition:
         return Condition(statement, True, "RV2")
     if model.offspring.per_claim:
         return Condition(statement, True, "RV3, with a constant that allows for K growing with X")
-    return Condition(statement, True, "RV3" if model.offspring.own.tail_index == alpha else "RV1")
+    return Condition(
+        statement, True, "RV3" if same_index(model.offspring.own.tail_index, alpha) else "RV1"
+    )
 
 
 def _residue(model: Model, power: float, norming: str) -> list[Condition]:

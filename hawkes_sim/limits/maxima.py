@@ -39,8 +39,8 @@ def extreme(model: Model, t: Positive) -> "rv_frozen":
             scale *= claims.tail_index
             return Frechet(a=0, name="frechet")(claims.tail_index, loc=centre - scale, scale=scale)
         case "reversed Weibull":
-            high = claims.support[1]
-            return scipy.stats.weibull_max(_endpoint_index(claims), loc=high, scale=high - centre)
+            scale *= (index := _endpoint_index(claims))
+            return scipy.stats.weibull_max(index, loc=centre + scale, scale=scale)
     return scipy.stats.gumbel_r(loc=centre, scale=scale)
 
 

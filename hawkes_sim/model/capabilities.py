@@ -147,7 +147,7 @@ def _continuous_maximum(model: Model) -> str | None:
     law = model.payment.law
     if law.atoms is not None and law.atoms[0][-1] == law.support[1]:
         return (
-            f"the largest of many {law.law} claims is their greatest value, which has "
+            f"the largest of many {law.law} claims falls on one of their atoms, so it has "
             "no extreme-value limit. Give the claims a continuous law; `clt` studies their total"
         )
     if math.isinf(model.cluster_size):

@@ -122,6 +122,10 @@ def _on_arrays(function: Callable[[Any], Any], grid: Floats) -> Callable[[Floats
             return lambda times: np.asarray(function(times), dtype=float)
     except (TypeError, ValueError):
         pass
-    if not isinstance(np.asarray(first := function(0.0)).tolist(), int | float):
+    try:
+        first = function(0.0)
+    except TypeError as error:
+        raise InputError(f"premium: should be a function of the time alone ({error})") from None
+    if not isinstance(np.asarray(first).tolist(), int | float):
         raise InputError(f"premium: the function should return a number, not {first!r}")
     return lambda times: np.array([function(time) for time in times.tolist()], dtype=float)

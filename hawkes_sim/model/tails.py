@@ -24,7 +24,12 @@ class PowerTail(NamedTuple):
         return PowerTail(self.index, self.constant * copies) if copies else PowerTail()
 
 
+def same_index(one: float, other: float) -> bool:
+    """Whether two tail indices are equal, to the digits that a derived one has."""
+    return math.isclose(one, other, rel_tol=1e-7)
+
+
 def tail_of_sum(*tails: PowerTail) -> PowerTail:
     """The tail of a sum of independent terms: one large term makes the sum large."""
     index = min(tail.index for tail in tails)
-    return PowerTail(index, sum(tail.constant for tail in tails if tail.index == index))
+    return PowerTail(index, sum(tail.constant for tail in tails if same_index(tail.index, index)))

@@ -1,6 +1,5 @@
 """The variants of a model that a study's ``sweep`` asks for."""
 
-import copy
 import itertools
 import json
 import math
@@ -38,18 +37,32 @@ def _cell(value: Any) -> float | str:
         return str(value)
 
 
-def _assign(mapping: dict[str, Any], key: str, value: Any) -> None:
-    *parents, last = key.split(".")
-    for depth, name in enumerate(parents):
-        if not isinstance(mapping.get(name), dict):
-            where = ".".join(parents[:depth]) or "the model"
-            raise InputError(
-                f"'{name}' is not a mapping in {where}, whose keys are: {', '.join(mapping)}"
-            )
-        mapping = mapping[name]
-    if str(mapping.get("law")).lower() == "exponential" and last in ("rate", "mean"):
-        mapping.pop("mean" if last == "rate" else "rate", None)
-    mapping[last] = value
+def _assign(mapping: Any, key: str, value: Any) -> None:
+    """Set a dotted key, in which a number is a place in a list, counted from 0."""
+    names: list[Any] = key.split(".")
+    for depth, name in enumerate(names):
+        where = ".".join(names[:depth]) or "the model"
+        if isinstance(mapping, list):
+            if name not in map(str, range(len(mapping))):
+                raise InputError(f"{where} is a list: give a place from 0 to {len(mapping) - 1}")
+            name = int(name)
+        if depth == len(names) - 1:
+            break
+        inner = mapping[name] if isinstance(mapping, list) else mapping.get(name)
+        if not isinstance(inner, dict | list):
+            keys = ", ".join(mapping) if isinstance(mapping, dict) else "its places"
+            raise InputError(f"'{name}' is not a mapping in {where}, whose keys are: {keys}")
+        mapping = inner
+    if name in ("rate", "mean") and str(mapping.get("law")).lower() == "exponential":
+        mapping.pop("mean" if name == "rate" else "rate", None)
+    mapping[name] = value
+
+
+def _unshared(given: Any) -> Any:
+    """A deep copy in which no part stands twice, as one behind a YAML anchor would."""
+    if isinstance(given, Mapping):
+        return {key: _unshared(value) for key, value in given.items()}
+    return [_unshared(each) for each in given] if isinstance(given, list | tuple) else given
 
 
 def variants(
@@ -61,11 +74,11 @@ def variants(
         raise InputError(f"{place}.sweep: {count:,} combinations; the most is {_MOST_VARIANTS:,}")
     found = []
     for values in itertools.product(*sweep.values()):
-        changed = copy.deepcopy(dict(mapping))
+        changed = _unshared(mapping)
         settings = {key: _cell(value) for key, value in zip(sweep, values, strict=True)}
         try:
             for key, value in zip(sweep, values, strict=True):
-                _assign(changed, key, copy.deepcopy(value))
+                _assign(changed, key, _unshared(value))
             found.append(Variant(settings, Model._parse(changed, folder=folder)))
         except InputError as error:
             raise InputError(f"{place}.{'sweep' if sweep else 'model'}: {error}") from None

@@ -91,3 +91,12 @@ def test_a_sweep_reaches_the_table_and_the_figures_as_text(tmp_path):
     for suffix in ("png", "pdf"):
         drawn = {path.stem for path in tmp_path.glob(f"*.{suffix}")}
         assert drawn == set(json.loads(result.captions)) >= {"sweep_variance", "convergence"}
+
+
+def test_a_sweep_reaches_one_part_of_a_mixture():
+    part = {"law": "exponential", "rate": 1}
+    model = MODEL | {"claims": {"law": "mixture", "of": [part, part], "weights": [0.5, 0.5]}}
+    plan = design(STUDY | {"sweep": {"claims.of.1.mean": [2, 4]}}, model)
+    assert [variant.model.claims.expectation for variant in plan.variants] == [1.5, 2.5]
+    with pytest.raises(hs.InputError, match="give a place from 0 to 1"):
+        design(STUDY | {"sweep": {"claims.of.2.rate": [1]}}, model)

@@ -13,6 +13,7 @@ from functools import cached_property, lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 from pydantic import AfterValidator, Field, model_serializer, model_validator
 
@@ -28,7 +29,7 @@ _TOO_SLOW = {"ksone", "kstwo", "levy_stable", "studentized_range"}
 """Their densities take a quadrature or a long sum at each point."""
 _SLOW_CDF = {"genhyperbolic", "geninvgauss", "irwinhall", "norminvgauss"}
 """Their distribution functions do, as those of the families that define only a density."""
-_TRUNCATE = "Put it in {law: truncated, of: ..., %s}"
+_TRUNCATE = "Put that law itself in {law: truncated, of: ..., %s}"
 
 
 def _families() -> dict[str, Any]:
@@ -204,6 +205,10 @@ class Scipy(Law):
         return _families()[self.name](**self.parameters)
 
     @cached_property
+    def _unshifted(self) -> Any:
+        return self.frozen.dist(**{k: v for k, v in self.parameters.items() if k != "loc"})
+
+    @cached_property
     def _range(self) -> tuple[float, float]:
         low, high = _quietly(lambda _: self.frozen.support(), 0)
         if self.name == "pearson3" and (skew := self.parameters["skew"]):  # SciPy omits its end.
@@ -233,11 +238,10 @@ class Scipy(Law):
         if max(low, self._range[0]) < 0:
             raise fault("low", "is required, as the law has mass below 0")
         shift, high = self.parameters.get("loc", 0.0), min(high, self._range[1])
-        first = max(round(self._range[0] - shift, 0), np.floor(low - shift) + 1)
-        plain = self.frozen.dist(**{k: v for k, v in self.parameters.items() if k != "loc"})
+        first = max(round(self._range[0] - shift, 0), np.floor(low - shift + 1e-9) + 1)
         for count in (2**10, 2**15, _MOST_ATOMS):
             whole = first + np.arange(min(count, np.floor(high - shift + 1e-9) - first + 1))
-            weights = _quietly(plain.pmf, whole)
+            weights = _quietly(self._unshifted.pmf, whole)
             if len(whole) < count or weights[-1] < 1e-300 * weights.max():
                 return whole[weights > 1e-300] + shift, weights[weights > 1e-300]
         raise ValueError(f"{self.name} has over {_MOST_ATOMS:,} values. {_TRUNCATE % 'high: ...'}")
@@ -271,6 +275,29 @@ class Scipy(Law):
         if self.stated_index and not (found and found.constant > 0):
             return PowerTail(self.stated_index, math.nan)
         return super().tail
+
+    @property
+    def _endless(self) -> bool:
+        return self.discrete and math.isinf(self._range[1])
+
+    @cached_property
+    def mgf_radius(self) -> float:
+        if not self._endless:
+            return super().mgf_radius
+        logs = _quietly(self._unshifted.logpmf, far := np.array([1e12, 1e13, 1e14]))
+        near, last = -np.diff(np.maximum(logs, -1e300)) / np.diff(far)
+        return float(f"{last:.11g}") if last > 0 and abs(near / last - 1) < 1e-6 else math.inf
+
+    def tilted(self, theta: float) -> tuple[float, float]:
+        """Near the radius the weight moves past the listed atoms, so the sum goes on from there."""
+        if not (self._endless and 0.9 * self.mgf_radius < theta < self.mgf_radius):
+            return super().tilted(theta)
+        k = np.arange(min(self.support[1] + 100 / (self.mgf_radius - theta), _MOST_ATOMS))
+        x = k + self.parameters.get("loc", 0.0)
+        logs = _quietly(self._unshifted.logpmf, k) + theta * x
+        # The rest of the series is taken as geometric.
+        logs[-1] -= math.log(-math.expm1(theta - self.mgf_radius))
+        return float(scipy.special.logsumexp(logs)), float(scipy.special.softmax(logs) @ x)
 
     def logpdf(self, x: NDArray[Any]) -> NDArray[Any]:
         return _quietly(self.frozen.logpdf, x)
