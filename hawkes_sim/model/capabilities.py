@@ -56,6 +56,24 @@ def _claims(model: Model) -> str | None:
     return None
 
 
+def _steady(model: Model) -> str | None:
+    if keys := model.immigration.unsteady_keys:
+        return (
+            f"the limits at a long horizon or a large capital need a constant baseline, but this "
+            f"model has {' and '.join(keys)}. The `solvency` study takes such a model as it is"
+        )
+    return None
+
+
+def _no_random_baseline(model: Model) -> str | None:
+    if model.immigration.cv:
+        return (
+            "with baseline_cv the total divided by the baseline stays random however large that "
+            "is, so there is no Gaussian limit. The `solvency` study takes such a model as it is"
+        )
+    return None
+
+
 def _markov(model: Model) -> str | None:
     if model.offspring.decay is None:
         return "it needs Poisson arrivals, or Hawkes clusters with exponential, unscaled delays"
@@ -209,8 +227,10 @@ ANY_CLAIMS = Capability("`plain` estimates", (_claims,))
 TILTING = Capability("`tilting`", (_claims, _light_tails()))
 CONDITIONAL = Capability("`conditional`", (_claims, _free_subexponential_claims))
 
-_ENDING = (_claims, _subcritical)
-GAUSSIAN_LIMIT = Capability("`fclt`, `ruin_diffusion`", (_claims, _variance_in_a_window))
+_ENDING = (_claims, _steady, _subcritical)
+GAUSSIAN_LIMIT = Capability(
+    "`fclt`, `ruin_diffusion`", (_claims, _no_random_baseline, _variance_in_a_window)
+)
 NORMAL_LIMIT = Capability("`clt`", (*_ENDING, _variance_of_a_cluster))
 STABLE_LIMIT = Capability("`stable`", (*_ENDING, _stable_tail))
 EXTREME_LIMIT = Capability("`maxima`", (*_ENDING, _continuous_maximum))

@@ -1,31 +1,112 @@
-"""When first claims come: the Poisson process of immigrants, and the time before the window."""
+"""When first claims come: the process of immigrants, and what is pending at time 0.
 
+Immigrants are Poisson with intensity ν(t)·G(t). The known part is
+
+    ν(t) = baseline·exp(trend·t)·season(t)·exposure(t),
+
+and G is a gamma variable of mean 1 that is drawn anew for each year (k·year, (k + 1)·year].
+"""
+
+import math
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import cached_property
+from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.model.baseline_factors import Exposure, Season
+from hawkes_sim.model.history import PastParents
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.roots import least_where
 
-Times = TypeVar("Times", float, Floats)
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Immigration:
     """Immigrants, the claims that have no parent.
 
     Attributes:
-        rate: Their intensity ν, for a formula that needs it to be constant. Any other formula
-            asks for ``integral`` or ``inverse``.
         stationary: Whether they have always come, so that children of earlier claims are pending
-            at time 0. Otherwise nothing is.
+            at time 0. With a season, the process is then periodic.
+        cv: The standard deviation of G.
+        past: The parents of a history, whose children are pending at time 0.
     """
 
-    rate: float
+    baseline: float
     stationary: bool
+    trend: float = 0.0
+    season: Season | None = None
+    exposure: Exposure | None = None
+    cv: float = 0.0
+    year: float = 1.0
+    past: PastParents | None = None
 
-    def integral(self, t: Times) -> Times:
-        """∫₀ᵗ ν: the mean number of immigrants in (0, t]."""
-        return self.rate * t
+    @property
+    def varies(self) -> bool:
+        """Whether ν(t) depends on t."""
+        return bool(self.trend or self.season or self.exposure)
 
-    def inverse(self, immigrants: Times) -> Times:
-        """The time by which so many immigrants are expected."""
-        return immigrants / self.rate
+    @property
+    def unsteady_keys(self) -> list[str]:
+        """The model's keys that make first claims other than a homogeneous Poisson process."""
+        keys = {"trend": self.trend, "season": self.season, "exposure": self.exposure}
+        keys |= {"baseline_cv": self.cv, "history": bool(self.past)}
+        return [key for key, present in keys.items() if present]
+
+    @property
+    def rate(self) -> float:
+        """ν, for a formula that needs it constant. It refuses any model for which that is wrong."""
+        if keys := self.unsteady_keys:
+            raise NotApplicableError(f"this needs a constant baseline, without {' or '.join(keys)}")
+        return self.baseline
+
+    @cached_property
+    def steps(self) -> tuple[Floats, Floats]:
+        """When each step of the exposure begins, and its value. ν is smooth within a step."""
+        times, values = (self.exposure.times, self.exposure.values) if self.exposure else (0, 1)
+        return np.array(times, dtype=float, ndmin=1), np.array(values, dtype=float, ndmin=1)
+
+    def years(self, horizon: float) -> Floats:
+        """The times from 0 to the horizon between which G is constant."""
+        count = math.ceil(horizon / self.year * (1 - 1e-12)) if self.cv else 1
+        return np.append(self.year * np.arange(count), horizon)
+
+    def _step(self, t: Floats) -> Any:
+        return np.searchsorted(self.steps[0][1:], t, side="right")
+
+    def intensity(self, t: ArrayLike) -> Floats:
+        """ν(t), at times before 0 too."""
+        t = np.asarray(t, dtype=float)
+        log_factor = self.trend * t + (self.season.log_factor(t) if self.season else 0)
+        with np.errstate(over="ignore"):
+            return self.baseline * self.steps[1][self._step(t)] * np.exp(log_factor)
+
+    def _smooth_integral(self, t: Floats) -> Floats:
+        """∫₀ᵗ exp(trend·s)·season(s) ds, term by term of the season's Fourier series."""
+        series, period = (self.season.fourier, self.season.period) if self.season else ([1.0], 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = series[0].real * (np.expm1(self.trend * t) / self.trend if self.trend else t)
+            for k in range(1, len(series)):
+                turn = 2j * math.pi * k
+                rise = np.expm1(self.trend * t + turn * (t / period % 1))
+                total = total + (series[k] * rise / (self.trend + turn / period)).real
+        return np.where(np.isnan(total), np.inf, total)
+
+    def integral(self, t: Any) -> Any:
+        """∫₀ᵗ ν: the mean number of immigrants in (0, t]. A float for a float."""
+        if not self.varies:
+            return self.baseline * t
+        (starts, values), t = self.steps, np.asarray(t, dtype=float)
+        at_starts, step = self._smooth_integral(starts), self._step(t)
+        with np.errstate(invalid="ignore"):
+            before = np.append(0, np.cumsum(values[:-1] * np.diff(at_starts)))
+            within = np.where(values[step], self._smooth_integral(t) - at_starts[step], 0)
+        total = self.baseline * (before[step] + values[step] * within)
+        return total if total.ndim else float(total)
+
+    def inverse(self, immigrants: Floats, horizon: float) -> Floats:
+        """The first time up to the horizon by which so many immigrants are expected."""
+        wanted = immigrants.reshape(-1, 1)
+        times = least_where(lambda t: self.integral(t) >= wanted, len(wanted), 0, horizon)
+        return times.reshape(immigrants.shape)

@@ -8,12 +8,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, model_validator
 
 from hawkes_sim.model import counts, laws
+from hawkes_sim.model.baseline_factors import Exposure, Season
 from hawkes_sim.model.clusters import AnyCluster
+from hawkes_sim.model.history import History
 from hawkes_sim.model.immigration import Immigration
 from hawkes_sim.model.laws import AnyLaw
 from hawkes_sim.model.offspring import Offspring
 from hawkes_sim.model.payments import Payment
-from hawkes_sim.model.schema import Positive, Strict, fault
+from hawkes_sim.model.schema import NonNegative, Positive, Real, Strict, fault
 
 
 def _lower(given: Any) -> Any:
@@ -27,13 +29,25 @@ class Model(Strict):
     # ``payment`` what that means, and ``capabilities`` which methods serve it.
 
     baseline: Positive
-    """Immigrants per unit of time."""
+    """Immigrants per unit of time, before any trend, season or exposure."""
     claims: AnyLaw
     """The law of a claim's size."""
     cluster: AnyCluster | None = None
     """How one claim brings others. Leave it out for Poisson arrivals."""
     start: Annotated[Literal["empty", "stationary"], BeforeValidator(_lower)] = "empty"
     """Whether there is no claim before time 0, or the process has always run."""
+    trend: Real | None = None
+    """Multiplies the baseline by exp(trend·t)."""
+    season: Season | None = None
+    """Multiplies the baseline by a periodic factor."""
+    exposure: Exposure | None = None
+    """Multiplies the baseline by a step function."""
+    baseline_cv: NonNegative | None = None
+    """Multiplies the baseline by a gamma factor of mean 1 and this deviation, new in each year."""
+    year: Positive | None = None
+    """The length of a year in the model's time unit; 1 if left out. The first starts at time 0."""
+    history: History | None = None
+    """The claims before time 0, whose children are still to come. It takes the place of a start."""
     time_unit: str | None = None
     """A label for reports, such as ``years``. It changes no number."""
 
@@ -49,7 +63,12 @@ class Model(Strict):
     @cached_property
     def immigration(self) -> Immigration:
         """When first claims come."""
-        return Immigration(self.baseline, stationary=self.start == "stationary")
+        past = self.history.parents(self.offspring) if self.history else None
+        return Immigration(
+            self.baseline, self.start == "stationary", self.trend or 0.0, self.season,
+            self.exposure, self.baseline_cv or 0.0, self.year or 1.0,
+            past if past and past.pending() else None,
+        )  # fmt: skip
 
     @cached_property
     def payment(self) -> Payment:
@@ -76,8 +95,17 @@ class Model(Strict):
     def _well_defined(self) -> Self:
         if self.claims.support[1] == 0:
             raise fault("claims", "some claims should be greater than 0")
+        immigration = self.immigration
         if self.cluster is None:
             return self
+        if self.history and immigration.stationary:
+            raise fault("start", "a history takes the place of a stationary start: leave one out")
+        if immigration.stationary and (keys := set(immigration.unsteady_keys) - {"season"}):
+            raise fault(
+                "start",
+                f"a stationary start cannot be combined with {' or '.join(sorted(keys))}. "
+                "Use start: empty, with a history for the claims before time 0",
+            )
         offspring = self.offspring
         if offspring.delay_power and self.claims.sf(0.0) < 1 - 1e-12:
             raise fault("cluster.delay_power", "needs every claim to be greater than 0")
@@ -87,7 +115,7 @@ class Model(Strict):
                 "the mean number of children is infinite, so the process explodes. The branching "
                 "law, and the claims if per_claim is set, need a finite mean (alpha above 1)",
             )
-        if self.immigration.stationary and math.isinf(offspring.descendants):
+        if immigration.stationary and math.isinf(offspring.descendants):
             raise fault(
                 "start",
                 "a stationary start needs clusters of finite mean size (a branching ratio below "
