@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hawkes_sim import style
+from hawkes_sim.calibration.amounts.tail_plot import draw_tail, thinned
 from hawkes_sim.calibration.diagnostics import sorted_gaps
 from hawkes_sim.calibration.likelihood import Likelihood
 from hawkes_sim.calibration.result import Fit
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FIT, _POISSON = style.COLOURS[:2]
-_MOST_POINTS = 600
 
 
 def draw(fit: Fit, file: Any = None) -> "Figure":
@@ -34,12 +34,6 @@ def draw(fit: Fit, file: Any = None) -> "Figure":
 
 def _in_unit(label: str, unit: str | None) -> str:
     return f"{label} ({style.literal(unit[:20])})" if unit else label
-
-
-def _thinned(size: int) -> Any:
-    """Indices into a sorted sample that keep its upper tail whole."""
-    ranks = np.append(np.geomspace(1, size, _MOST_POINTS), np.linspace(1, size, _MOST_POINTS))
-    return np.unique(size - np.round(ranks).astype(int))
 
 
 def _expected(fit: Fit, at: Floats) -> Floats:
@@ -96,7 +90,7 @@ def _running_count(axes: "Axes", fit: Fit) -> None:
 
 def _gaps(axes: "Axes", fit: Fit) -> None:
     sample, tests = fit._sample, fit.diagnostics
-    shown = _thinned(sample.times.size)
+    shown = thinned(sample.times.size)
     ideal = -np.log1p(-(shown + 0.5) / sample.times.size)
     rescaled = Likelihood(sample.times, sample.horizon).compensator(*fit.peaks[0][:3])
     for name, times, p, marker, colour in (
@@ -154,22 +148,4 @@ def _peaks(axes: "Axes", fit: Fit) -> None:
 
 
 def _tail(axes: "Axes", fit: Fit) -> None:
-    amounts = fit._sample.amounts[fit._sample.amounts > 0]
-    axes.set_title("Claim tail")
-    if not amounts.size:
-        axes.text(0.5, 0.5, "The list has no amounts", ha="center")
-        axes.set(xticks=[], yticks=[])
-        return
-    shown = _thinned(amounts.size)
-    axes.loglog(
-        amounts[shown], 1 - (shown + 0.5) / amounts.size, "o", color="black", ms=2.5, label="claims"
-    )
-    x = np.geomspace(amounts[amounts.size // 100], 3 * amounts[-1], 200)
-    chosen = [each for each in fit.claim_fits if each.law == fit.model.claims]
-    ranked = [*chosen, *(each for each in fit.claim_fits if each not in chosen)]
-    for each, look in zip(ranked, ("-", "--", "-.", ":"), strict=False):
-        label = each.law.law + (" (in the model)" if each in chosen else "")
-        axes.plot(x, each.law.sf(x) / each.law.sf(fit.threshold), look, label=label)
-    axes.set(xlabel="Amount", ylabel="Share of claims above it", ylim=(0.1 / amounts.size, 1.5))
-    axes.set_xlim(x[0] / 1.2, x[-1])
-    axes.legend(loc="lower left")
+    draw_tail(axes, fit._amounts)

@@ -2,25 +2,19 @@
 
 from typing import Any, Literal
 
-import numpy as np
-
 from hawkes_sim.calibration import remarks
+from hawkes_sim.calibration.amounts import ClaimLaw, fit_amounts
 from hawkes_sim.calibration.arrivals import scan
 from hawkes_sim.calibration.diagnostics import diagnose
 from hawkes_sim.calibration.figure import draw
 from hawkes_sim.calibration.likelihood import Likelihood, Slice
-from hawkes_sim.calibration.observations import Observations, Ties, prepare
+from hawkes_sim.calibration.observations import Ties, prepare
 from hawkes_sim.calibration.result import Fit, Peak
-from hawkes_sim.calibration.severity import ClaimFit, ClaimLaw, rank_laws
 from hawkes_sim.calibration.summary import describe
-from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model, laws
-from hawkes_sim.model.laws.base import Law
 from hawkes_sim.model.schema import Natural, NonNegative, Positive, checked
 
 Arrivals = Literal["auto", "hawkes", "poisson"]
-
-_FEWEST_AMOUNTS = 10
 
 
 class Calibration(Fit):
@@ -70,14 +64,19 @@ def calibrate(
         time_unit: The model's label for the unit of ``times``.
     """
     sample = prepare(times, horizon, claims, threshold, resolution, ties, seed)
-    fits, cut = _fit_amounts(sample, threshold)
-    law = _choose_law(sample, fits, claim_law, cut)
+    amounts = fit_amounts(
+        *sample.dated_amounts,
+        horizon=horizon,
+        time_unit=time_unit,
+        claim_law=claim_law,
+        threshold=threshold,
+    )
     likelihood = Likelihood(sample.times, horizon)
     found = scan(likelihood, min_memory, max_memory)
     diagnostics = diagnose(likelihood, found)
     clustered = diagnostics.clustered if arrivals == "auto" else arrivals == "hawkes"
     keys = _hawkes(found.peaks[0]) if clustered else {"baseline": sample.rate}
-    model = Model.from_dict({**keys, "claims": law, "time_unit": time_unit})
+    model = Model.from_dict({**keys, "claims": amounts.law, "time_unit": time_unit})
     peaks = [
         Peak(p.baseline, p.branching, p.decay, likelihood.poisson + p.gain) for p in found.peaks
     ]
@@ -87,15 +86,16 @@ def calibrate(
         intervals=found.intervals,
         peaks=tuple(peaks),
         diagnostics=diagnostics,
-        claim_fits=tuple(fits),
-        threshold=cut,
+        claim_fits=amounts.fits,
+        threshold=amounts.threshold,
         notes=(
             *sample.notes,
             *remarks.on_arrivals(model, sample, found, diagnostics),
-            *remarks.on_claims(model, sample, fits, cut if threshold is None else 0),
+            *amounts.notes,
         ),
         _sample=sample,
         _scan=found,
+        _amounts=amounts,
     )
 
 
@@ -107,36 +107,3 @@ def _hawkes(best: Slice) -> dict[str, Any]:
         "cluster": {"kind": "hawkes", "branching": best.branching, "delay": delay},
         "start": "stationary" if best.branching < 1 else "empty",
     }
-
-
-def _fit_amounts(sample: Observations, threshold: float | None) -> tuple[list[ClaimFit], float]:
-    amounts = sample.amounts
-    if amounts.size < _FEWEST_AMOUNTS or amounts[0] == 0 or np.unique(amounts).size < 5:
-        return [], threshold or 0.0
-    return rank_laws(amounts, threshold)
-
-
-def _choose_law(
-    sample: Observations, fits: list[ClaimFit], name: ClaimLaw, threshold: float
-) -> Law:
-    amounts = sample.amounts
-    if name == "auto" and fits:
-        return next(fit.law for fit in fits if fit.usable)
-    if name in ("auto", "empirical"):
-        if amounts.size and amounts[0] < amounts[-1]:
-            return laws.Empirical(values=tuple(amounts.tolist()))
-        return laws.Constant(value=amounts[0] if amounts.size else 1.0)
-    fit = next((fit for fit in fits if fit.law.law == name), None)
-    if fit is None:
-        raise InputError(
-            f"the {name} law cannot be fitted: that takes at least {_FEWEST_AMOUNTS} amounts, all "
-            "above 0 and 5 of them different. Choose auto or empirical"
-        )
-    if not fit.usable:
-        usable = ", ".join(fit.law.law for fit in fits if fit.usable)
-        raise InputError(
-            f"the fitted {name} law has {fit.below_threshold:.0%} of its claims under the "
-            f"threshold {threshold:g}, so it is not the law of the listed claims. Choose {usable} "
-            "or empirical, or state a threshold of 0"
-        )
-    return fit.law

@@ -21,6 +21,8 @@ class Observations:
     resolution: float
     """The usual length of the periods to which times were rounded; 0 for exact times."""
     notes: tuple[str, ...]
+    dated_amounts: tuple[Floats, Floats]
+    """The times of the known amounts, and those amounts, in pairs."""
 
     @property
     def rate(self) -> float:
@@ -41,7 +43,7 @@ def prepare(
     _require(times, (times >= 0) & (times <= horizon), f"times: should be from 0 to {horizon:g}")
     periods = _vector(resolution, "resolution", times.size)
     _require(periods, np.isfinite(periods) & (periods >= 0), "resolution: should be 0 or more")
-    amounts, notes = np.empty(0), []
+    amounts, notes, dated = np.empty(0), [], (np.empty(0), np.empty(0))
     if claims is not None:
         amounts = _vector(claims, "claims", times.size)
         _require(amounts, ~(amounts < 0), "claims: should be 0 or more")
@@ -54,12 +56,13 @@ def prepare(
             raise InputError(f"threshold: {threshold:g} is above every claim")
         if small.any():
             notes.append(f"Left out the claims under the threshold: {small.sum():,}.")
-        times, periods = times[~small], periods[~small]
-        amounts = np.sort(amounts[~small & ~np.isnan(amounts)])
+        known = ~small & ~np.isnan(amounts)
+        dated = np.minimum(times + periods / 2, horizon)[known], amounts[known]
+        times, periods, amounts = times[~small], periods[~small], np.sort(amounts[known])
     if not periods.any():
-        return Observations(np.sort(times), amounts, horizon, 0.0, tuple(notes))
+        return Observations(np.sort(times), amounts, horizon, 0.0, tuple(notes), dated)
     spread = _spread(times, np.minimum(periods, horizon - times), ties, seed)
-    return Observations(spread, amounts, horizon, float(np.median(periods)), tuple(notes))
+    return Observations(spread, amounts, horizon, float(np.median(periods)), tuple(notes), dated)
 
 
 def _vector(given: Any, name: str, size: int | None) -> Floats:

@@ -1,12 +1,10 @@
 """What a reader must be told about a fit, in plain words."""
 
-import math
 from collections.abc import Iterator
 
 from hawkes_sim.calibration.arrivals import Scan
 from hawkes_sim.calibration.diagnostics import Diagnostics
 from hawkes_sim.calibration.observations import Observations
-from hawkes_sim.calibration.severity import ClaimFit
 from hawkes_sim.calibration.units import duration, number, p_value, per
 from hawkes_sim.model import Model
 
@@ -74,53 +72,3 @@ def _on_memory(
             f"The fitted memory, {memory}, is under the {duration(sample.resolution, unit)} to "
             "which times are rounded. The true one may be shorter; long totals hardly depend on it."
         )
-
-
-def on_claims(
-    model: Model, sample: Observations, fits: list[ClaimFit], found: float
-) -> Iterator[str]:
-    """Warnings about the claim law. ``found`` is a threshold that was not stated, or 0."""
-    law = model.claims
-    if found:
-        yield (
-            f"The amounts start abruptly at {number(found)}, which is taken for a reporting "
-            "threshold. The model covers only claims above it."
-        )
-    if not sample.amounts.size:
-        yield "There are no amounts, so every claim is 1 and totals are counts."
-    elif law.law == "empirical":
-        yield (
-            f"The empirical law has no claim above the largest seen, {number(law.support[1])}, so "
-            "it understates the capital for rare years."
-        )
-    chosen = next((fit for fit in fits if fit.law == law), None)
-    if chosen is not None:
-        yield from _on_law(chosen, fits[0], float(sample.amounts.mean()))
-
-
-def _on_law(chosen: ClaimFit, best: ClaimFit, observed: float) -> Iterator[str]:
-    law = chosen.law
-    if not best.usable and best.aic < chosen.aic - _CLOSE:
-        yield (
-            f"The {best.law.law} law fits best, but {best.below_threshold:.0%} of it lies "
-            f"under the threshold, where no arrivals were counted. The model has the {law.law} law."
-        )
-    if chosen.p_value < _REJECTED:
-        yield (
-            f"The amounts reject the {law.law} law ({p_value(chosen.p_value)}). Look at the claim "
-            "tail in the figure, and try a higher threshold or the empirical law."
-        )
-    if math.isinf(law.expectation):
-        yield (
-            f"The {law.law} law has an infinite mean (alpha {law.tail_index:.3g}): no premium is "
-            "enough in the long run, and the expected shortfall is infinite. Ruin within a horizon "
-            "and the value at risk are still finite. This law ignores any policy limits."
-        )
-        return
-    if math.isinf(law.moment(2)):
-        yield (
-            f"The {law.law} law has an infinite variance (alpha {law.tail_index:.3g}): single "
-            "claims far above any seen will decide the capital, and no normal approximation holds."
-        )
-    if abs(law.expectation / observed - 1) > 0.1:
-        yield f"The law's mean is {number(law.expectation)}, and the list's {number(observed)}."

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hawkes_sim.calibration.amounts import AmountsFit, ClaimFit
 from hawkes_sim.calibration.arrivals import Interval, Scan
 from hawkes_sim.calibration.diagnostics import Diagnostics
 from hawkes_sim.calibration.observations import Observations
-from hawkes_sim.calibration.severity import ClaimFit
 from hawkes_sim.model import Model
 
 
@@ -40,3 +40,4 @@ class Fit:
     """What the reader must know before using the model."""
     _sample: Observations = field(repr=False, compare=False)
     _scan: Scan = field(repr=False, compare=False)
+    _amounts: AmountsFit = field(repr=False, compare=False)

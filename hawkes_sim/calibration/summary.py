@@ -3,24 +3,18 @@
 import textwrap
 from collections.abc import Iterable, Iterator
 
+from hawkes_sim.calibration.amounts.ranking import describe_amounts
 from hawkes_sim.calibration.arrivals import Interval
 from hawkes_sim.calibration.result import Fit
-from hawkes_sim.calibration.severity import ClaimFit
-from hawkes_sim.calibration.units import duration, number, p_value, per
+from hawkes_sim.calibration.units import aligned, duration, number, p_value, per
 
 WIDTH = 98
 
 
 def describe(fit: Fit, notes: Iterable[str] = ()) -> str:
     """The fit, and its notes after these."""
-    blocks = [_arrivals(fit), _claims(fit), _notes([*notes, *fit.notes])]
+    blocks = [_arrivals(fit), describe_amounts(fit._amounts), _notes([*notes, *fit.notes])]
     return "\n\n".join(filter(None, map("\n".join, blocks)))
-
-
-def _aligned(rows: list[list[str]]) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
 
 
 def _range(interval: Interval) -> str:
@@ -34,7 +28,7 @@ def _arrivals(fit: Fit) -> Iterator[str]:
     if fit.model.offspring.null:
         yield "  The model has Poisson arrivals at that rate. The best Hawkes fit, not used:"
     memory = f"a follower comes after {duration(1 / decay.value, unit)} on average"
-    yield from _aligned(
+    yield from aligned(
         [
             ["", "estimate", "95% interval", ""],
             ["baseline", number(baseline.value), _range(baseline), f"new clusters {per(unit)}"],
@@ -57,33 +51,6 @@ def _arrivals(fit: Fit) -> Iterator[str]:
             f"  another peak, {fit.log_likelihood - peak.log_likelihood:.2f} lower: memory "
             f"{duration(1 / peak.decay, unit)}, branching {number(peak.branching)}"
         )
-
-
-def _claims(fit: Fit) -> Iterator[str]:
-    amounts = fit._sample.amounts
-    if not amounts.size:
-        return
-    above = f"; reporting threshold {number(fit.threshold)}" if fit.threshold else ""
-    mean, largest = number(amounts.mean()), number(amounts[-1])
-    yield f"Amounts: {amounts.size:,}, mean {mean}, largest {largest}{above}"
-    if fit.claim_fits:
-        header = ["law", "AIC above best", "KS test", "1 claim in 10,000", ""]
-        yield from _aligned([header, *(_law_row(fit, each) for each in fit.claim_fits)])
-    for each in fit.claim_fits:
-        for name, interval in each.intervals.items() if each.law == fit.model.claims else ():
-            value = number(interval.value)
-            yield f"  {each.law.law} {name}: {value}, 95% interval {_range(interval)}"
-
-
-def _law_row(fit: Fit, each: ClaimFit) -> list[str]:
-    remark = "" if each.usable else f"{each.below_threshold:.0%} of it is under the threshold"
-    return [
-        each.law.law,
-        f"{each.aic - fit.claim_fits[0].aic:.1f}",
-        p_value(each.p_value),
-        number(float(each.law.isf(1e-4 * each.law.sf(fit.threshold)))),
-        "in the model" if each.law == fit.model.claims else remark,
-    ]
 
 
 def _notes(notes: list[str]) -> Iterator[str]:

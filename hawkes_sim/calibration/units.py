@@ -1,6 +1,7 @@
 """Time units, and numbers as the summary spells them."""
 
 import math
+from collections.abc import Iterator
 
 DAYS = {"years": 365.25, "months": 365.25 / 12, "weeks": 7.0, "days": 1.0, "hours": 1 / 24}
 
@@ -30,3 +31,10 @@ def duration(length: float, unit: str | None) -> str:
     if unit is None or math.isinf(length):
         return text
     return f"{text} {unit.removesuffix('s') if text == '1' else unit}"
+
+
+def aligned(rows: list[list[str]]) -> Iterator[str]:
+    """The lines of a small table."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()

@@ -6,8 +6,8 @@ import pytest
 import scipy
 
 import hawkes_sim as hs
+from hawkes_sim.calibration.amounts.severity import rank_laws
 from hawkes_sim.calibration.proposal import propose
-from hawkes_sim.calibration.severity import rank_laws
 
 LAWS = [
     hs.laws.Gamma(shape=2.5, rate=1e-6),
