@@ -6,12 +6,14 @@ right order. Better estimates of time and memory belong in ``cost``, which no si
 depends on. Nothing here imports Numba.
 """
 
+import functools
 import math
 
 import numpy as np
 
 from hawkes_sim.model import Model
 from hawkes_sim.model.capabilities import VECTOR_CHAIN
+from hawkes_sim.model.immigration import Immigration
 from hawkes_sim.model.offspring import Offspring
 
 _CHAIN_BLOCK = 1 << 21
@@ -27,6 +29,12 @@ a block fills the lanes. The number is not round, so that no usual input lies on
 
 _EVENTS_A_CANDIDATE = 20
 """Roughly how many batched events take as long as one candidate of a stationary start."""
+
+_EVENTS_A_YEAR = 10
+"""Roughly how many take as long as drawing a year's factor on the baseline."""
+
+_STRETCHES = 32
+"""First claims that come unevenly are taken as even within each of so many parts of the window."""
 
 _RARE = 1e-6
 """An infinite mean is cut off at the count that this share of clusters exceeds."""
@@ -55,29 +63,40 @@ def nominal_work(model: Model, horizon: float, *, overrun: bool = False) -> floa
     ``overrun`` says that clusters are followed beyond the horizon, to their end.
     """
     events, offspring = nominal_events(model, horizon), model.offspring
+    immigration = model.immigration
+    years = _EVENTS_A_YEAR * (immigration.year_count(horizon) - 1)
     if not overrun and (offspring.sequential or VECTOR_CHAIN.serves(model)):
-        return events
-    immigrants = model.immigration.integral(horizon)
+        return events + years
+    first = immigration.integral(horizon)
+    if immigration.past:
+        first += float(immigration.past.born_by(horizon))
     if offspring.recursive:
         kappa = offspring.mean
-        return immigrants / (1 - kappa) if overrun else immigrants + kappa * events
-    return immigrants * (1 + _followers(offspring))
+        return years + (first / (1 - kappa) if overrun else first + (kappa and kappa * events))
+    return years + first * (1 + _followers(offspring))
 
 
 def nominal_events(model: Model, horizon: float) -> float:
     """About how many events a path holds, counted or not.
 
-    It is exact for Hawkes clusters with exponential delays. Where a number of followers has an
-    infinite mean, it is what a million clusters typically average.
+    It is exact for Hawkes clusters with exponential delays, a constant baseline and no history.
+    Where a number of followers has an infinite mean, it is what a million clusters typically
+    average.
     """
     immigrants, offspring = model.immigration.integral(horizon), model.offspring
     if offspring.null:
         return immigrants
     if model.immigration.stationary:
+        if season := model.immigration.season:
+            # The followers may come from this part of the season, or from all of it.
+            usual = model.immigration.baseline * season.fourier[0].real * horizon
+            return immigrants + max(immigrants, float(usual)) * offspring.descendants
         return immigrants * (model.cluster_size + (not model.payment.immigrants))
     with np.errstate(all="ignore"):
+        if offspring.recursive and (model.immigration.varies or model.immigration.past):
+            return _uneven_hawkes_events(model.immigration, offspring, horizon)
         if offspring.recursive:
-            return immigrants * _hawkes_growth(offspring, horizon)
+            return immigrants * _hawkes_growth(offspring.mean, _pace(offspring, horizon))
         return immigrants * (1 + _followers_in_window(offspring, horizon))
 
 
@@ -90,8 +109,9 @@ def nominal_start_work(model: Model, horizon: float) -> float:
 
 def start_proposal(model: Model, horizon: float) -> tuple[float, float]:
     """The best power q of ``stationary_start``, and its mean number of candidates a path."""
-    offspring = model.offspring
-    parents = model.immigration.rate / (1 - offspring.branching_ratio)
+    offspring, season = model.offspring, model.immigration.season
+    peak = model.immigration.baseline * (math.exp(season.log_range[1]) if season else 1)
+    parents = peak / (1 - offspring.branching_ratio)
 
     def candidates(q: float) -> float:
         weight = sum(offspring.weights(q * offspring.delay_power))
@@ -137,10 +157,28 @@ def _cut_mean(alpha: float) -> float:
     return 1 + (math.expm1(growth) / (1 - alpha) if growth else -math.log(_RARE))
 
 
-def _hawkes_growth(offspring: Offspring, horizon: float) -> float:
+@functools.lru_cache(maxsize=8)
+def _uneven_hawkes_events(immigration: Immigration, offspring: Offspring, horizon: float) -> float:
+    """The immigrants and a history's children, each times the growth in the time left to it."""
+    shares, pace = np.linspace(0, 1, _STRETCHES + 1), _pace(offspring, horizon)
+    first = immigration.integral(shares * horizon)
+    if immigration.past:
+        first = first + immigration.past.born_by(shares * horizon)
+    grown = [left * _hawkes_growth(offspring.mean, pace * left) for left in 1 - shares]
+    first, sizes = np.diff(first), -np.diff(grown) * _STRETCHES
+    events = float(first @ np.where(first > 0, sizes, 0))
+    return math.inf if math.isnan(events) else events
+
+
+def _pace(offspring: Offspring, horizon: float) -> float:
+    """The rate of the delays, or of exponential ones like them, with the window as unit of time."""
+    if decay := offspring.decay:
+        return decay * horizon
+    return _equivalent_pace(_delays(offspring) / horizon, offspring.mean)
+
+
+def _hawkes_growth(kappa: float, pace: float) -> float:
     """The mean over the window of g = 1 + κ·w*g, exact for exponential delays."""
-    kappa, decay = offspring.mean, offspring.decay
-    pace = decay * horizon if decay else _equivalent_pace(_delays(offspring) / horizon, kappa)
     x = (kappa - 1) * pace
     if x > 700:
         return math.inf

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import zip_longest
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -57,6 +58,23 @@ class Season(Strict):
             for k, coefficient in enumerate(coefficients, 1):
                 total += coefficient * wave(k * angle)
         return total
+
+    @property
+    def harmonics(self) -> Floats:
+        """A row (cos_k, sin_k) for each k."""
+        return np.array(list(zip_longest(self.cos, self.sin, fillvalue=0.0)), dtype=float)
+
+    def sag(self, width: Any) -> Any:
+        """How far the log factor can leave its chord over this width: max|f″|·width²/8."""
+        amplitudes = np.hypot(*self.harmonics.T)
+        curvature = amplitudes @ np.arange(1, amplitudes.size + 1) ** 2
+        return curvature * (2 * math.pi * np.minimum(width / self.period, 1e100)) ** 2 / 8
+
+    @cached_property
+    def log_range(self) -> tuple[float, float]:
+        """Close bounds on the log factor, which hold at all times."""
+        values, sag = self.log_factor(self._phases(4096)), self.sag(self.period / 4096)
+        return float(values.min() - sag), float(values.max() + sag)
 
     @cached_property
     def fourier(self) -> NDArray[Any]:

@@ -83,12 +83,16 @@ class PastParents:
     scales: Floats
     delay: Law
 
+    def unborn_shares(self, t: Any) -> Floats:
+        """For each claim, the chance that a child of it is born after t."""
+        return self.delay.sf((t - self.times) / self.scales)
+
     def pending(self, t: ArrayLike = 0.0) -> Floats:
         """The mean number of their children that are born after each time t ≥ 0."""
         t = np.asarray(t, dtype=float)
         parts = np.array_split(t.ravel(), 1 + t.size * self.times.size // _TERMS_AT_ONCE)
-        waits = ((part[:, None] - self.times) / self.scales for part in parts)
-        return np.concatenate([self.delay.sf(wait) @ self.means for wait in waits]).reshape(t.shape)
+        sums = [self.unborn_shares(part[:, None]) @ self.means for part in parts]
+        return np.concatenate(sums).reshape(t.shape)
 
     def born_by(self, t: ArrayLike) -> Floats:
         """The mean number of their children that are born in (0, t]."""

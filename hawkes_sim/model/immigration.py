@@ -69,8 +69,11 @@ class Immigration:
 
     def years(self, horizon: float) -> Floats:
         """The times from 0 to the horizon between which G is constant."""
-        count = math.ceil(horizon / self.year * (1 - 1e-12)) if self.cv else 1
-        return np.append(self.year * np.arange(count), horizon)
+        return np.append(self.year * np.arange(self.year_count(horizon)), horizon)
+
+    def year_count(self, horizon: float) -> float:
+        """How many values G takes up to the horizon."""
+        return max(float(np.ceil(horizon / self.year * (1 - 1e-12))), 1.0) if self.cv else 1.0
 
     def _step(self, t: Floats) -> Any:
         return np.searchsorted(self.steps[0][1:], t, side="right")
@@ -79,8 +82,29 @@ class Immigration:
         """ν(t), at times before 0 too."""
         t = np.asarray(t, dtype=float)
         log_factor = self.trend * t + (self.season.log_factor(t) if self.season else 0)
+        level = self.baseline * self.steps[1][self._step(t)]
         with np.errstate(over="ignore"):
-            return self.baseline * self.steps[1][self._step(t)] * np.exp(log_factor)
+            return level * np.exp(np.where(level, log_factor, 0))
+
+    def log_level(self, t: Floats) -> Floats:
+        """The logarithm of the baseline times the exposure."""
+        with np.errstate(divide="ignore"):
+            return math.log(self.baseline) + np.log(self.steps[1][self._step(t)])
+
+    def bounds(self, edges: Floats) -> tuple[Floats, Floats]:
+        """Bounds below and above ν between rising times, which include the exposure's steps."""
+
+        def extremes(values: Floats) -> tuple[Floats, Floats]:
+            return np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
+
+        low, high = extremes(self.trend * edges)
+        if season := self.season:
+            least, most = extremes(self.trend * edges + season.log_factor(edges))
+            sag, (trough, peak) = season.sag(np.diff(edges)), season.log_range
+            low, high = np.maximum(least - sag, low + trough), np.minimum(most + sag, high + peak)
+        level = self.log_level(edges[:-1])
+        with np.errstate(over="ignore"):
+            return np.exp(level + low), np.exp(level + high)
 
     def _smooth_integral(self, t: Floats) -> Floats:
         """∫₀ᵗ exp(trend·s)·season(s) ds, term by term of the season's Fourier series."""

@@ -133,4 +133,5 @@ def untimed(model: Model) -> Model:
     """A model with the same cluster totals: unit baseline and delays, and an empty start."""
     unit = {"delay": laws.Constant(value=1), "delay_power": 0.0}
     cluster = model.cluster and model.cluster.model_copy(update=unit)
-    return replace(model, baseline=1, start="empty", cluster=cluster)
+    steady = dict.fromkeys(("trend", "season", "exposure", "baseline_cv", "history"))
+    return replace(model, baseline=1, start="empty", cluster=cluster, **steady)

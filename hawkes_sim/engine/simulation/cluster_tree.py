@@ -26,6 +26,8 @@ from hawkes_sim.engine.random.samplers import MOST
 from hawkes_sim.engine.random.streams import Stream
 from hawkes_sim.engine.simd.elementary import smaller
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined, pasted
+from hawkes_sim.engine.simulation.envelope import whole_envelope
+from hawkes_sim.engine.simulation.first_claims import HistoryStart, thinned_immigrants
 from hawkes_sim.engine.simulation.stationary_start import StationaryStart
 from hawkes_sim.engine.simulation.workspace import (
     GENERATION,
@@ -43,7 +45,10 @@ _BATCHES_A_CALL = 1 << 13
 
 _DONE, _PAUSED, _BUFFER_FULL, _STACK_FULL = range(4)
 
-_STATE = np.dtype([(name, "i8") for name in ("listed", "top", "taken", "path", "left", "clusters")])
+_STATE = np.dtype(
+    [(name, "i8") for name in ("listed", "top", "taken", "path", "left", "clusters", "founding")]
+)
+"""``founding`` says that the pending claims are immigrants."""
 
 
 class _TreeSetup(NamedTuple):
@@ -74,7 +79,12 @@ class ClusterTree:
         overrun: bool = False, families: bool = False, immigrants: counts.CountLaw | None = None,
     ) -> None:  # fmt: skip
         offspring, step = model.offspring, GENERATION * families
-        immigrants = immigrants or counts.Poisson(mean=model.immigration.integral(horizon))
+        immigration = model.immigration
+        thinned = immigration.varies or immigration.cv
+        self._envelope = whole_envelope(immigration, horizon) if thinned else None
+        immigrants = immigrants or counts.Poisson(
+            mean=0 if thinned else immigration.integral(horizon)
+        )
         self._setup = _TreeSetup(
             horizon=horizon,
             claims=encode_law(model.payment.claims),
@@ -87,19 +97,27 @@ class ClusterTree:
             count_immigrants=model.payment.immigrants,
             step=step,
         )
-        stationary = model.immigration.stationary and not offspring.null
-        self._start = StationaryStart(model, horizon, step) if stationary else None
+        self._start: StationaryStart | HistoryStart | None = None
+        if immigration.past:
+            self._start = HistoryStart(immigration.past, horizon, step)
+        elif immigration.stationary and not offspring.null:
+            self._start = StationaryStart(model, horizon, step)
         self._end = np.inf if overrun else horizon
         self._key, self._paths = key, block_paths
 
     def events(self, block: int, space: Workspace, paths: int = 1) -> Iterator[Events]:
         """The block's claims, a buffer at a time. Its paths share batches, so all are made."""
         stream, state = new_stream(self._key, 2 * block), np.zeros(1, dtype=_STATE)
+        first, families = new_stream(self._key, 2 * block + 1), bool(self._setup.step)
         if self._start is not None:
-            past = new_stream(self._key, 2 * block + 1)
-            for pending in self._start.pending(past, self._paths, space):
+            for pending in self._start.pending(first, self._paths, space):
                 yield from self._run(stream, pending, 0, self._setup.horizon, state, space)
-        yield from self._run(stream, np.empty(0, GROUP), self._paths, self._end, state, space)
+        state["founding"] = True
+        if self._envelope is None:
+            yield from self._run(stream, np.empty(0, GROUP), self._paths, self._end, state, space)
+        else:
+            for pending in thinned_immigrants(first, self._envelope, self._paths, families, space):
+                yield from self._run(stream, pending, 0, self._end, state, space)
         yield space.events.head(state["listed"][0])
 
     def _run(
@@ -123,7 +141,7 @@ class ClusterTree:
 
 @inlined
 def _take_pending(state: Any, pending: Records, stack: Records, time: Floats, label: Ints) -> int:
-    """Take a batch of claims whose parents came before time 0."""
+    """Take a batch of claims whose times are drawn: children of the past, or thinned immigrants."""
     size = min(BATCH, pending.size - state.taken)
     for i in range(size):
         child = pending[state.taken + i]
@@ -239,6 +257,7 @@ def _branch(
             size = _take_immigrants(stream, setup, state, immigrants[:paths], born.time, born.label)
         elif state.top < BATCH and state.taken < pending.size:
             size = _take_pending(state, pending, stack, born.time, born.label)
+            immigrating = state.founding != 0
         elif state.top > 0:
             delays = rows[0, : padded(_waiting(state, stack))]
             fill(stream, setup.delay, delays, spare)

@@ -64,7 +64,7 @@ def sample_paths(
     if overrun:
         WHOLE_CLUSTERS.require(model)
     work = nominal_work(model, horizon, overrun=overrun)
-    if VECTOR_CHAIN.serves(model) and not overrun:
+    if VECTOR_CHAIN.serves(model) and not overrun and not model.immigration.unsteady_keys:
         length = chain_block_length(work)
         source: MarkovChain | ClusterTree = MarkovChain(model, times, split_key(key), length)
     else:

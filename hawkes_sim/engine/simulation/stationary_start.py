@@ -25,6 +25,12 @@ from hawkes_sim.engine.random.samplers import draw, draw_companions, draw_count,
 from hawkes_sim.engine.random.streams import STREAM_WORDS, Stream, uniform
 from hawkes_sim.engine.simd.elementary import exp, log, log1p
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined, pasted
+from hawkes_sim.engine.simulation.seasonal_start import (
+    PastSeason,
+    in_season,
+    past_season,
+    walk_back,
+)
 from hawkes_sim.engine.simulation.workspace import GENERATION, GROUP, Records, Workspace
 from hawkes_sim.engine.stream_layout import start_proposal
 from hawkes_sim.model import Model, counts
@@ -40,8 +46,10 @@ _ALONE, _TO_REPEAT = 1, 2
 
 _STATE = np.dtype(
     [(name, "i8") for name in ("path", "left", "top", "ancestors", "label", "clusters", "trial")]
-    + [(name, "f8") for name in ("priority", "oldest")]
+    + [(name, "i8") for name in ("earlier", "undated")]
+    + [(name, "f8") for name in ("priority", "oldest", "scale")]
 )
+"""Under a season a cluster is ``undated`` until it is thinned, after its ``earlier`` followers."""
 
 
 class _SizeBiasedClaim(NamedTuple):
@@ -71,6 +79,7 @@ class _StartSetup(NamedTuple):
     long_delay: Floats
     parent: _SizeBiasedClaim
     ancestor: _SizeBiasedClaim
+    season: PastSeason
 
 
 def _size_biased(offspring: Offspring, power: float) -> _SizeBiasedClaim:
@@ -109,6 +118,7 @@ class StationaryStart:
             long_delay=encode_law(offspring.delay, q),
             parent=_size_biased(offspring, q * offspring.delay_power),
             ancestor=_size_biased(offspring, 0),
+            season=past_season(model),
         )
 
     def pending(self, stream: Stream, paths: int, space: Workspace) -> Iterator[Records]:
@@ -168,6 +178,8 @@ def _propose(
     _put(out, at, time, scale, later, state.label)
     _put(stack, 0, state.oldest, scale, others, state.label)
     state.top = others > 0 and not setup.sequential
+    state.undated = setup.season.cycle.harmonics.size > 0
+    state.earlier, state.scale = others - later if setup.sequential else 0, scale
     return True
 
 
@@ -179,6 +191,19 @@ def _draw_ancestor(stream: Stream, setup: _StartSetup, state: Any, stack: Record
     state.ancestors, state.label = state.ancestors - 1, state.label - setup.step
     _put(stack, 0, state.oldest, scale, others, state.label)
     state.top = others > 0
+
+
+@pasted
+def _date_immigrant(stream: Stream, setup: _StartSetup, state: Any) -> None:
+    """Go back towards the immigrant, and once there end the trial if the season rejects it."""
+    season = setup.season
+    if state.earlier > 0:
+        waited, state.earlier = walk_back(stream, setup.delay, season.memory, state.earlier)
+        state.oldest -= state.scale * waited
+    else:
+        state.undated = 0
+        if not in_season(stream, season.cycle, season.log_peak, state.oldest):
+            state.trial = 0
 
 
 @inlined
@@ -244,11 +269,13 @@ def _search(
                     _put(out, found, time, 1.0, 0, label)
                     found += 1
                 elif beaten:
-                    state.top = state.ancestors = state.trial = 0
+                    state.top = state.ancestors = state.trial = state.undated = 0
                 else:
                     state.trial = _TO_REPEAT
         elif state.ancestors > 0:
             _draw_ancestor(stream, setup, state, stack)
+        elif state.undated:
+            _date_immigrant(stream, setup, state)
         elif state.trial == _ALONE:
             state.trial, found = 0, found + 1
         elif state.trial or state.left > 0:
