@@ -25,7 +25,7 @@ Moment = Callable[[ClusterMoments, Floats, Floats], Floats]
 """A moment at the pairs of times s ≤ t."""
 
 _ORDERS = (11, 9)  # Nodes per panel, fine and crude: by trial, against the number of panels.
-_AIM = 1e-8
+AIM = 1e-8
 _ROUNDING = 1e-13
 _FEW_TIMES = 6  # So many times each get an edge. More would cost more panels than they save.
 _POINTS_AT_ONCE = 1_000_000
@@ -109,10 +109,14 @@ def covariance(cluster: ClusterMoments, s: Floats, t: Floats) -> Floats:
     return np.where(s < t, shared + _with_increment(cluster, s, t), _variance(cluster, s))
 
 
-def _error_indicators(cluster: ClusterMoments, moment: Moment, times: Floats) -> Floats:
+SECOND = (covariance, variance_slope)
+"""The second moments, which are of the total. The others are of the count."""
+
+
+def error_indicators(cluster: ClusterMoments, moment: Moment, times: Floats) -> Floats:
     """Each panel's roughness, relative to the integral up to the next time that is asked for."""
     mesh = cluster.scheme.mesh
-    values = cluster.intensity if moment in (count, count_slope) else cluster.slope
+    values = cluster.slope if moment in SECOND else cluster.intensity
     totals = np.cumsum(mesh.by_panel(np.abs(values) * mesh.weights).sum(axis=1))
     following = times[np.minimum(np.searchsorted(times, mesh.edges[1:]), len(times) - 1)]
     scale = totals[np.searchsorted(mesh.edges[1:], following)] + 1e-9 * following * values.max()
@@ -124,25 +128,49 @@ def _error_indicators(cluster: ClusterMoments, moment: Moment, times: Floats) ->
     return mesh.roughness(values) * lengths / np.maximum(scale, 1e-300)
 
 
+def cluster_pair(
+    offspring: Offspring, edges: Floats, detail: int, *, stationary: bool
+) -> list[ClusterMoments]:
+    """A cluster's moments on these edges, fine and crude."""
+    kind: Callable[..., ClusterMoments] = MixedBinomialMoments
+    if offspring.delays_add:
+        kind = HawkesMoments if offspring.recursive else RenewalMoments
+    schemes = embedded_pair(offspring, edges, _ORDERS, detail)
+    return [kind(offspring, scheme, stationary=stationary) for scheme in schemes]
+
+
+def compared(fine: Floats, crude: Floats) -> tuple[Floats, Floats]:
+    """The fine values, and their estimated errors."""
+    return fine, SAFETY * np.abs(fine - crude) + _ROUNDING * np.abs(fine)
+
+
+def starting_edges(offspring: Offspring, times: Floats, *, stationary: bool) -> Floats:
+    past = stationary and not offspring.sequential
+    return first_edges(offspring, times if len(times) <= _FEW_TIMES else times[-1:], past=past)
+
+
 def _adapted(
     offspring: Offspring, stationary: bool, moment: Moment, s: Floats, t: Floats, detail: int
 ) -> Attempt[Any]:
     times = np.union1d(s, t)
-    kind: Callable[..., ClusterMoments] = MixedBinomialMoments
-    if offspring.delays_add:
-        kind = HawkesMoments if offspring.recursive else RenewalMoments
 
     def attempt(edges: Floats) -> Attempt[tuple[Floats, Floats]]:
-        schemes = embedded_pair(offspring, edges, _ORDERS, detail)
-        pair = [kind(offspring, scheme, stationary=stationary) for scheme in schemes]
-        fine, crude = (moment(cluster, s, t) for cluster in pair)
-        error = SAFETY * np.abs(fine - crude) + _ROUNDING * np.abs(fine)
+        pair = cluster_pair(offspring, edges, detail, stationary=stationary)
+        fine, error = compared(*(moment(cluster, s, t) for cluster in pair))
         worst = np.max(error / error_scale(fine, s))
-        return Attempt((fine, error), float(worst), _error_indicators(pair[0], moment, times))
+        return Attempt((fine, error), float(worst), error_indicators(pair[0], moment, times))
 
-    past = stationary and kind is not RenewalMoments
-    edges = first_edges(offspring, times if len(times) <= _FEW_TIMES else times[-1:], past=past)
-    return adapt(edges, attempt, *stopping_rule(offspring, _AIM, detail))
+    edges = starting_edges(offspring, times, stationary=stationary)
+    return adapt(edges, attempt, *stopping_rule(offspring, AIM, detail))
+
+
+def best_of(offspring: Offspring, adapted: Callable[[int], Attempt[Any]]) -> tuple[Floats, Floats]:
+    """The values and errors, with more detail in the marks if the usual leaves a large error."""
+    with np.errstate(all="ignore"):
+        best = adapted(1)
+        if best.error > 100 * AIM and len(mark_quadrature(offspring, fine=True).scales) > FEW_ATOMS:
+            best = min(best, adapted(6), key=lambda each: each.error)
+    return best.result[:2]
 
 
 @lru_cache(maxsize=256)
@@ -150,18 +178,7 @@ def _solve(
     offspring: Offspring, stationary: bool, moment: Moment, pairs: bytes
 ) -> tuple[Floats, Floats]:
     s, t = np.frombuffer(pairs).reshape(2, -1)
-    with np.errstate(all="ignore"):
-        best = _adapted(offspring, stationary, moment, s, t, detail=1)
-        if (
-            best.error > 100 * _AIM
-            and len(mark_quadrature(offspring, fine=True).scales) > FEW_ATOMS
-        ):
-            best = min(
-                best,
-                _adapted(offspring, stationary, moment, s, t, detail=6),
-                key=lambda each: each.error,
-            )
-    return best.result
+    return best_of(offspring, lambda detail: _adapted(offspring, stationary, moment, s, t, detail))
 
 
 def error_scale(values: Floats, s: Floats) -> Floats:
@@ -171,7 +188,7 @@ def error_scale(values: Floats, s: Floats) -> Floats:
 
 
 def solve(model: Model, moment: Moment, s: Floats, t: Floats) -> tuple[Floats, Floats]:
-    """The moment of a cluster model at times s ≤ t, and its estimated absolute error."""
+    """The moment at a constant baseline and times s ≤ t, and its estimated absolute error."""
     rate, stationary = model.immigration.rate, model.immigration.stationary
     values, errors = _solve(model.offspring, stationary, moment, np.stack([s, t]).tobytes())
     return rate * values, rate * errors

@@ -1,21 +1,37 @@
 """What can happen in the window (0, t]: whether followers arrive, and how heavy the total is."""
 
+import math
+
 import numpy as np
 
+from hawkes_sim.exact.history_measure import first_birth
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.numerics.quadrature import Array
 
 
+def _onsets(model: Model) -> tuple[float, float]:
+    """From when immigrants can come, and from when a history's children."""
+    (starts, values), past = model.immigration.steps, model.immigration.past
+    return float(starts[values > 0][0]), first_birth(past) if past else math.inf
+
+
 def followers_by(model: Model, t: Floats | float) -> Array:
-    """Whether a claim other than an immigrant's can fall in (0, t]."""
+    """Whether a claim can fall in (0, t] that is neither an immigrant nor a history's child."""
     offspring, times = model.offspring, np.asarray(t)
     if offspring.mean == 0:
         return np.zeros(times.shape, dtype=bool)
     least, power = offspring.delay.support[0], offspring.delay_power
-    if model.immigration.stationary or least == 0:
+    if model.immigration.stationary:
         return times > 0
-    return times > least * model.claims.support[power < 0] ** power
+    wait = least and least * model.claims.support[power < 0] ** power
+    return times > min(_onsets(model)) + wait
+
+
+def claims_by(model: Model, t: float) -> bool:
+    """Whether a claim that is paid can fall in (0, t]."""
+    immigrant, child = _onsets(model)
+    return bool(followers_by(model, t) or t > child or (model.payment.immigrants and t > immigrant))
 
 
 def has_exponential_moment(model: Model, t: float, theta: float = 0.0) -> bool:

@@ -15,7 +15,8 @@ from hawkes_sim.exact import renewal_functional, volterra
 from hawkes_sim.exact.age_mesh import first_edges
 from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
 from hawkes_sim.exact.discretisation import SAFETY, Discretisation, embedded_pair, stopping_rule
-from hawkes_sim.exact.finiteness import followers_by, has_exponential_moment
+from hawkes_sim.exact.finiteness import claims_by, followers_by, has_exponential_moment
+from hawkes_sim.exact.first_claims import born_by, mixed_over_years, years
 from hawkes_sim.exact.generating_functional import ExponentialFunction, TestFunction, marks_for
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
@@ -54,17 +55,23 @@ class Solver:
             return renewal_functional.log_functional(
                 model, self.t, self.terms // (2 - fine), h, fine=fine
             )
-        return model.payment.immigrants * self.t * h.exponent(model.payment.law)
+        immigration, exponent = model.immigration, h.exponent(model.payment.law)
+        if not immigration.unsteady_keys:
+            return immigration.rate * (model.payment.immigrants * self.t * exponent)
+        means = model.payment.immigrants * np.diff(immigration.integral(years(immigration, self.t)))
+        born = born_by(immigration, np.array(self.t))
+        return mixed_over_years(immigration, exponent[:, None] * means) + born * exponent
 
     def effort(self, h: TestFunction) -> int:
         """Roughly the number of values behind each member of a batch."""
+        later_years = len(years(self.model.immigration, self.t)) - 2
         if not (self.schemes or self.terms):
-            return 1
+            return 1 + later_years
         marks = marks_for(self.model.offspring, h, fine=True)
         nodes = len(self.schemes[0].mesh.nodes) if self.schemes else 2 * self.terms
         if self.terms and self.model.offspring.own.tail_index < math.inf:
             nodes *= 20  # Its generating function is an integral.
-        return nodes * (len(marks.sizes) if marks else 1)
+        return nodes * (len(marks.sizes) if marks else 1) + later_years
 
     def __call__(self, h: TestFunction, *, fine: bool = True) -> Array:
         """NaN where the expectation diverges, or this resolution cannot reach it."""
@@ -73,7 +80,7 @@ class Solver:
             step = 1  # Each tilt has its own contour.
         with np.errstate(all="ignore"):
             parts = [self._part(h[k : k + step], fine) for k in range(0, len(h), step)]
-            return self.model.immigration.rate * np.concatenate(parts)
+            return np.concatenate(parts)
 
     def error(self, h: TestFunction, values: Array) -> Floats:
         """The estimated absolute error of the values that this solver gave for h."""
@@ -113,8 +120,8 @@ def _refine_mesh(
         assert solver.schemes
         schemes = solver.schemes
         values, shapes = volterra.log_functional(model, t, schemes[0], probes)
-        weights = sensitivity(model.immigration.rate * values)
-        error = _weighted_error(solver, probes, model.immigration.rate * values, weights)
+        weights = sensitivity(values)
+        error = _weighted_error(solver, probes, values, weights)
         roughness = schemes[0].mesh.roughness(shapes)
         if (failed := ~np.isfinite(roughness)).any():
             onset = np.diff(failed.astype(int), axis=1, prepend=0) > 0
@@ -122,7 +129,9 @@ def _refine_mesh(
             return Attempt(solver, error, np.asarray(suspects.any(axis=0), dtype=float))
         if model.offspring.branching_ratio > 1:
             roughness *= schemes[0].mesh.growth(shapes)
-        indicators = np.nan_to_num(weights) @ roughness * np.minimum(np.diff(edges), t)
+        indicators = (
+            np.nan_to_num(weights) @ roughness * volterra.panel_weights(model, t, schemes[0].mesh)
+        )
         return Attempt(solver, error, indicators)
 
     return adapt(first, attempt, *stopping_rule(model.offspring, aim)).result
@@ -154,7 +163,7 @@ def refine(solver: Solver, probes: TestFunction, sensitivity: Sensitivity, aim: 
 
 
 def _log_mgf(model: Model, t: float, theta: float) -> float:
-    if t == 0 or theta == 0:
+    if theta == 0 or not claims_by(model, t):
         return 0.0
     if theta > 0 and not has_exponential_moment(model, t, theta):
         return math.inf

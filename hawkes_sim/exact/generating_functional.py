@@ -83,11 +83,13 @@ class StepFunction:
 TestFunction = ExponentialFunction | StepFunction
 
 
-def marks_for(offspring: Offspring, h: TestFunction, *, fine: bool) -> MarkQuadrature | None:
+def marks_for(
+    offspring: Offspring, h: TestFunction, *, fine: bool, detail: int = 1
+) -> MarkQuadrature | None:
     """The marks, where the expectation over a driving claim has no simpler form."""
     plain = isinstance(h, ExponentialFunction) and h.off_atoms is None
     needed = offspring.delay_power or (offspring.per_claim and not plain)
-    return mark_quadrature(offspring, fine=fine) if needed else None
+    return mark_quadrature(offspring, fine=fine, detail=detail) if needed else None
 
 
 class Parent:
@@ -100,9 +102,11 @@ class Parent:
         mean: Each delay scale's share of E K.
     """
 
-    def __init__(self, offspring: Offspring, h: TestFunction, *, fine: bool) -> None:
+    def __init__(
+        self, offspring: Offspring, h: TestFunction, *, fine: bool, detail: int = 1
+    ) -> None:
         self._offspring, self._h = offspring, h
-        self._marks = marks = marks_for(offspring, h, fine=fine)
+        self._marks = marks = marks_for(offspring, h, fine=fine, detail=detail)
         self.exponent = h.exponent(offspring.payment.law)
         self.mean = np.array([offspring.mean])
         if marks:

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hawkes_sim.exact import campbell
+from hawkes_sim.exact import campbell, varying_moments
 from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
 from hawkes_sim.exact.finiteness import followers_by
+from hawkes_sim.exact.first_claims import born_by, years
+from hawkes_sim.exact.history_measure import birth_rate
+from hawkes_sim.exact.periodic import periodic_rates
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.schema import Positive, checked
@@ -16,25 +19,62 @@ from hawkes_sim.model.schema import Positive, checked
 _CAUSE = "the process grows too fast, or its delays are too irregular, for the mesh of ages"
 
 
+def _first_claims(model: Model, s: Floats, *, slope: bool) -> Floats:
+    """The mean number of first claims that are paid by each time, or its slope from the left."""
+    immigration, counted = model.immigration, model.payment.immigrants
+    years(immigration, float(s.max(initial=0)))
+    if not slope:
+        return np.array(counted * immigration.integral(s) + born_by(immigration, s))
+    born = birth_rate(immigration.past, s) if immigration.past else 0
+    return np.array(counted * immigration.intensity(np.nextafter(s, 0)) + born)
+
+
+def _between_years(model: Model, s: Floats, t: Floats, *, slope: bool) -> Floats:
+    """What the years' factors add to a second moment, where only first claims can have come."""
+    immigration, size = model.immigration, model.payment.immigrants * model.payment.moment(1)
+
+    def share(time: Floats, start: Floats, end: Floats) -> Floats:
+        return size * (immigration.integral(time.clip(start, end)) - immigration.integral(start))
+
+    if not slope:
+        return varying_moments.between_years(immigration, share, s, t)
+    start = immigration.year * np.maximum(np.ceil(s / immigration.year * (1 - 1e-12)) - 1, 0)
+    rate = size * immigration.intensity(np.nextafter(s, 0))
+    return 2 * immigration.cv**2 * share(s, start, s) * rate
+
+
 def _moment(
     model: Model, moment: campbell.Moment, s: Floats, t: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
     """A moment of the count, or a second moment of the total, with its absolute error."""
-    second = moment in (campbell.covariance, campbell.variance_slope)
-    span = s if moment in (campbell.count, campbell.covariance) else np.ones_like(s)
-    counted = model.payment.immigrants
-    clustered = followers_by(model, t) & (counted | followers_by(model, s)) & (span > 0)
-    rate = model.immigration.rate * counted
-    if model.immigration.stationary and not second:
-        rate, clustered = model.immigration.rate * model.cluster_size, np.zeros_like(clustered)
+    immigration, second = model.immigration, moment in campbell.SECOND
+    slope, steady = (
+        moment not in (campbell.count, campbell.covariance),
+        not immigration.unsteady_keys,
+    )
+    values = _first_claims(model, s, slope=slope)
+    clustered = followers_by(model, t) & ((values > 0) | followers_by(model, s))
+    if immigration.stationary and steady and not second:
+        values = np.array(immigration.rate * model.cluster_size * (np.ones_like(s) if slope else s))
+        clustered = np.zeros_like(clustered)
+    elif (
+        immigration.stationary
+        and model.offspring.mean
+        and not steady
+        and moment is campbell.count_slope
+    ):
+        rates = periodic_rates(immigration, model.offspring, fine=True)
+        values, clustered = np.array(rates.rate(rates.paid, s)), np.zeros_like(clustered)
     size = model.payment.moment(2) if second else 1.0
-    values = np.array(rate * span)
     many = followers_by(model, s) & (not model.offspring.finite_in_window(1 + second))
     infinite = many | (math.isinf(size) & (clustered | (values > 0)))
     values[~infinite & (values > 0)] *= size
     values[infinite], errors = math.inf, np.zeros_like(values)
+    if immigration.cv and second and (alone := ~clustered & ~infinite & (values > 0)).any():
+        values[alone] += _between_years(model, s[alone], t[alone], slope=slope)
     if (left := clustered & ~infinite).any():
-        found, errors[left] = campbell.solve(model, moment, s[left], t[left])
+        solve = campbell.solve if steady else varying_moments.solve
+        found, errors[left] = solve(model, moment, s[left], t[left])
         values[left] = np.maximum(found, 0)
         relative = np.max(errors[left] / campbell.error_scale(found, s[left]))
         require(float(relative), tolerance, "the exact moment", _CAUSE)
@@ -45,7 +85,9 @@ def _moment(
 def mean(
     model: Model, t: Any, *, tolerance: Positive = TOLERANCE, return_error: bool = False
 ) -> Any:
-    """E S(t) = ν·∫₀ᵗ E D_r dr, where D_r is the total of a cluster by age r.
+    """E S(t) = ∫₀ᵗ ν(t − r)·E D_r dr, where D_r is the total of a cluster by age r.
+
+    ν(t) is the baseline with its trend, season and exposure. The children of a history add to it.
 
     Args:
         model: Any model, also one with a branching ratio of 1 or more.
@@ -67,7 +109,7 @@ def mean(
 def variance(
     model: Model, t: Any, *, tolerance: Positive = TOLERANCE, return_error: bool = False
 ) -> Any:
-    """Var S(t) = ν·∫₀ᵗ E D_r² dr, and more from older clusters after a stationary start.
+    """Var S(t) = ∫₀ᵗ ν(t − r)·E D_r² dr, and more from older clusters or ``baseline_cv``.
 
     The arguments and the result are as for ``mean``.
     """
@@ -79,7 +121,7 @@ def variance(
 def covariance(
     model: Model, s: Any, t: Any, *, tolerance: Positive = TOLERANCE, return_error: bool = False
 ) -> Any:
-    """Cov(S(s), S(t)) = ν·∫₀ˢ E[D_r·D_(r+t−s)] dr for s ≤ t, after an empty start.
+    """Cov(S(s), S(t)) = ∫₀ˢ ν(s − r)·E[D_r·D_(r+t−s)] dr for s ≤ t, after an empty start.
 
     The times may come in either order, and arrays broadcast. The rest is as for ``mean``.
     """
@@ -95,10 +137,10 @@ def _slope(model: Model, moment: campbell.Moment, t: ArrayLike) -> Any:
 
 
 def intensity(model: Model, t: ArrayLike) -> Any:
-    """d/dt E N(t), baseline included."""
+    """d/dt E N(t), from the left where it jumps."""
     return _slope(model, campbell.count_slope, t)
 
 
 def variance_slope(model: Model, t: ArrayLike) -> Any:
-    """d/dt Var S(t) for t > 0, baseline included."""
+    """d/dt Var S(t) for t > 0, from the left where it jumps."""
     return _slope(model, campbell.variance_slope, t)

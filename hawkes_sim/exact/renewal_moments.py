@@ -13,6 +13,7 @@ import scipy
 from hawkes_sim.errors import AccuracyError
 from hawkes_sim.exact.cluster_moments import ClusterMoments, finite
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.quadrature import Array
 
 # The caps bound memory: a row of coefficients, and for a covariance a row of ages, for each term.
 _MOST_TERMS = 2**23
@@ -29,7 +30,7 @@ def _powers(matrix: Floats, count: int) -> Floats:
     return rows
 
 
-def _series(matrix: Floats, coefficients: Floats) -> Floats:
+def _series(matrix: Floats, coefficients: Array) -> Array:
     """Σ coefficients[:, n−1]·matrix^n @ 1, in √n products (Paterson and Stockmeyer's scheme)."""
     terms = coefficients.shape[1]
     block = terms if terms <= 256 else 2 ** math.ceil(math.log2(terms) / 2)
@@ -133,5 +134,29 @@ class RenewalMoments(ClusterMoments):
         left, sizes, right = np.linalg.svd(self.m1**2 * kernel)
         kept = sizes > _NEGLIGIBLE * sizes[0]
         parents = np.vstack([self.ones, (left * sizes).T[kept]])
-        first = self.counted * self.m1 * self._sums[1]
-        return parents, np.ones_like(parents), np.vstack([first, right[kept]])
+        return parents, np.ones_like(parents), np.vstack([self.after_the_immigrant, right[kept]])
+
+    @property
+    def after_the_immigrant(self) -> Floats:
+        """The mean product of the immigrant's payment and its followers' total, by age."""
+        return self.counted * self.m1 * self._sums[1]
+
+    def after_a_follower(self, gains: Array, tail_sums: Array) -> Array:
+        """m1²·Σ P(K ≥ i + n)·b^i·W^{*n} over i, n ≥ 1, for gains b as [mark, harmonic].
+
+        The sums c_n over i obey c_(n−1) = b·(c_n + P(K ≥ n)), and c_0 is b times ``tail_sums``.
+        That is run forwards where it magnifies rounding at most a thousandfold. Elsewhere the
+        powers of b die out within five times as many terms, and it is run backwards from there.
+        """
+        total = np.zeros((gains.shape[1], len(self.ones)), dtype=complex)
+        for mark, delay, (tail, _) in self._chains():
+            terms = len(tail)
+            longer, sums = self._tails(mark, 6 * terms)[0], np.empty((len(total), terms), complex)
+            for k, b in enumerate(gains[mark]):
+                if abs(b) ** terms > 1e-3:
+                    start = [tail_sums[mark, k]]
+                    sums[k] = scipy.signal.lfilter([-1], [1, -1 / b], tail, zi=start)[0]
+                else:
+                    sums[k] = scipy.signal.lfilter([b], [1, -b], longer[:0:-1])[::-1][:terms]
+            total += _series(delay, sums)
+        return self.m1**2 * total

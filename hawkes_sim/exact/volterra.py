@@ -1,17 +1,25 @@
-"""log E ∏ h(X) at baseline 1 for Hawkes and mixed binomial clusters, on a mesh of ages.
+"""log E ∏ h(X) for Hawkes and mixed binomial clusters, on a mesh of ages.
 
 Let f(r) + 1 be the mean product over a cluster whose immigrant came r before the horizon t. Then
-f = E[h(X)·(1 + w*f)^K] − 1 for a Hawkes cluster, and the logarithm is the integral of f. After a
-stationary start r runs on beyond t, where the immigrant's own claim is not paid.
+f = E[h(X)·(1 + w*f)^K] − 1 for a Hawkes cluster, and the logarithm is the integral of f against
+the first claims. After a stationary start r runs on beyond t, where the immigrant's own claim is
+not paid.
 
 This nonlinear Volterra equation is from Hawkes and Oakes, Journal of Applied Probability 11, 1974.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from hawkes_sim.exact.discretisation import Discretisation
+from hawkes_sim.exact.first_claims import age_weights, first_claims, mixed_over_years, years
 from hawkes_sim.exact.generating_functional import Parent, TestFunction
+from hawkes_sim.exact.periodic import PeriodicRates, periodic_rates
 from hawkes_sim.model import Model
+from hawkes_sim.model.immigration import Immigration
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.numerics.mesh import Mesh
 from hawkes_sim.numerics.quadrature import Array
 
 _MOST_STEPS = 30
@@ -69,6 +77,34 @@ def _hawkes(parent: Parent, scheme: Discretisation, paid_nodes: int) -> Array:
     return f
 
 
+@lru_cache(maxsize=4)
+def _weights(immigration: Immigration, t: float, edges: bytes, order: int, fine: bool) -> Floats:
+    """A row for each year's immigrants, and a last one for the children of a history."""
+    mesh, ends = Mesh(np.frombuffer(edges), order), years(immigration, t)
+    immigrants, children = first_claims(immigration, t, fine=fine)
+    born = sum((age_weights(part, mesh, t, ends[[0, -1]]) for part in children), 0 * mesh.nodes)
+    return np.vstack([age_weights(immigrants, mesh, t, ends), born])
+
+
+@lru_cache(maxsize=4)
+def _periodic_weights(rates: PeriodicRates, t: float, edges: bytes, order: int) -> Floats:
+    """A row for the immigrants, and one for the other claims."""
+    mesh, always = Mesh(np.frombuffer(edges), order), np.array([-np.inf, t])
+    measures = map(rates.measure, (rates.baseline, rates.followers))
+    return np.vstack([age_weights(measure, mesh, t, always) for measure in measures])
+
+
+def panel_weights(model: Model, t: float, mesh: Mesh) -> Floats:
+    """In proportion to how much an error of f on each panel weighs in the logarithm."""
+    immigration = model.immigration
+    if immigration.stationary or not immigration.unsteady_keys:
+        return np.minimum(np.diff(mesh.edges), t)
+    rows = _weights(immigration, t, mesh.edges.tobytes(), mesh.order, True)
+    masses = mesh.by_panel(np.abs(rows.sum(axis=0))).sum(axis=1)
+    # An error at one age is handed on to the later ones.
+    return masses + np.diff(mesh.edges) * np.cumsum(masses[::-1])[::-1] / t
+
+
 def log_functional(
     model: Model, t: float, scheme: Discretisation, h: TestFunction
 ) -> tuple[Array, Array]:
@@ -88,11 +124,26 @@ def log_functional(
         if inside < y.shape[-1]:
             root = np.hstack([root, parent.value(y[..., inside:], paid=False)])
     rough = child if recursive else root
-    if not model.immigration.stationary:
-        return root @ mesh.weights, rough
+    immigration, fine = model.immigration, scheme.marks.fine
+    if not immigration.stationary:
+        if not immigration.unsteady_keys:
+            return immigration.rate * (root @ mesh.weights), rough
+        rows = _weights(immigration, t, mesh.edges.tobytes(), mesh.order, fine)
+        # Ages at which no cluster starts do not count, though f may have diverged there.
+        used = rows[:-1].any(axis=0)
+        logs = mixed_over_years(immigration, root[:, used] @ rows[:-1, used].T)
+        used = rows[-1] != 0
+        return logs + rough[:, used] @ rows[-1, used], rough
     # Convolution keeps integrals, so the part of f that is linear in y needs no far ages. The
     # crude scheme leaves out the oldest ages, so that their share shows in the error.
-    weights = mesh.weights * (scheme.marks.fine or mesh.nodes < t + (mesh.edges[-1] - t) / 3)
+    kept = fine or mesh.nodes < t + (mesh.edges[-1] - t) / 3
     linear, mean = np.tensordot(parent.mean, y, 1), parent.mean.sum()
+    if immigration.season:  # That part passes from the immigrants' rate to the followers'.
+        rates = periodic_rates(immigration, model.offspring, fine=fine)
+        first, others = _periodic_weights(rates, t, mesh.edges.tobytes(), mesh.order) * kept
+        followers = rates.mass(rates.followers, np.array(t))
+        later = (child - linear) @ others if recursive else parent.exponent * followers
+        return (root - linear) @ first + later, rough
+    weights = mesh.weights * kept
     whole = (child - linear) @ weights / (1 - mean) if recursive else parent.exponent * t
-    return (root - linear) @ weights + mean * whole, rough
+    return immigration.rate * ((root - linear) @ weights + mean * whole), rough
