@@ -33,6 +33,8 @@ BURR = {"law": "scipy", "name": "burr12", "parameters": {"c": 2, "d": 1.5}}
 PAPER = {"kind": "hawkes", "kernel": {"alpha": 0.3, "beta": 0.5}}
 POWER = {"kind": "hawkes", "branching": 0.6, "delay": LOMAX}
 FOLLOWERS = {"offspring": {"law": "poisson", "mean": 1.5}, "delay": LOMAX}
+SEASON = {"season": {"period": 1, "cos": [0.9, 0.2], "sin": [-0.4]}}
+RECENT = {"baseline_cv": 0.3, "history": {"times": np.linspace(-5, 0, 5000)}}
 
 
 class Case(NamedTuple):
@@ -46,6 +48,8 @@ class Case(NamedTuple):
     premium: Any = 1200
     start: str = "empty"
     events: float = 2e7
+    keys: dict[str, Any] | None = None
+    """More keys of the model."""
 
 
 def _totals(cluster: dict[str, Any], target: float | None = 2.5) -> Case:
@@ -72,6 +76,18 @@ CASES = {
     "premium as a function, ruin": Case(premium=lambda t: 1000 * t + 150 * t * t),
     "Lomax delays, ruin": Case(cluster=POWER, premium=1400),
     "Lomax delays, stationary start, T = 1": Case(cluster=POWER, start="stationary", events=1e6),
+    "a season, ruin": Case(8, premium=1500, keys=SEASON),
+    "a season and a trend over 30 years, ruin": Case(
+        baseline=30, horizon=30, premium=150, keys=SEASON | {"trend": 0.03}
+    ),
+    "a season, stationary start, T = 30": Case(
+        baseline=30, horizon=30, premium=110, start="stationary", events=4e6, keys=SEASON
+    ),
+    "baseline_cv and a history of 5000 claims, ruin": Case(premium=1800, keys=RECENT),
+    "Lomax delays, a season, totals": Case(cluster=POWER, premium=None, keys=SEASON),
+    "Lomax delays, baseline_cv and a history, totals": Case(
+        cluster=POWER, premium=None, events=1e7, keys=RECENT
+    ),
     "two long paths, ruin": Case(baseline=1, horizon=4e6, premium=3),
     "paths of 1.1 events, ruin": Case(baseline=1, premium=1.5, events=4e6),
     "Lomax delays, paths of 1.3 events, totals": Case(
@@ -82,7 +98,7 @@ CASES = {
 
 def _model(case: Case) -> hs.Model:
     keys = ("baseline", "claims", "cluster", "start")
-    return hs.Model.from_dict({key: getattr(case, key) for key in keys})
+    return hs.Model.from_dict({key: getattr(case, key) for key in keys} | (case.keys or {}))
 
 
 def ours(case: Case, scale: float, threads: int = 1) -> float:

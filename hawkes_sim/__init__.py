@@ -13,6 +13,7 @@ from hawkes_sim.errors import AccuracyError, HawkesError, InputError, NotApplica
 if TYPE_CHECKING:
     from hawkes_sim import exact, limits
     from hawkes_sim.calibration import calibrate
+    from hawkes_sim.engine.conditional_intensity import intensity
     from hawkes_sim.engine.simulation.simulate import events, simulate
     from hawkes_sim.estimate import Estimate
     from hawkes_sim.model import Model, clusters, counts, laws
@@ -26,6 +27,7 @@ _HOMES = {
     "counts": "model",
     "events": "engine.simulation.simulate",
     "exact": None,
+    "intensity": "engine.conditional_intensity",
     "laws": "model",
     "limits": None,
     "ruin_probability": "rare_events",
@@ -46,6 +48,7 @@ __all__ = [
     "counts",
     "events",
     "exact",
+    "intensity",
     "laws",
     "limits",
     "ruin_probability",

@@ -30,6 +30,9 @@ a block fills the lanes. The number is not round, so that no usual input lies on
 _EVENTS_A_CANDIDATE = 20
 """Roughly how many batched events take as long as one candidate of a stationary start."""
 
+_FEW_DELAYS = 1.37
+"""In a window of fewer mean delays, the tree's start has about half the candidates or less."""
+
 _EVENTS_A_YEAR = 10
 """Roughly how many take as long as drawing a year's factor on the baseline."""
 
@@ -98,6 +101,16 @@ def nominal_events(model: Model, horizon: float) -> float:
         if offspring.recursive:
             return immigrants * _hawkes_growth(offspring.mean, _pace(offspring, horizon))
         return immigrants * (1 + _followers_in_window(offspring, horizon))
+
+
+def outlasts_window(model: Model, horizon: float) -> bool:
+    """Whether the chain's start would find mostly children that are born after the horizon."""
+    return bool(chain_start_work(model)) and (model.offspring.decay or 0) * horizon < _FEW_DELAYS
+
+
+def chain_start_work(model: Model) -> float:
+    """What the chain spends on a stationary start. Only under a season is that worth counting."""
+    return nominal_start_work(model, math.inf) if model.immigration.season else 0.0
 
 
 def nominal_start_work(model: Model, horizon: float) -> float:

@@ -20,6 +20,11 @@ from hawkes_sim.model.shorthand import alternative, parse_shorthand
 _TERMS_AT_ONCE = 1 << 20
 
 
+def draws_its_ratio(offspring: Offspring) -> bool:
+    """Whether each claim of a Hawkes cluster draws a branching ratio of its own."""
+    return bool(offspring.own.pairs > offspring.own.expectation**2 * (1 + 1e-12))
+
+
 class _File(Strict):
     file: str
     """A CSV, TSV or xlsx file with a column ``time``, and ``claim`` or ``branching`` if needed."""
@@ -62,7 +67,7 @@ class History(Strict):
             raise fault("history", "needs Hawkes clusters: in no other kind does any claim excite")
         if offspring.claim_driven and self.claims is None:
             raise fault("history.claims", "is required, as a claim's size drives its children")
-        random = offspring.own.pairs > offspring.own.expectation**2 * (1 + 1e-12)
+        random = draws_its_ratio(offspring)
         if random != (self.branching is not None):
             need = "is required, as the" if random else "has no meaning unless the"
             raise fault("history.branching", f"{need} cluster's branching ratio is random")

@@ -66,6 +66,21 @@ MODELS = [
 ]
 
 
+SEASON = {"period": 0.7, "cos": [0.9, 0.2], "sin": [-0.4]}
+HISTORY = {"times": [-0.5, -0.1, 0]}
+TIMED = [
+    hs.Model.from_dict({"baseline": 3, "claims": LAWS[0], "cluster": CLUSTERS[i], **keys})
+    for i, keys in (
+        (0, {"trend": -1, "exposure": {"times": [0, 0.5, 1], "values": [40, 0, 90]}}),
+        (1, {"season": SEASON | {"period": 1e-3}, "baseline_cv": 1, "year": 0.3}),
+        (1, {"history": HISTORY}),
+        (1, {"season": SEASON, "start": "stationary"}),
+        (3, {"season": SEASON, "baseline_cv": 0.5, "history": HISTORY}),
+        (5, {"season": SEASON, "start": "stationary"}),
+    )
+]
+
+
 def columns(model, **changes):
     arguments = {
         "times": [0.5, 2],
@@ -121,7 +136,8 @@ def test_a_plain_cpu_with_bounds_checks_gives_the_same_bits_and_overruns_nothing
     """The code is compiled without AVX or FMA, and tried on very short windows too."""
     script = (
         "import json; from tests.engine import test_streams as t; "
-        "counts = [int(t.columns(m, times=[T])[0].sum()) for m in t.MODELS for T in (0.2, 1e-9)]; "
+        "counts = [int(t.columns(m, times=[T])[0].sum()) for m in t.MODELS + t.TIMED "
+        "for T in (0.2, 1e-9)]; "
         "print(json.dumps([t.digest(), counts]))"
     )
     settings = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
@@ -134,11 +150,13 @@ def test_a_plain_cpu_with_bounds_checks_gives_the_same_bits_and_overruns_nothing
         check=False,
     )
     assert run.returncode == 0, run.stderr
-    counts = [int(columns(m, times=[T])[0].sum()) for m in MODELS for T in (0.2, 1e-9)]
+    counts = [int(columns(m, times=[T])[0].sum()) for m in MODELS + TIMED for T in (0.2, 1e-9)]
     assert json.loads(run.stdout) == [DIGESTS[ENGINE_VERSION], counts]
 
 
-@given(st.sampled_from(MODELS), st.sampled_from([0, 2**15 - 700, 2**61]), st.integers(1, 1499))
+@given(
+    st.sampled_from(MODELS + TIMED), st.sampled_from([0, 2**15 - 700, 2**61]), st.integers(1, 1499)
+)
 def test_splitting_and_threads_change_nothing(model, first, cut):
     whole = columns(model, first=first, paths=1500, threads=3)
     parts = zip(
@@ -150,7 +168,7 @@ def test_splitting_and_threads_change_nothing(model, first, cut):
         assert np.array_equal(joined, np.concatenate(part))
 
 
-@pytest.mark.parametrize("model", MODELS[:7] + MODELS[11:14])
+@pytest.mark.parametrize("model", MODELS[:7] + MODELS[11:14] + TIMED)
 def test_times_and_premium_do_not_change_the_paths(model):
     count, total, largest, _ = columns(model, times=np.linspace(0, 2, 41))
     for changes in ({"premium": None}, {"premium": lambda t: t**2}, {"times": [2]}):

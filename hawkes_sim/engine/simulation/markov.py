@@ -5,9 +5,12 @@ with probability βZ/(ν + βZ), and adds its own children to Z. All that does n
 ahead in batches. Eight paths advance in step, and a lane whose path ends takes up the next one.
 
 This is Gillespie's (1977) direct method, on the cluster form of Hawkes and Oakes (1974).
+Where the baseline varies, immigrants come from a ``time_change`` and race the next birth, as in
+Anderson's (2007) modified next reaction method. A history is a Poisson number of unborn children.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +23,8 @@ from hawkes_sim.engine.random.offspring_counts import (
     encode_offspring,
     fill_offspring,
 )
-from hawkes_sim.engine.random.streams import Stream
+from hawkes_sim.engine.random.samplers import exponential
+from hawkes_sim.engine.random.streams import STREAM_WORDS, Stream, seed
 from hawkes_sim.engine.random.ziggurat import fill_exponential
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined, pasted
 from hawkes_sim.engine.simd.vectors import fma, lowest_bit
@@ -28,6 +32,8 @@ from hawkes_sim.engine.simulation.markov_steps import (
     CHILDREN,
     CHOICE,
     CLAIM,
+    DUE,
+    HAZARD,
     LARGEST,
     LOSS,
     NOW,
@@ -40,7 +46,14 @@ from hawkes_sim.engine.simulation.markov_steps import (
     step_one,
     step_one_curved,
 )
-from hawkes_sim.engine.simulation.unborn import draw_unborn, stationary_law
+from hawkes_sim.engine.simulation.time_change import (
+    CALENDAR,
+    TimeChange,
+    begin_year,
+    time_change,
+    turn_calendar,
+)
+from hawkes_sim.engine.simulation.unborn import unborn_at_start
 from hawkes_sim.engine.simulation.workspace import BlockResults, Events, Records, Workspace
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
@@ -55,7 +68,8 @@ _STATE = np.dtype(
 
 
 class _ChainSetup(NamedTuple):
-    baseline: float
+    baseline: Any
+    """A constant, or the cells of a time change."""
     decay: float
     claims: Floats
     offspring: OffspringSampler
@@ -72,12 +86,15 @@ class MarkovChain:
     """A model's paths over (0, times[-1]], block by block."""
 
     def __init__(self, model: Model, times: Floats, key: Stream, block_paths: int) -> None:
-        baseline, decay = model.immigration.rate, model.offspring.decay or 0.0
+        immigration, decay = model.immigration, model.offspring.decay or 0.0
+        varying = immigration.varies or immigration.cv
+        self._change = time_change(immigration, float(times[-1])) if varying else None
+        baseline = self._change.cells if self._change else immigration.baseline
         claims, offspring = encode_law(model.payment.claims), encode_offspring(model.offspring)
         width = LANES if block_paths > 1 else 1
-        ratio = baseline / decay if decay else 1.0
+        ratio = immigration.baseline / decay if decay else 1.0
         self._setup = _ChainSetup(baseline, decay, claims, offspring, times, width, ratio)
-        self._start = stationary_law(model) if decay and model.immigration.stationary else None
+        self._start = unborn_at_start(model)
         self._key = key
 
     def summarise(self, block: int, premium: Floats, out: BlockResults, space: Workspace) -> None:
@@ -103,28 +120,34 @@ class MarkovChain:
         space: Workspace,
     ) -> Iterator[int]:
         stream, state = new_stream(self._key, 2 * block), np.zeros(1, dtype=_STATE)
-        lanes, unborn = np.zeros((STOP + 1, LANES)), np.zeros(paths)
+        lanes, unborn = np.zeros((DUE + 1, LANES)), np.zeros(paths)
         if self._start is not None:
-            draw_unborn(new_stream(self._key, 2 * block + 1), *self._start, unborn)
+            self._start(new_stream(self._key, 2 * block + 1), unborn, space)
         curved = bool(premium.size > 2 or premium[0])
         slope = (premium.size - 1 if curved else premium[1]) / self._setup.times[-1]
         setup, done = self._setup._replace(curved=curved, slope=float(slope)), False
+        advance: Callable[..., tuple[bool, int]] = _advance
+        if self._change:
+            # A lane has its own scalar stream, so that one that idles leaves the others alone.
+            streams = np.empty((LANES, STREAM_WORDS), dtype=np.uint64)
+            advance = partial(_advance_varying, self._change, streams, np.zeros(LANES, CALENDAR))
         while not done:
             space.check()
-            done, listed = _advance(
+            done, listed = advance(
                 stream, setup, premium, unborn, state, lanes, space.rows, out, events
             )
             yield listed
 
 
 @pasted
-def _refill(stream: Stream, setup: _ChainSetup, draws: Floats) -> None:
+def _refill(stream: Stream, setup: _ChainSetup, draws: Floats, choices: bool) -> None:
     spare = draws[CHOICE + 1 :]
     fill_exponential(stream, 1.0, draws[WAIT])
     fill(stream, setup.claims, draws[CLAIM], spare)
     if setup.decay:
         fill_offspring(stream, setup.offspring, draws[CLAIM], draws[CHILDREN], spare)
-        fill_words(stream, draws[CHOICE])
+        if choices:
+            fill_words(stream, draws[CHOICE])
 
 
 @pasted
@@ -210,7 +233,7 @@ def _advance(
     for _ in range(_BATCHES_A_CALL):
         if 0 < events.time.size < state.listed + BATCH:
             break
-        _refill(stream, setup, draws)
+        _refill(stream, setup, draws, True)
         i: Any = np.int64(0)
         while i < BATCH:
             start, (i, late) = i, _step(setup, premium, lanes, draws, i)
@@ -235,3 +258,47 @@ def _advance(
             if state.running == 0:
                 return True, state.listed
     return False, state.listed
+
+
+@bare_kernel
+def _advance_varying(
+    change: TimeChange, streams: Stream, calendars: Records,
+    stream: Stream, setup: _ChainSetup, premium: Floats, unborn: Floats, states: Records,
+    lanes: Floats, draws: Floats, out: BlockResults, events: Events,
+) -> tuple[bool, int]:  # fmt: skip
+    """``_advance`` under a time change. A step that is not taken has used none of its draws."""
+    state, times, opening = states[0], setup.times, 0.0 - premium[0]
+    state.listed, late, i = 0, np.int64(0), np.int64(BATCH)
+    if state.next == 0:
+        late = (1 << setup.width) - 1
+        for each in range(LANES):
+            seed(streams[each], stream, each)
+            state.path[each] = -1
+    batches = 0
+    while True:
+        while late or i < BATCH:
+            while late:
+                lane, late = lowest_bit(late), late & (late - 1)
+                calendar, own, due = calendars[lane], streams[lane], lanes[DUE, lane]
+                turn, ended = min(calendar.due, calendar.year_end), state.path[lane] < 0
+                if not ended and _record(state, lane, min(due, turn), times, lanes, out):
+                    state.running, ended = state.running - 1, True
+                if ended:
+                    _begin(state, lane, times[0], opening, unborn, lanes)
+                    lanes[HAZARD, lane] = exponential(own) if setup.decay else np.inf
+                    begin_year(own, change, calendars, lanes, lane, np.int64(0))
+                elif turn < due:
+                    turn_calendar(own, change, calendars, lanes, lane)
+                if state.path[lane] >= 0:
+                    turn = min(calendar.due, calendar.year_end)
+                    lanes[STOP, lane] = min(times[state.slot[lane]], turn)
+            if state.running == 0:
+                return True, state.listed
+            start, (i, late) = i, _step(setup, premium, lanes, draws, i)
+            state.steps += (i - start) // LANES if setup.width > 1 else i - start
+            if events.time.size:
+                _list_claims(state, setup.width, start, i, draws, events)
+        if batches == _BATCHES_A_CALL or 0 < events.time.size < state.listed + BATCH:
+            return False, state.listed
+        _refill(stream, setup, draws, False)
+        i, batches = np.int64(0), batches + 1

@@ -15,7 +15,13 @@ from hawkes_sim.engine.simulation.cluster_tree import ClusterTree
 from hawkes_sim.engine.simulation.markov import MarkovChain
 from hawkes_sim.engine.simulation.tally import cumulate, guide_to, tally, tally_runs
 from hawkes_sim.engine.simulation.workspace import BlockResults, Events, Ints, Workspace
-from hawkes_sim.engine.stream_layout import chain_block_length, nominal_work, tree_block_length
+from hawkes_sim.engine.stream_layout import (
+    chain_block_length,
+    chain_start_work,
+    nominal_work,
+    outlasts_window,
+    tree_block_length,
+)
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model, counts
 from hawkes_sim.model.capabilities import VECTOR_CHAIN, WHOLE_CLUSTERS
@@ -64,8 +70,8 @@ def sample_paths(
     if overrun:
         WHOLE_CLUSTERS.require(model)
     work = nominal_work(model, horizon, overrun=overrun)
-    if VECTOR_CHAIN.serves(model) and not overrun and not model.immigration.unsteady_keys:
-        length = chain_block_length(work)
+    if VECTOR_CHAIN.serves(model) and not overrun and not outlasts_window(model, horizon):
+        length = chain_block_length(work + chain_start_work(model))
         source: MarkovChain | ClusterTree = MarkovChain(model, times, split_key(key), length)
     else:
         length = tree_block_length(model, horizon, work)

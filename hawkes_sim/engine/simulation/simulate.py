@@ -129,10 +129,12 @@ def events(
         max_events: A path that is expected to hold more events, or comes to, is refused.
 
     Returns:
-        ``time``, ``claim``, ``cluster`` and ``generation``, along the dimension ``event``.
+        ``time``, ``claim``, ``cluster`` and ``generation``, along the dimension ``event``. A
+        claim of a history is not listed, but counts as generation 0 of a cluster of its own.
     """
     refuse_if_huge(model, horizon, cost.expected_events(model, horizon), max_events)
     _refuse_if_too_wide(80.0 * cost.expected_events(model, horizon))
+    refuse_if_huge(model, horizon, model.immigration.year_count(horizon) - 1, max_events)
     parts, size = [], 0
     for part in ClusterTree(model, horizon, split_key(seed), 1, families=True).events(
         0, Workspace(BUFFER)
