@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from hawkes_sim.calibration import remarks
-from hawkes_sim.calibration.amounts import ClaimLaw, fit_amounts
+from hawkes_sim.calibration.amounts import ClaimLaw, Inflation, fit_amounts
 from hawkes_sim.calibration.arrivals import scan
 from hawkes_sim.calibration.diagnostics import diagnose
 from hawkes_sim.calibration.figure import draw
@@ -36,6 +36,8 @@ def calibrate(
     claims: Any = None,
     claim_law: ClaimLaw = "auto",
     threshold: NonNegative | None = None,
+    tail_from: Positive | None = None,
+    inflation: Inflation = None,
     arrivals: Arrivals = "auto",
     min_memory: Positive | None = None,
     max_memory: Positive | None = None,
@@ -51,9 +53,11 @@ def calibrate(
             each other.
         horizon: The end of the window that was watched, which is not the time of the last claim.
         claims: One amount for each time, NaN where it is unknown. Without them every claim is 1.
-        claim_law: The law for the model. ``auto`` takes the best by AIC.
+        claim_law: The law for the model. ``auto`` takes one that fits, in the tail too.
         threshold: The amount below which claims are not listed. Smaller ones are left out. By
             default the smallest amount is taken for one if the amounts start abruptly there.
+        tail_from: Asks for a splice, whose generalised Pareto tail starts at this amount.
+        inflation: A yearly rate, or ``fit``, that brings the amounts to the forecast year.
         arrivals: ``auto`` gives Poisson arrivals unless they are rejected at the 5% level.
         min_memory: The least mean delay, 1/decay, to consider.
         max_memory: The greatest mean delay to consider.
@@ -70,6 +74,8 @@ def calibrate(
         time_unit=time_unit,
         claim_law=claim_law,
         threshold=threshold,
+        tail_from=tail_from,
+        inflation=inflation,
     )
     likelihood = Likelihood(sample.times, horizon)
     found = scan(likelihood, min_memory, max_memory)

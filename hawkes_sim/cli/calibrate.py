@@ -61,8 +61,8 @@ def calibrate(
         str,
         _option(
             _FIT,
-            "auto (the best by AIC), exponential, gamma, weibull, lognormal, "
-            "pareto, lomax or empirical.",
+            "auto (one that fits, in the tail too), exponential, gamma, weibull, lognormal, "
+            "pareto, lomax, splice, mixture or empirical.",
             "LAW",
         ),
     ] = "auto",
@@ -74,6 +74,13 @@ def calibrate(
             "By default the smallest amount, if the amounts start abruptly.",
             "AMOUNT",
         ),
+    ] = None,
+    tail_from: Annotated[
+        float | None, _option(_FIT, "Splice a generalised Pareto tail on here.", "AMOUNT")
+    ] = None,
+    inflation: Annotated[
+        str | None,
+        _option(_FIT, "Bring amounts to the forecast year: 0.05 or 5% a year, or fit.", "RATE"),
     ] = None,
     arrivals: Annotated[
         Arrivals, _option(_FIT, "auto is Poisson unless clustering shows.")
@@ -100,6 +107,8 @@ def calibrate(
     settings: dict[str, Any] = {
         "claim_law": claim_law.lower(),
         "threshold": threshold,
+        "tail_from": tail_from,
+        "inflation": inflation,
         "arrivals": arrivals.value,
         "min_memory": min_memory,
         "max_memory": max_memory,

@@ -72,8 +72,8 @@ def test_the_model_holds_the_law_of_the_listed_claims():
     assert fit.model.claims.law == "lomax"
     assert fit.model.claims.support[0] == fit.threshold == amounts[0]
     assert fit.model.claims.expectation == pytest.approx(12.5, abs=3.5 * scipy.stats.sem(amounts))
-    with pytest.raises(hs.InputError, match="under the threshold"):
-        calibrate(amounts, claim_law="lognormal")
+    asked = calibrate(amounts, claim_law="lognormal").model.claims
+    assert (asked.law, asked.of.law, asked.low) == ("truncated", "lognormal", amounts[0])
 
 
 def test_claims_under_a_stated_threshold_leave_the_arrivals_too():

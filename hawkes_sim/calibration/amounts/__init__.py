@@ -2,6 +2,7 @@
 
 from hawkes_sim.calibration.amounts.choice import fit_amounts
 from hawkes_sim.calibration.amounts.claim_model import AmountsFit
+from hawkes_sim.calibration.amounts.drift import Inflation
 from hawkes_sim.calibration.amounts.severity import ClaimFit, ClaimLaw
 
-__all__ = ["AmountsFit", "ClaimFit", "ClaimLaw", "fit_amounts"]
+__all__ = ["AmountsFit", "ClaimFit", "ClaimLaw", "Inflation", "fit_amounts"]

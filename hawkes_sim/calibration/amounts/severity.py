@@ -5,7 +5,8 @@ A list that holds only claims of at least d has the likelihood Π f(xᵢ)/P(X > 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -17,13 +18,24 @@ from hawkes_sim.model import laws
 from hawkes_sim.model.laws.base import Floats, Law
 
 ClaimLaw = Literal[
-    "auto", "exponential", "gamma", "weibull", "lognormal", "pareto", "lomax", "empirical"
+    "auto",
+    "exponential",
+    "gamma",
+    "weibull",
+    "lognormal",
+    "pareto",
+    "lomax",
+    "splice",
+    "mixture",
+    "empirical",
 ]
 
 _MOST_BELOW = 0.01
 _GROUPS = 2000
 # With no threshold, conditioning on the smallest claim gains about Exp(1).
-_THRESHOLD_GAIN = 7.0
+THRESHOLD_GAIN = 7.0
+# Cutting a sliver off a law complicates the model and hardly moves the capital, so it takes more.
+_SLIVER, _SLIVER_GAIN = 0.1, 20.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,20 @@ class ClaimFit:
     """The share of the law that lies under the reporting threshold."""
     intervals: dict[str, Interval]
     """95% Wald intervals; none where the likelihood is flat or peaks at a bound."""
+    name: str = ""
+    """Such as ``lognormal``, ``splice`` or ``gamma + pareto``."""
+    tail_p_value: float = math.nan
+    """The test of whether the law gives the largest claims and the total that were seen."""
+    value_at_risk: float = math.nan
+    """The 99.5% quantile of a year's total, for Poisson arrivals at the list's average rate."""
+    _threshold: float = field(default=0.0, repr=False)
+    weight: float = 0.0
+    """How plausible the law is. The weights sum to 1, and an implausible law has 0."""
+
+    @cached_property
+    def listed(self) -> Law:
+        """The law of the listed claims, which goes into a model: truncated unless ``usable``."""
+        return self.law if self.usable else laws.Truncated(of=self.law, low=self._threshold)
 
     @property
     def usable(self) -> bool:
@@ -102,14 +128,18 @@ def rank_laws(amounts: Floats, threshold: float | None) -> tuple[list[ClaimFit],
     """Every law fitted to sorted positive amounts, best first by AIC; and the threshold.
 
     Where none is stated, the smallest amount is taken for one if the amounts start abruptly there:
-    if a law that a model can hold then fits far better than any law that starts at 0.
+    if some law then fits far better than any law that starts at 0.
     """
     if threshold is not None:
         return _ranked(amounts, threshold, estimated=False), threshold
     least = float(amounts[0])
     whole, cut = _ranked(amounts, 0.0, estimated=False), _ranked(amounts, least, estimated=True)
     from_zero = max(fit.log_likelihood for fit in whole if fit.law.support[0] == 0)
-    abrupt = max(fit.log_likelihood for fit in cut if fit.usable) > from_zero + _THRESHOLD_GAIN
+    abrupt = any(
+        fit.log_likelihood - from_zero
+        > (_SLIVER_GAIN if _MOST_BELOW < fit.below_threshold < _SLIVER else THRESHOLD_GAIN)
+        for fit in cut
+    )
     return (cut, least) if abrupt else (whole, 0.0)
 
 
@@ -157,6 +187,8 @@ def _fit(family: _Family, amounts: Floats, threshold: float, estimated: bool) ->
         p_value=kolmogorov_p_value(-np.expm1(law.logsf(amounts) - beyond)),
         below_threshold=-math.expm1(beyond),
         intervals=_wald(family, loss, found.x),
+        name=law.law,
+        _threshold=threshold,
     )
 
 

@@ -237,7 +237,8 @@ class _PowerLaw(AnalyticLaw):
 
     @property
     def tail(self) -> PowerTail:
-        return PowerTail(self.alpha, self.scale**self.alpha)
+        fits = self.alpha * math.log(self.scale) < 709
+        return PowerTail(self.alpha, self.scale**self.alpha if fits else math.inf)
 
     @property
     def mgf_radius(self) -> float:
