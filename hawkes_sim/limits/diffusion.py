@@ -15,7 +15,7 @@ from hawkes_sim.exact.moments import intensity, variance_slope
 from hawkes_sim.limits.gaussian_grid import BridgeGrid, design
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import replace
+from hawkes_sim.model.model import per_unit_baseline
 from hawkes_sim.model.schema import Count, Natural, NonNegative, Positive, Real, checked
 
 _METHOD = "Gaussian paths with a bridge correction"
@@ -29,10 +29,11 @@ def piterbarg_ruin(model: Model, capital: NonNegative, loading: Real, horizon: P
 
     It is (1 + 1/R)·Φ̄((u + cT)/σ(T)), with σ² = Var G and R = (σ²)′(T)/(m2·g(T)), where g is the
     rate of claims at baseline 1. This is Cheng and Seol's 3.7 with the sign of R corrected.
-    It sets in once u is well above cT, so that ruin comes near the horizon.
+    It sets in once u is well above cT, so that ruin comes near the horizon. A baseline that is
+    low there, or has just changed, puts that off to a larger u.
     """
     capabilities.GAUSSIAN_LIMIT.require(model)
-    unit = replace(model, baseline=1)
+    unit = per_unit_baseline(model)
     local = unit.payment.moment(2) * float(intensity(unit, horizon))
     variance = float(exact.variance(unit, horizon))
     if not (local > 0 and 0 < variance < math.inf):
@@ -57,7 +58,8 @@ def diffusion_ruin(
 
     G is the centred Gaussian process with the covariance of S at baseline 1, whatever the model's
     own baseline is. It is the limit for a capital u·√ν and a cumulative premium E S(t) + c·t·√ν
-    (Cheng and Seol's Theorem 2).
+    (Cheng and Seol's Theorem 2). A trend, season and exposure keep their shape as ν grows. A
+    history does not grow with it, and leaves no trace in G.
 
     G is drawn on a grid, and each path scores the probability that Brownian bridges between its
     nodes cross the boundary. A shift of the mean keeps the relative error small at any capital.
@@ -65,7 +67,7 @@ def diffusion_ruin(
     cannot be done, the standard error includes the bias and a note says so.
 
     Args:
-        model: Any model whose total has a finite variance.
+        model: Any model whose total has a finite variance, without ``baseline_cv``.
         capital: u.
         loading: c.
         horizon: T.
@@ -73,8 +75,8 @@ def diffusion_ruin(
         seed: Equal seeds give equal results.
     """
     capabilities.GAUSSIAN_LIMIT.require(model)
-    unit = replace(model, baseline=1)
-    if capital == 0 and not (unit.immigration.stationary or unit.payment.immigrants):
+    unit = per_unit_baseline(model)
+    if capital == 0 and not intensity(unit, 0.0) > 0:
         raise NotApplicableError("no claims come at time 0 here, so the capital should be above 0")
     allowed = _BIAS / math.sqrt(paths)
     grid = design(unit, capital, loading, horizon, bias=allowed)

@@ -16,6 +16,7 @@ def gaussian_conditions(model: Model) -> list[Condition]:
     """The theorem's hypotheses. Only the first is necessary; the rest is the paper's setting."""
     m2 = model.payment.moment(2)
     found = [Condition("The claims have a finite second moment", m2 < math.inf, f"m2 = {m2:.6g}")]
+    found += _unsteady(model)
     if model.offspring.null:
         return found
     extras = _beyond_the_paper(model)
@@ -34,6 +35,27 @@ def gaussian_conditions(model: Model) -> list[Condition]:
         Condition("The kernel h is decreasing", _decreasing(delay), f"{delay.law} delays"),
         Condition("∫ t·h(t) dt is finite", index > 1, describe_delays(index)),
     ]
+
+
+def _unsteady(model: Model) -> list[Condition]:
+    """What the limit means where first claims do not come at a constant rate."""
+    immigration, found = model.immigration, []
+    if immigration.varies:
+        keys = " and ".join(key for key in immigration.unsteady_keys if key != "history")
+        detail = (
+            f"beyond the paper, the baseline has {keys}, and is scaled as a whole; the limit holds "
+            "with the exact covariance, and the mean and any premium follow the same shape"
+        )
+        found.append(Condition("The baseline is constant", False, detail))
+    if immigration.past:
+        detail = (
+            "beyond the paper, this model has a history, which does not grow with the baseline. "
+            "The Gaussian limit is that of the model without it. The centring and any premium "
+            "take in the mean claims that descend from it, and the moments over the baseline "
+            "exceed their limits by a term in 1/baseline"
+        )
+        found.append(Condition("No claim comes before time 0", False, detail))
+    return found
 
 
 def _beyond_the_paper(model: Model) -> list[str]:

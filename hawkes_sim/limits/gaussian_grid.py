@@ -15,6 +15,8 @@ from hawkes_sim.model.model import replace
 from hawkes_sim.numerics.quadrature import gauss_on
 
 _MOST_STEPS = 512
+_MOST_JUMPS = 128  # Each is a node beside the steps. The smaller ones show in the bias.
+_CLOCK_READINGS = 7
 _HIGHEST_SCORE = 100.0
 # The shares of a bridge's adjustment, and of its misfit in the middle, that remain as bias. They
 # are set a little above what far finer grids show.
@@ -33,7 +35,7 @@ class BridgeGrid(NamedTuple):
 
 def design(model: Model, capital: float, loading: float, horizon: float, bias: float) -> BridgeGrid:
     """A grid that is fine where ruin is likely, with at most this relative bias if it can be."""
-    times = np.append(horizon * scipy.special.expit(np.linspace(-25, 15, 801)), horizon)
+    times, jumps = _trial_times(model, horizon)
     deviation = _deviation(model, times)
     score = (capital + loading * times) / deviation
     if score.min() > _HIGHEST_SCORE:
@@ -44,18 +46,51 @@ def design(model: Model, capital: float, loading: float, horizon: float, bias: f
     score = np.abs(score)
     # G passes a level of z deviations for about 1/(1 + z²) of its variance, on each visit.
     visits = np.diff(np.log(deviation), prepend=np.log(deviation[0])) * (1 + score**2)
+    if model.immigration.varies:  # The boundary moves on while the variance stands still.
+        visits += abs(loading) * np.diff(times, prepend=0) * (1 + score) / deviation
     log_odds = scipy.special.log_ndtr(-score) - scipy.special.log_ndtr(-score.min())
     length, ruin = (np.cumsum(visits * np.exp(log_odds * power)) for power in (0.4, 1))
     steps = min(max(16, math.ceil(0.8 / math.sqrt(bias))), _MOST_STEPS)
     while True:
         nodes = np.interp(np.arange(1, steps + 1) * length[-1] / steps, length, times)
         nodes[-1] = horizon
+        apart = np.abs(nodes[:, None] - jumps).min(axis=1, initial=horizon) > 1e-9 * horizon
+        nodes = np.union1d(nodes[apart], [*jumps, horizon])
         shares = np.diff(np.interp(nodes, times, ruin), prepend=0) / ruin[-1]
         variances, doubts = _bridges(model, nodes)
+        if model.immigration.varies:
+            doubts = doubts + abs(loading) * _clock_lag(model, nodes)
         left_over = float(shares @ (doubts * np.interp(nodes, times, (0.5 + score) / deviation)))
         if left_over <= bias or steps == _MOST_STEPS:
             return BridgeGrid(nodes, variances, shares, left_over)
         steps = min(steps * 3 // 2, _MOST_STEPS)
+
+
+def _trial_times(model: Model, horizon: float) -> tuple[Floats, Floats]:
+    """Times between which the nodes are interpolated, and the exposure's jumps that are nodes."""
+    shares = scipy.special.expit(np.linspace(-25, 15, 801))
+    if not model.immigration.varies:
+        return np.append(horizon * shares, horizon), np.empty(0)
+    starts, values = model.immigration.steps
+    onset = min(starts[values > 0][0], horizon)
+    inside = (starts > 0) & (starts < horizon)
+    sizes = np.abs(np.diff(values, prepend=0))[inside]
+    jumps = starts[inside][np.argsort(-sizes)[:_MOST_JUMPS]]
+    even = np.linspace(0, horizon, _MOST_STEPS + 1)[1:]
+    return np.unique([*(onset + (horizon - onset) * shares), *jumps, *even]), jumps
+
+
+def _clock_lag(model: Model, nodes: Floats) -> Floats:
+    """How far each step's time strays from the clock of its variance, in the mean.
+
+    A bridge runs on that clock, on which it takes the boundary to be straight.
+    """
+    shares = (np.arange(_CLOCK_READINGS) + 0.5) / _CLOCK_READINGS
+    steps = np.diff(nodes, prepend=0)
+    clock = exact.mean(model, nodes[:, None] - steps[:, None] * np.array([1, *(1 - shares), 0]))
+    passed = clock[:, 1:] - clock[:, :1]
+    lag = np.abs(passed[:, :-1] - shares * passed[:, -1:]).mean(axis=1)
+    return steps * lag / (passed[:, -1] + 1e-12 * clock.max())
 
 
 def _deviation(model: Model, times: Floats) -> Floats:
@@ -73,8 +108,8 @@ def _bridges(model: Model, nodes: Floats) -> tuple[Floats, Floats]:
 
     G has the local variance m2·E N(dt). That is right for a step much shorter than the delays, and
     the variance of the step's increment is right for one much longer. Between the two, the
-    stationary version of the model gives the factor on the local variance. Where there is no such
-    version, the steps must be short.
+    stationary version of the model, at a constant baseline, gives the factor on the local variance.
+    Where there is no such version, the steps must be short.
     """
     ratio = model.payment.moment(2) / model.payment.moment(1)
     local = np.maximum(ratio * np.diff(exact.mean(model, nodes), prepend=0), 1e-300)
@@ -101,7 +136,8 @@ def _stationary_variogram(model: Model, steps: Floats) -> Callable[[Floats], Flo
     """The variance over x steps, in units of one step's local variance; a row for each step."""
     lags = np.geomspace(steps.min() * 1e-4, steps.max() * 4, 160)
     local = model.payment.moment(2) * model.cluster_size * lags
-    excess = exact.variance(replace(model, start="stationary"), lags) / local
+    steady = replace(model, start="stationary", trend=None, season=None, exposure=None)
+    excess = exact.variance(steady, lags) / local
     curve = scipy.interpolate.CubicSpline(np.log(lags), np.log(excess))
     return lambda x: x * np.exp(curve(np.log(np.maximum(x * steps[:, None], lags[0]))))
 

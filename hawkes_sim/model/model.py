@@ -129,6 +129,14 @@ def replace(model: Model, **changes: Any) -> Model:
     return Model.from_dict({key: getattr(model, key) for key in Model.model_fields} | changes)
 
 
+def per_unit_baseline(model: Model) -> Model:
+    """The model whose moments are the limits of this one's over its baseline, as that grows.
+
+    A history does not grow with the baseline, so it drops out.
+    """
+    return replace(model, baseline=1, history=None)
+
+
 def untimed(model: Model) -> Model:
     """A model with the same cluster totals: unit baseline and delays, and an empty start."""
     unit = {"delay": laws.Constant(value=1), "delay_power": 0.0}

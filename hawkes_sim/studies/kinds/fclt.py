@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from hawkes_sim import exact
 from hawkes_sim.model import Model, capabilities
-from hawkes_sim.model.model import replace
+from hawkes_sim.model.model import per_unit_baseline, replace
 from hawkes_sim.model.schema import Positive, Probability, fault
 from hawkes_sim.studies.analysis import Analysis, Row
 from hawkes_sim.studies.figures.charts import Panel, Series, spread
@@ -26,7 +26,11 @@ _MOST_TIMES = 32
 
 
 def _standardise(model: Model, t: float) -> Any:
-    mean, deviation = exact.mean(model, t), math.sqrt(exact.variance(model, t))
+    """By the exact mean, and by the limit's deviation, to which a history adds nothing."""
+    mean, deviation = (
+        exact.mean(model, t),
+        math.sqrt(exact.variance(replace(model, history=None), t)),
+    )
     return lambda x: (x - mean) / deviation
 
 
@@ -81,7 +85,7 @@ class Fclt(Study):
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
 
         capabilities.GAUSSIAN_LIMIT.require(model)
-        require_claims_by(model, self.horizon)
+        require_claims_by(per_unit_baseline(model), self.horizon)
         times = sorted({*(self.times or (self.horizon * k / 4 for k in (1, 2, 3))), self.horizon})
         models = {baseline: replace(model, baseline=baseline) for baseline in self.baselines}
         return {
@@ -109,7 +113,7 @@ class Fclt(Study):
             for t, below in zip(
                 sample.experiment.times, sample.summary["total_below"], strict=True
             ):
-                if exact.variance(model, t) > 0:
+                if exact.variance(per_unit_baseline(model), t) > 0:
                     name = "distance" if t == self.horizon else "earlier_distance"
                     row = Row(quantity=name, baseline=baseline, horizon=t, paths=sample.paths)
                     target = _target(sample.experiment.model, t)
@@ -149,13 +153,16 @@ def _covariance_panel(model: Model, rows: list[Row]) -> Panel:
     """A curve for each s, which starts at the variance."""
     rows = [row for row in rows if row.quantity.endswith("variance")]
     times = sorted({row.horizon for row in rows})
-    unit = replace(model, baseline=1)
-    grid = np.linspace(0, times[-1], 33)[1:]
-    series = [Series("reference", "exact variance", grid, exact.variance(unit, grid))]
+    unit = replace(model, baseline=rows[0].baseline if model.immigration.past else 1)
+    grid = np.linspace(0, times[-1], 129 if model.immigration.varies else 33)[1:]
+    series = [
+        Series("reference", "exact variance", grid, exact.variance(unit, grid) / unit.baseline)
+    ]
     for group, s in enumerate(spread(times, 4)):
         mine = [row for row in rows if np.fmin(row.at, row.horizon) == s]
         series.append(row_series(mine, "horizon", f"$s$ = {s:g}", group)[0])
         if s < times[-1]:
-            t = np.linspace(s, times[-1], 17)
-            series.append(Series("exact", "exact", t, exact.covariance(unit, s, t), group=group))
+            t = np.linspace(s, times[-1], len(grid) // 2 + 1)
+            curve = exact.covariance(unit, s, t) / unit.baseline
+            series.append(Series("exact", "exact", t, curve, group=group))
     return Panel("Time $t$", r"Cov$(S(s), S(t))\,/\,\nu$", series)

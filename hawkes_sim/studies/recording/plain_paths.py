@@ -141,9 +141,11 @@ def _distribution(name: str, bins: Bins | None, values: Floats, first: int) -> S
 
 def require_claims_by(model: Model, horizon: float) -> None:
     if not exact.mean(model, horizon) > 0:
+        cause = "immigrants are uncounted, and every delay is longer"
+        if not model.immigration.integral(horizon):
+            cause = "the exposure is 0 until then"
         raise NotApplicableError(
-            f"no claim can arrive by the horizon {horizon:g}: immigrants are uncounted, and every "
-            "delay is longer. Choose a longer horizon"
+            f"no claim can arrive by the horizon {horizon:g}: {cause}. Choose a longer horizon"
         )
 
 

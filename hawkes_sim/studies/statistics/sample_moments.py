@@ -8,6 +8,7 @@ import numpy as np
 from hawkes_sim import exact
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.model import per_unit_baseline
 from hawkes_sim.studies.analysis import Analysis, Row, attempt
 from hawkes_sim.studies.study import Sample
 
@@ -92,12 +93,23 @@ def add_moments(analysis: Analysis, sample: Sample, *, unit: float = 1.0) -> lis
 
 
 def scaled_moments(analysis: Analysis, sample: Sample) -> list[Row]:
-    """Moments divided by the baseline, which are the Gaussian limit's at every baseline."""
-    rows = add_moments(analysis, sample, unit=sample.experiment.model.baseline)
-    horizon = sample.experiment.times[-1]
+    """Moments divided by the baseline, which are the Gaussian limit's but for a history."""
+    model, horizon = sample.experiment.model, sample.experiment.times[-1]
+    rows = add_moments(analysis, sample, unit=model.baseline)
+
+    def limit(row: Row) -> float:
+        if not model.immigration.past:
+            return row.exact
+        unit, t = per_unit_baseline(model), row.horizon
+        if row.quantity == "mean":
+            found, _ = attempt(lambda: exact.mean(unit, t))
+        else:
+            found, _ = attempt(lambda: exact.covariance(unit, np.fmin(row.at, t), t))
+        return math.nan if found is None else found
+
     return [
         dataclasses.replace(
-            row, quantity="earlier_" * (row.horizon < horizon) + row.quantity, limit=row.exact
+            row, quantity="earlier_" * (row.horizon < horizon) + row.quantity, limit=limit(row)
         )
         for row in rows
     ]
