@@ -6,29 +6,25 @@ premium, and its cost grows with neither. Each group of capitals gets the cheape
 """
 
 import math
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hawkes_sim.errors import AccuracyError
+from hawkes_sim.exact.ruin.double_transform import DoubleTransform
 from hawkes_sim.exact.ruin.extrapolation import Extrapolation
-from hawkes_sim.exact.ruin.solution import MOST_BYTES, Cost, Solution, in_turn
+from hawkes_sim.exact.ruin.solution import MOST_BYTES, Budget, Cost, Solution, in_turn
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.premium import Premium
 
 TOLERANCE = 1e-4
 MOST_SECONDS = 60.0
+_DOUBT = 100
+"""A method that may well miss the tolerance is tried first only if it is this much cheaper."""
 
 
-class _Plan(Protocol):
-    served: NDArray[np.bool_]
-
-    @property
-    def cost(self) -> Cost: ...
-
-    def solve(self, most_seconds: float) -> Solution: ...
+_Plan = Extrapolation | DoubleTransform
 
 
 def _known(model: Model, capitals: Floats, premium: Premium) -> Floats:
@@ -42,17 +38,22 @@ def _known(model: Model, capitals: Floats, premium: Premium) -> Floats:
     return np.where(capitals < 0, 0.0, np.where(np.isinf(capitals), -math.inf, logs))
 
 
+def _methods(premium: Premium) -> list[type[_Plan]]:
+    if math.isinf(premium.horizon):
+        return [DoubleTransform]
+    return [Extrapolation, DoubleTransform] if premium.rate else [Extrapolation]
+
+
 def _plans(
-    model: Model, capitals: Floats, premium: Premium, tolerance: float
+    model: Model, capitals: Floats, premium: Premium, tolerance: float, methods: list[type[_Plan]]
 ) -> list[tuple[NDArray[np.intp], _Plan]]:
     """Groups of capitals, from the largest down, each with its plan."""
     capabilities.EXACT_RUIN.require(model)
     left = np.flatnonzero(np.isnan(_known(model, capitals, premium)))
     plans: list[tuple[NDArray[np.intp], _Plan]] = []
     while left.size:
-        if math.isinf(premium.horizon):
-            raise AccuracyError("an infinite horizon is not served")
-        plan = Extrapolation(model, capitals[left], premium, tolerance)
+        offers = [method(model, capitals[left], premium, tolerance) for method in methods]
+        plan = min(offers, key=lambda each: each.cost.seconds * (_DOUBT if each.doubtful else 1))
         plans.append((left[plan.served], plan))
         left = left[~plan.served]
     return plans
@@ -66,7 +67,9 @@ def cost(
     model: Model, capitals: ArrayLike, premium: Premium, *, tolerance: float = TOLERANCE
 ) -> Cost:
     """The estimated seconds and bytes of ``solve``. It is deterministic, and imports no Numba."""
-    plans = _plans(model, _with_first_premium(capitals, premium), premium, tolerance)
+    plans = _plans(
+        model, _with_first_premium(capitals, premium), premium, tolerance, _methods(premium)
+    )
     return in_turn([plan.cost for _, plan in plans])
 
 
@@ -88,7 +91,7 @@ def solve(
         AccuracyError: The cost is above ``most_seconds`` from the start.
     """
     capitals = _with_first_premium(capitals, premium)
-    plans = _plans(model, capitals, premium, tolerance)
+    plans = _plans(model, capitals, premium, tolerance, _methods(premium))
     seconds, memory = in_turn([plan.cost for _, plan in plans])
     if memory > MOST_BYTES:
         raise AccuracyError(
@@ -101,7 +104,17 @@ def solve(
             f"{most_seconds:g}. Raise most_seconds or tolerance, or simulate"
         )
     logs, errors = _known(model, capitals, premium), np.zeros(capitals.shape)
+    budget = Budget(most_seconds - seconds)
     for where, plan in plans:
-        spare = (most_seconds - seconds) / len(plans)
-        logs[where], errors[where] = plan.solve(plan.cost.seconds + spare)
+        budget.seconds += plan.cost.seconds
+        logs[where], errors[where] = plan.solve(budget)
+    for where, plan in plans:
+        failed = where[~(errors[where] <= tolerance)]
+        if others := [each for each in _methods(premium) if not isinstance(plan, each)]:
+            for some, other in _plans(model, capitals[failed], premium, tolerance, others):
+                if other.cost.seconds <= budget.seconds and other.cost.bytes <= MOST_BYTES:
+                    found, error = other.solve(budget)
+                    better = error < errors[failed[some]]
+                    logs[failed[some][better]] = found[better]
+                    errors[failed[some][better]] = error[better]
     return Solution(np.minimum(logs, 0), errors)

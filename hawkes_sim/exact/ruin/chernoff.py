@@ -156,13 +156,6 @@ class Chernoff:
         tilts, peaks = self._table
         return (peaks - np.multiply.outer(capitals, tilts)).min(axis=-1)
 
-    def shared_tilt(self, capitals: Floats, loss: float) -> tuple[float, Floats]:
-        """The least θ whose bound at the top is within exp(loss) of the best, and the logarithm
-        of that ratio at each capital."""
-        tilts, peaks = self._table
-        best = np.argmax(peaks - tilts * self.top <= self.log_bound(np.array(self.top)) + loss)
-        return float(tilts[best]), peaks[best] - tilts[best] * capitals - self.log_bound(capitals)
-
     def rise(self, chance: float) -> float:
         """How far the surplus may rise before ruin, but for about this share of ψ."""
         most = float(self.earned[-1])
@@ -182,8 +175,11 @@ class Chernoff:
     def _tilted_course(self) -> tuple[Floats, Floats, float, float]:
         """Under the tilt: the mean and the variance of Z up to the likeliest time of ruin, the mean
         number of claims, and the greatest F − 1."""
-        theta = np.array([self.tilt])
-        last = max(int(self.exponents(theta)[:, 0].argmax()), 1) if self.tilt else -1
+        tilts, peaks = self._table
+        # The best tilt can be much greater than one that does nearly as well, and mislead.
+        bounds = peaks - tilts * max(self.top, self.scale)
+        theta = tilts[bounds <= bounds.min() + 0.5][:1]
+        last = int(self.exponents(theta)[:, 0].argmax())
         # Ruin may come well after its likeliest time, and the tilt is slight where that is 0.
         times = self.times[self.times <= 3 * self.times[last]] if last > 1 else self.times
         with np.errstate(all="ignore"):
@@ -241,3 +237,7 @@ class Chernoff:
             first, child = self._immigrant(np.array(theta), y), self._parent(np.array(theta), y)
             births = self.decay * (states - 1) * np.maximum(child.gain - y, 0) / (1 + y)
             return max(float(np.nanmin(self.rate * first.gain + births)), 0.0)
+
+
+chernoff = lru_cache(maxsize=16)(Chernoff)
+"""The same, kept: both methods plan from it, and a cost is asked before a solve."""

@@ -18,9 +18,16 @@ from functools import cached_property
 import numpy as np
 
 from hawkes_sim.exact.lattice import common_unit, density_breaks, positive_median
-from hawkes_sim.exact.ruin.chernoff import WIDENING, Chernoff
+from hawkes_sim.exact.ruin.chernoff import WIDENING, Chernoff, chernoff
 from hawkes_sim.exact.ruin.lattice_claims import Part
-from hawkes_sim.exact.ruin.solution import MOST_BYTES, Cost, Solution, in_turn, relative_gap
+from hawkes_sim.exact.ruin.solution import (
+    Budget,
+    Cost,
+    Solution,
+    cut_off_error,
+    in_turn,
+    relative_gap,
+)
 from hawkes_sim.exact.ruin.sweep import Lattice, sweep
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
@@ -29,8 +36,6 @@ from hawkes_sim.model.premium import Premium
 _CELLS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 """Cells to a coarse length at each level: Bulirsch's sequence, which grows slowly but is stable."""
 _MOST_PHASES = 12
-_SHARED = 6.0
-"""A capital shares a sweep if its tilt costs it no more digits than this power of e."""
 
 
 def _flat_levels(premium: Premium) -> Floats:
@@ -57,25 +62,48 @@ class Extrapolation:
         self.model, self.premium, self.tolerance = model, premium, tolerance
         self.top, self.rise = float(capitals.max()), float(premium.knots[-1] - premium.knots[0])
         self.flats, law = _flat_levels(premium), model.payment.law
-        self.damping = min(math.log(1 / tolerance), 18) + _SHARED + 4
-        bound = Chernoff(model, premium, self.top, self.top + self.rise)
-        # Damping magnifies rounding by exp(damping·capital/reach), which is held to exp(spare).
-        spare, self.scale = min(max(math.log(tolerance) + 24, 4), 12), positive_median(law)
-        least = (self.top + 8 * self.scale) * max(self.damping / spare, 1.5)
-        self.reach = max(self.top + bound.rise(tolerance / 10) + self.scale, least)
-        self._bounds: dict[int, Chernoff] = {}
+        self.scale = positive_median(law)
+        rise = chernoff(model, premium, self.top, self.top + self.rise).rise(tolerance / 10)
+        self.reach = max(self.top + rise + self.scale, 1.2 * self.top + 12 * self.scale)
         self._cut_offs: dict[int, Lattice] = {}
-        self.served = self._bound(0).shared_tilt(capitals, 2.0)[1] <= _SHARED
-        self.capitals = capitals[self.served]
+        # The powers of e by which rounding may grow. A longer lattice needs less damping.
+        spare = min(max(math.log(tolerance) + 27, 5), 17)
+        for _ in range(12):
+            tilts = self._tilts(capitals, 0)
+            if self._rounding(tilts[capitals.argmax()], np.array(self.top)) <= spare:
+                break
+            self.reach *= 1.3
+        for tilt in np.quantile(tilts, [0, 0.2, 0.4, 0.6, 0.8, 1], method="lower"):
+            tilt = min(tilt, tilts[capitals.argmax()])
+            if self._rounding(tilt, np.array(self.top)) <= spare + 1:
+                break
+        self.served = (tilts >= tilt) & (self._rounding(tilt, capitals) <= spare + 1)
+        self.served[capitals == self.top] = True
+        self.capitals, self.doubtful = capitals[self.served], False
         atoms = law.atoms_between(0, self.top + self.rise + self.scale)
         self.atoms = np.empty(0) if atoms is None else atoms[0]
         self.rough = bool(self.atoms.size or density_breaks(law).size or premium.rate is None)
 
+    def _reach(self, widenings: int) -> float:
+        return self.reach * WIDENING ** (widenings / 2)
+
     def _bound(self, widenings: int) -> Chernoff:
-        if widenings not in self._bounds:
-            cap = self.reach * WIDENING ** (widenings / 2) + 2 * self.scale
-            self._bounds[widenings] = Chernoff(self.model, self.premium, self.top, cap)
-        return self._bounds[widenings]
+        return chernoff(self.model, self.premium, self.top, self._reach(widenings) + 2 * self.scale)
+
+    def _tilts(self, capitals: Floats, widenings: int) -> Floats:
+        """The greatest tilt at which what wraps around, exp(tilt·reach)·ψ(u + reach), is small."""
+        bound, reach = self._bound(widenings), self._reach(widenings)
+        fall = bound.log_bound(capitals) - bound.log_bound(capitals + reach)
+        return np.minimum((fall + math.log(self.tolerance) - 6 - widenings) / reach, bound.tilt)
+
+    def _growth(self, tilt: float, widenings: int) -> float:
+        """The logarithm of the most that a tilted value can grow by in a sweep."""
+        peak = float(self._bound(widenings).exponents(np.array([tilt])).max())
+        return min(peak, -tilt * self._reach(widenings)) if tilt < 0 else peak
+
+    def _rounding(self, tilt: float, capitals: Floats) -> Floats:
+        """The logarithm of the ratio of the largest tilted value to that at each capital."""
+        return self._growth(tilt, 0) - tilt * capitals - self._bound(0).log_bound(capitals)
 
     @cached_property
     def _length(self) -> float:
@@ -119,9 +147,9 @@ class Extrapolation:
     def _lattices(self, level: int, widenings: int) -> list[Lattice]:
         """The sweeps of one level."""
         if widenings not in self._cut_offs:
-            bound, reach = self._bound(widenings), self.reach * WIDENING ** (widenings / 2)
+            bound, reach = self._bound(widenings), self._reach(widenings)
             chain = bound.chain(self.tolerance / 10, widenings)
-            tilt = bound.shared_tilt(self.capitals, 2.0)[0] - self.damping / self.reach
+            tilt = float(self._tilts(self.capitals, widenings).min())
             growth = bound.growth(max(tilt, bound.tilt / 2), chain.states) * self.premium.horizon
             step = self.premium.horizon / (2 + growth + math.sqrt(bound.claim_count))
             self._cut_offs[widenings] = Lattice(chain, 0.0, 0.0, reach, tilt, step, "all")
@@ -163,8 +191,10 @@ class Extrapolation:
             np.zeros(len(capitals)),
             6 if self.rough else 10,
         )
+        growth = math.exp(self._growth(min(lattices[0].tilt, 0), widenings))
         for i, lattice in enumerate(lattices):
             values, rounding = sweep(lattice, self.premium)
+            rounding *= growth
             tilt, place = lattice.tilt * lattice.span, capitals / lattice.span - lattice.phase
             # All is held as ψ·exp(tilt·capital), which neither overflows nor underflows.
             offset = math.exp(tilt * lattice.phase)
@@ -196,32 +226,24 @@ class Extrapolation:
                 error += share * np.abs(found[0] - found[1])
         return np.log(total) - lattices[0].tilt * capitals, error / total
 
-    def solve(self, most_seconds: float) -> Solution:
-        """Refine until the tolerance is met, or the estimated time is used up."""
-        left = most_seconds
-
-        def affordable(level: int, widenings: int) -> bool:
-            nonlocal left
-            seconds, memory = self._work(level, widenings)
-            left -= seconds
-            return left >= 0 and memory <= MOST_BYTES
-
-        # A heavy tail of children leaves a gap that narrows slowly with the cut-off.
-        index, widenings = self.model.offspring.tail.index, 0
-        slow = max(1.5, 1 / (1 - WIDENING**-index)) * 1.5
+    def solve(self, budget: Budget) -> Solution:
+        """Widen the cut-offs and then refine the lattice, while the budget lasts."""
+        widenings = 0
+        budget.spend(in_turn([self._work(0, 0), self._work(0, 1)]))
         with np.errstate(all="ignore"):
             logs, unseen = self._level(0, 0)
             while True:
                 wider = self._level(0, widenings + 1)
-                cut = slow * relative_gap(wider[0], logs)
-                if (cut < self.tolerance / 3).all() or widenings > 5:
+                cut = cut_off_error(self.model, wider[0], logs, finite=True)
+                if (cut < self.tolerance / 3).all() or widenings > 6:
                     break
-                if not affordable(0, widenings + 2):
+                finer = in_turn([self._work(level, widenings + 1) for level in (1, 2, 3)])
+                if not budget.spend(self._work(0, widenings + 2), keep=finer):
                     break
                 (logs, unseen), widenings = wider, widenings + 1
             found, best, error = [logs], [logs], np.full(len(logs), math.inf)
             for level in range(1, len(_CELLS)):
-                if not affordable(level, widenings):
+                if not budget.spend(self._work(level, widenings)):
                     break
                 floor, (logs, unseen) = unseen, self._level(level, widenings)
                 found.append(logs)

@@ -19,7 +19,7 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 
-from hawkes_sim.engine.simd.jit import intrinsic, kernel
+from hawkes_sim.engine.simd.jit import intrinsic, kernel, pasted
 from hawkes_sim.engine.simd.vectors import (
     FLOAT,
     WIDTH,
@@ -200,20 +200,49 @@ def _shift(typing: Any, *args: Any) -> Any:
     return types.void(types.StarArgTuple.from_types(kinds)), emit
 
 
-@kernel
-def solve_all(
-    out: Any, given: Any, laws: Any, rates: tuple[float, float, float], sigma: complex
-) -> None:
-    """Solve (σ + diagonal − A)·out = given + (ν_paid + βz)·source. All blocks share ``given``."""
-    states = out.shape[1]
-    work = np.zeros((2, states + laws.shape[1], 2, WIDTH))
-    alpha, gamma = work[0], work[1]
-    for z in range(len(alpha)):
+def spread(vector: Any) -> Any:
+    """A complex value for each state, as the same in every lane."""
+    return np.repeat(np.stack([vector.real, vector.imag], axis=1)[..., None], WIDTH, axis=2)
+
+
+@pasted
+def _workspace(states: int, laws: Any) -> Any:
+    """α, γ, and three sets of rows of zeros."""
+    work, rows = np.zeros((2, states + laws.shape[1], 2, WIDTH)), np.zeros((3, states, 2, WIDTH))
+    for z in range(work.shape[1]):
         for lane in range(WIDTH):
-            alpha[z, 0, lane] = 1.0
+            work[0, z, 0, lane] = 1.0
+    return work[0], work[1], rows[0], rows[1], rows[2]
+
+
+@kernel
+def mix(given: Any, laws: Any, rates: Any, sigma: complex, scale: float, mixture: Any) -> Any:
+    """Solve (σ + diagonal − A)·w = given + scale·(ν_paid + βz)·source, and mix w over the states.
+
+    ``rates`` are ν, ν_paid and β. All blocks share ``given``.
+    """
+    alpha, gamma, new, _, _ = _workspace(len(given), laws)
+    (nu, paid, beta), out = rates, np.zeros((len(laws), 1, 2, WIDTH))
     for i in range(len(laws)):
-        nu, paid, beta = rates
-        _add_solution(out[i], given, laws[i], alpha, gamma, nu, paid, beta, sigma, 1 + 0j, 1 + 0j)
+        _add_solution(new, given, laws[i], alpha, gamma, nu, paid, beta, sigma, scale + 0j, 1 + 0j)
+        for z in range(len(given)):
+            for part in range(2):
+                for lane in range(WIDTH):
+                    out[i, 0, part, lane] += mixture[z] * new[z, part, lane]
+                    new[z, part, lane] = 0.0
+    return out
+
+
+@kernel
+def integrate(given: Any, laws: Any, rates: Any, sigma: complex, scale: float) -> Any:
+    """The same solutions times the factor, summed over the blocks."""
+    alpha, gamma, new, sums, zeros = _workspace(len(given), laws)
+    (nu, paid, beta), spare = rates, np.zeros(given.shape)
+    for i in range(len(laws)):
+        _add_solution(new, given, laws[i], alpha, gamma, nu, paid, beta, sigma, scale + 0j, 1 + 0j)
+        _shift(new, zeros, laws[i])
+        _move(new, spare, sums)
+    return sums
 
 
 @kernel
@@ -224,13 +253,7 @@ def advance(state: Any, laws: Any, lanes: int, steps: Any, poles: Any, residues:
     off the value in cell 0, which is the mean of the transform, and multiplies by the factor.
     """
     blocks, states = state.shape[:2]
-    work = np.zeros((2, states + laws.shape[1], 2, WIDTH))
-    alpha, gamma = work[0], work[1]
-    for z in range(len(alpha)):
-        for lane in range(WIDTH):
-            alpha[z, 0, lane] = 1.0
-    rows = np.zeros((3, states, 2, WIDTH))
-    new, sums, edge = rows[0], rows[1], rows[2]
+    alpha, gamma, new, sums, edge = _workspace(states, laws)
     for step in range(len(steps)):
         nu, paid, beta, shifts = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3]
         for i in range(blocks):

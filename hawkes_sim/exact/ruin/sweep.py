@@ -26,7 +26,7 @@ _POLES = _BELOW.roots()
 _RESIDUES = -_ABOVE(_POLES) / _BELOW.deriv()(_POLES)
 _RESIDUES /= (_RESIDUES / _POLES).sum().real
 
-_ROUNDING = 1e-15
+_ROUNDING = 4e-16
 """Of one step, beside the largest tilted value. It allows a few roundings for each pole."""
 
 
