@@ -52,6 +52,24 @@ def _print_table(header: list[str], rows: list[list[Any]]) -> None:
     print(tabulate(rows, header, colalign=align, disable_numparse=True))
 
 
+def _exact_work(plan: "Plan") -> str:
+    """The exact values among the points, and what is left of them."""
+    from hawkes_sim.cli.progress import duration
+
+    if not (shards := plan.exact(_shards(plan)["all studies"])):
+        return ""
+    left = plan.exact(plan.missing)
+    bounded = sum(dict(plan.points[shard.key].experiment)["tolerance"] is None for shard in shards)
+    text = f"Points of exact ruin among these: {len(shards):,}, "
+    text += f"about {duration(plan.seconds(shards))} of one core. Left to compute: {len(left):,}."
+    if bounded:
+        text += (
+            f"\nOf these, {bounded:,} give bounds only: the solver does not serve the model, or "
+            "would take longer than the study's exact_seconds."
+        )
+    return text
+
+
 def plan(
     config: ConfigFile = None,
     overrides: Overrides = None,
@@ -82,6 +100,8 @@ def plan(
         for study, shards in _shards(found).items()
     ]
     _print_table(["study", "points", "paths", "shards", "events", "core-hours", "disk"], rows)
+    if exact := _exact_work(found):
+        print(f"\n{exact}")
     if tasks := simulations(found, Machine(os.cpu_count() or 1, jobs)):
         print(
             f"\nShards left to simulate: {len(found.missing):,}. Jobs: {len(tasks):,}, each of up "

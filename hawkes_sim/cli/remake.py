@@ -45,4 +45,5 @@ def remake(
     if different:
         print(f"{shard} differs from its remake in: {', '.join(different)}")
         sys.exit(3)
-    print(f"{shard} agrees with its remake: {int(new['paths']):,} paths from path {first:,}")
+    made = f"{int(new['paths']):,} paths from path {first:,}"
+    print(f"{shard} agrees with its remake: {made if point.experiment.random else 'exact values'}")

@@ -52,14 +52,16 @@ def verdicts() -> str:
     for name, study in _headlines().items():
         expected = "" if study["expected_rate"] is None else f"{study['expected_rate']:.3f}"
         check = study["check"].replace("failed", "FAILED")
+        against = ", ".join(study.get("checked_against", ()))
         verdict = "-" if study["kind"] == "solvency" else study["verdict"]  # it tests no limit
-        rows.append([name, study["kind"], check, verdict, _rate(study), expected])
-    header = ["study", "kind", "check", "verdict", "rate", "expected"]
+        rows.append([name, study["kind"], check, against, verdict, _rate(study), expected])
+    header = ["study", "kind", "check", "against", "verdict", "rate", "expected"]
     text = f"\n{tabulate(rows, header, disable_numparse=True)}\n\nReport: {REPORT.resolve()}"
     if failed := failed_checks():
         text += (
-            f"\n\nCHECK FAILED in {', '.join(failed)}: the simulation disagrees with the exact "
-            "values.\nDo not use these numbers. The report lists the comparisons that failed."
+            f"\n\nCHECK FAILED in {', '.join(failed)}: the simulation disagrees with what it "
+            "was held against.\nDo not use these numbers. The report lists the comparisons that "
+            "failed."
         )
     return text
 

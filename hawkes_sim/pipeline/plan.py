@@ -36,6 +36,10 @@ class Plan:
         costs = self.costs
         return sum((b - a) * costs[key].seconds + _SECONDS_TO_SAVE for key, a, b in shards)
 
+    def exact(self, shards: Iterable[Shard]) -> list[Shard]:
+        """Those of some shards that hold exact values, and no paths."""
+        return [shard for shard in shards if not self.points[shard.key].experiment.random]
+
     def events(self, shards: Iterable[Shard]) -> float:
         """The expected events of some shards."""
         return sum((stop - first) * self.costs[key].events for key, first, stop in shards)
@@ -79,7 +83,7 @@ def make_plan(request: Request) -> Plan:
     wanted = defaultdict(set)
     for design in request.designs:
         for point in design.points:
-            wanted[point.key].add(design.study.paths)
+            wanted[point.key].add(design.paths(point))
     _check_limits(request, {key: max(paths) for key, paths in wanted.items()}, costs)
 
     chains, missing, faults = {}, [], []
@@ -89,7 +93,7 @@ def make_plan(request: Request) -> Plan:
         missing += [shard for shard in shards if shard.stop not in sound]
         faults += [damaged[shard.stop] for shard in shards if shard.stop in damaged]
     spans = {
-        design.name: [Span(p.key, chains[p.key][design.study.paths]) for p in design.points]
+        design.name: [Span(p.key, chains[p.key][design.paths(p)]) for p in design.points]
         for design in request.designs
     }
     return Plan(request, store, points, costs, spans, missing, faults)

@@ -13,9 +13,10 @@ import xarray as xr
 import yaml
 
 from hawkes_sim._version import __version__
+from hawkes_sim.studies.analysis import BASES
 from hawkes_sim.studies.figures.charts import spread
 from hawkes_sim.studies.kinds import KINDS
-from hawkes_sim.studies.outputs import columns, rate_text, records
+from hawkes_sim.studies.outputs import checked_against, columns, rate_text, records
 
 _MOST_ROWS = 400
 _MOST_MODELS = 6
@@ -60,6 +61,7 @@ def _study(folder: Path) -> dict[str, Any]:
         "trends": trends,
         "enough": _enough(trends),
         "comparisons": len(comparisons),
+        "against": {BASES[basis]: count for basis, count in checked_against(fit).items()},
         "failures": [each for each in comparisons if each["failed"]],
         "conditions": _conditions(records(fit, "condition")),
         "findings": spread(findings, _MOST_MODELS),

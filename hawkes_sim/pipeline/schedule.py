@@ -44,7 +44,10 @@ def _megabytes(plan: Plan, shards: list[Shard], threads: int) -> float:
 def simulations(plan: Plan, machine: Machine) -> list[Task]:
     """The missing shards, in batches."""
     jobs = plan.request.config.jobs
-    seconds = [plan.seconds([shard]) / jobs.threads for shard in plan.missing]
+    seconds = [
+        plan.seconds([shard]) / (1 if plan.exact([shard]) else jobs.threads)
+        for shard in plan.missing
+    ]
     count = machine.jobs(sum(seconds), jobs.threads, 60 * jobs.minutes)
     tasks = []
     for batch in layout.pack(seconds, min(count, plan.request.config.limits.jobs)):

@@ -30,7 +30,8 @@ def make_shard(store: Store, point: Point, shard: Shard, threads: int = 1) -> Su
     summary = point.record(shard.first, shard.stop - shard.first, threads)
     seconds = time.process_time() - start
     write_shard(path, point, shard.first, summary)
-    log.info("Made %s: %d paths in %.3f s of CPU", path, shard.stop - shard.first, seconds)
+    made = f"{shard.stop - shard.first} paths" if point.experiment.random else "exact values"
+    log.info("Made %s: %s in %.3f s of CPU", path, made, seconds)
     return summary
 
 

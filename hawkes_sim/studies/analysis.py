@@ -1,9 +1,9 @@
 """What the analysis of one model hands to the table, the figures and the report."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.limits.conditions import Condition
@@ -14,6 +14,14 @@ T = TypeVar("T")
 
 FALSE_ALARM_RATE = 1e-3
 """The most often that the check of a right study fails, over all of its comparisons."""
+
+Basis = Literal["exact", "bounds", "plain"]
+BASES: dict[Basis, str] = {
+    "exact": "exact values",
+    "bounds": "exact bounds",
+    "plain": "plain simulation",
+}
+"""What a simulated value can be held against, the strongest first."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,10 +42,11 @@ class Row:
 
 
 class Comparison(NamedTuple):
-    """One test of a simulated value against an exact one."""
+    """One test of a simulated value against what is known of it."""
 
     name: str
     p_value: float
+    basis: Basis = "exact"
 
 
 class Exhibit(NamedTuple):
@@ -90,3 +99,13 @@ def relative_gap(row: Row, size: float, exact_error: float = 0.0) -> Gap:
         exact=abs(row.exact / row.limit - 1),
         exact_error=exact_error / row.limit,
     )
+
+
+def widest_first(trends: Iterable[Trend], index: int = -1) -> list[Trend]:
+    """By the gap at one size, exact if it is known. The first is then the study's headline."""
+
+    def width(trend: Trend) -> float:
+        gap = trend.gaps[index]
+        return next((each for each in (gap.exact, gap.estimate) if not math.isnan(each)), -1.0)
+
+    return sorted(trends, key=width, reverse=True)

@@ -47,13 +47,19 @@ class Design:
             except HawkesError as error:
                 where = f"{place} with {variant.label}" if variant.settings else place
                 raise type(error)(f"{where}: {error}") from None
-            layout.append({label: Point(each, seed) for label, each in experiments.items()})
+            layout.append(
+                {label: Point(each, seed * each.random) for label, each in experiments.items()}
+            )
         return cls(name, study, seed, found, layout)
 
     @cached_property
     def points(self) -> list[Point]:
-        """The distinct points. Each wants ``study.paths`` paths."""
+        """The distinct points."""
         return list({point.key: point for each in self.layout for point in each.values()}.values())
+
+    def paths(self, point: Point) -> int:
+        """The number of paths that the study takes of one of its points."""
+        return point.experiment.paths_wanted(self.study.paths)
 
     @cached_property
     def figures(self) -> dict[str, str]:

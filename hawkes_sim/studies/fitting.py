@@ -3,14 +3,14 @@
 import json
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hawkes_sim.studies.analysis import FALSE_ALARM_RATE, Analysis, Row
+from hawkes_sim.studies.analysis import FALSE_ALARM_RATE, Analysis, Comparison, Row
 from hawkes_sim.studies.design import Design
 from hawkes_sim.studies.figures.assembly import gather_figures
 from hawkes_sim.studies.figures.curves import pack_figures
@@ -50,7 +50,8 @@ _VARIABLES: dict[str, dict[str, tuple[type, str]]] = {
         "enough": (str, "size from which the gap is within the accuracy"),
     },
     "comparison": {
-        "comparison_name": (str, "simulated value held against an exact one"),
+        "comparison_name": (str, "simulated value that is checked"),
+        "basis": (str, "what it is held against: exact, bounds or plain"),
         "p_value": (float, "p-value of the comparison"),
         "failed": (bool, "whether the comparison fails the check"),
     },
@@ -66,11 +67,12 @@ COLUMNS = tuple(_VARIABLES["row"])
 
 def fit(design: Design, summaries: Mapping[str, Summary]) -> xr.Dataset:
     """Analyse every variant, run the check, and judge the limits. ``summaries`` is by point key."""
-    analyses = []
-    for variant, points in zip(design.variants, design.layout, strict=True):
-        samples = {name: Sample(p.experiment, summaries[p.key]) for name, p in points.items()}
-        analyses.append(design.study.analyse(variant.model, samples, design.seed))
+    analyses = [_analyse(design, i, summaries) for i in range(len(design.variants))]
     comparisons = _comparisons(design, analyses)
+    # The level of a comparison depends on how many there are, so only a second pass can withhold.
+    for i, analysis in enumerate(analyses):
+        if refuted := {each.name for each in analysis.comparisons if _fails(each, comparisons)}:
+            analyses[i] = _analyse(design, i, summaries, frozenset(refuted))
     check = "ok" if comparisons else "unavailable"
     check = "failed" if any(each["failed"] for each in comparisons) else check
     trends = [
@@ -97,6 +99,17 @@ def fit(design: Design, summaries: Mapping[str, Summary]) -> xr.Dataset:
         "findings": json.dumps(_findings(design, analyses)),
     }
     return pack_figures(dataset, gather_figures(design, analyses))
+
+
+def _analyse(
+    design: Design,
+    index: int,
+    summaries: Mapping[str, Summary],
+    refuted: frozenset[str] = frozenset(),
+) -> Analysis:
+    points = design.layout[index]
+    samples = {name: Sample(p.experiment, summaries[p.key], refuted) for name, p in points.items()}
+    return design.study.analyse(design.variants[index].model, samples, design.seed)
 
 
 def _variables(dim: str, records: Sequence[Record]) -> dict[str, Any]:
@@ -126,16 +139,20 @@ def _rows(design: Design, analyses: Sequence[Analysis]) -> dict[str, Any]:
     return variables
 
 
-def _comparisons(design: Design, analyses: Sequence[Analysis]) -> list[Record]:
+def _fails(comparison: Comparison, among: Sized) -> bool:
     """Bonferroni's bound over the whole study keeps the false alarms at their stated rate."""
+    return not comparison.p_value >= FALSE_ALARM_RATE / len(among)
+
+
+def _comparisons(design: Design, analyses: Sequence[Analysis]) -> list[Record]:
     named = [
-        (f"{variant.label}: {each.name}" if variant.label else each.name, each.p_value)
+        (f"{variant.label}: {each.name}" if variant.label else each.name, each)
         for variant, analysis in zip(design.variants, analyses, strict=True)
         for each in analysis.comparisons
     ]
     return [
-        {"comparison_name": name, "p_value": p, "failed": not p >= FALSE_ALARM_RATE / len(named)}
-        for name, p in named
+        each._asdict() | {"comparison_name": name, "failed": _fails(each, named)}
+        for name, each in named
     ]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 
+from hawkes_sim.studies.analysis import BASES, Basis
 from hawkes_sim.studies.fitting import COLUMNS
 
 _RATES = ("rate", "rate_low", "rate_high", "expected_rate")
@@ -46,11 +47,18 @@ def write_table(fit: xr.Dataset, path: Path) -> None:
         writer.writerows([_cell(row[name]) for name in header] for row in records(fit, "row"))
 
 
+def checked_against(fit: xr.Dataset) -> dict[Basis, int]:
+    """How many comparisons of each kind were made. In a file that names no kind, all are exact."""
+    bases = [each.get("basis", "exact") for each in records(fit, "comparison")]
+    return {basis: bases.count(basis) for basis in BASES if basis in bases}
+
+
 def headline(fit: xr.Dataset) -> dict[str, Any]:
     """The study's entry in summary.json; a rate that was not fitted is None."""
     rates = {name: float(fit.attrs[name]) for name in _RATES}
     words = {name: str(fit.attrs[name]) for name in ("kind", "check", "verdict")}
-    return words | {name: None if math.isnan(rate) else rate for name, rate in rates.items()}
+    numbers = {name: None if math.isnan(rate) else rate for name, rate in rates.items()}
+    return words | numbers | {"checked_against": checked_against(fit)}
 
 
 def rate_text(rate: float, rate_low: float, rate_high: float) -> str:

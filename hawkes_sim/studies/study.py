@@ -34,6 +34,8 @@ class Sample(NamedTuple):
 
     experiment: Any
     summary: Summary
+    refuted: frozenset[str] = frozenset()
+    """The names of the comparisons that fail the check, once that is known."""
 
     @property
     def paths(self) -> int:

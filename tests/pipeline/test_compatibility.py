@@ -3,23 +3,29 @@
 import csv
 import hashlib
 import json
+import math
+import shutil
 from pathlib import Path
 
 import pytest
 import xarray as xr
 
+from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
 from hawkes_sim.pipeline import samples
 from hawkes_sim.pipeline.config import load
+from hawkes_sim.pipeline.plan import make_plan
 from hawkes_sim.pipeline.report import render
-from hawkes_sim.pipeline.store import Store, read_shard
+from hawkes_sim.pipeline.store import Store, read_shard, remake
 from hawkes_sim.studies.figures.drawing import draw
 from hawkes_sim.studies.fitting import fit
 from hawkes_sim.studies.outputs import headline, write_table
 from hawkes_sim.studies.recording.experiment import Point, keyed_fields
 from tests.pipeline.helpers import ROOT, assert_same_summaries
+from tests.studies.helpers import rows
 
 OLD = Path(__file__).parents[1] / "data" / "format-1"
+RARE = OLD / "rare"
 
 
 def test_the_config_still_means_the_same():
@@ -47,7 +53,8 @@ def test_a_new_field_enters_a_key_only_when_it_is_set():
 
 def test_the_default_studies_keep_their_random_streams():
     designs = load([ROOT / "config" / "config.yaml"]).designs
-    points = [point.to_dict() for design in designs for point in design.points]
+    released = ("paths", "increments", "clusters", "rare", "sparse_rare")
+    points = [p.to_dict() for each in designs for p in each.points if p.experiment.name in released]
     assert (
         hashlib.sha256(json.dumps(points, sort_keys=True).encode()).hexdigest()[:16]
         == "b653f510f2fd9f76"
@@ -73,3 +80,39 @@ def test_the_fit_still_gives_its_summary_table_and_report():
     draw(old, folder)
     (folder / "fit.nc").symlink_to(OLD / "fit.nc")
     assert entry["verdict"] in render([folder])
+
+
+@pytest.mark.parametrize("name", ["ldp", "light", "heavy", "diffusion", "solvency"])
+def test_rare_event_results_open_and_keep_their_estimates(name):
+    old = xr.load_dataset(RARE / name / "fit.nc")
+    entry = json.loads((RARE / "summary.json").read_text())["studies"][name]
+    assert entry.items() <= headline(old).items()
+    draw(old, Path(name))
+    Path(name, "fit.nc").symlink_to(RARE / name / "fit.nc")
+    assert entry["check"] in render([Path(name)])
+    new = fit(*samples.read(RARE / name / "samples.nc"))
+    quantity = "tail_probability" if name == "ldp" else "ruin_probability"
+    pairs = list(zip(rows(old, quantity), rows(new, quantity), strict=True))
+    assert pairs
+    assert new.check != "failed"
+    for then, now in pairs:
+        if name == "heavy":  # whose infinite horizon was cut short
+            assert math.isnan(now["estimate"])
+            assert "do not say where the horizon was cut" in now["note"]
+            continue
+        assert (now["estimate"], now["stderr"]) == pytest.approx((then["estimate"], then["stderr"]))
+        assert now["horizon"] == then["horizon"]
+
+
+def test_a_shard_of_other_estimators_opens_and_is_not_remade_or_merged():
+    shutil.copytree(RARE / "shards", "shards")
+    found = make_plan(load([RARE / "config.yaml"]))
+    missing = {shard.key for shard in found.missing}
+    for path in sorted(Path("shards").glob("*/*.nc")):
+        assert read_shard(path, found.store.seal(path.parent.name, int(path.stem)))["paths"] > 0
+        point = Point.from_dict(json.loads(xr.load_dataset(path).attrs["point"]))
+        plain = point.experiment.name == "paths"
+        assert (point.key == path.parent.name, point.key not in missing) == (plain, plain)
+        if not plain:
+            with pytest.raises(InputError, match="other random streams"):
+                remake(path)

@@ -12,7 +12,7 @@ def design(study, model, seed=1, name="trial"):
 
 
 def simulate(plan):
-    return {point.key: point.record(0, plan.study.paths) for point in plan.points}
+    return {point.key: point.record(0, plan.paths(point)) for point in plan.points}
 
 
 def run(study, model, seed=1):

@@ -46,7 +46,7 @@ def test_a_probability_past_the_floats_keeps_its_logarithm():
 def test_the_fitted_decay_is_lundbergs_exponent():
     result = run(LIGHT, reference.mapping("random_branching"))
     (row,) = rows(result, "exponent")
-    assert (result.check, result.verdict) == ("unavailable", "supported")
+    assert (result.check, result.verdict) == ("ok", "supported")
     assert row["limit"] == pytest.approx(THETA)
     assert abs(row["estimate"] - THETA) < 4 * row["stderr"] < 0.02 * THETA
 
@@ -92,7 +92,9 @@ def test_an_estimate_that_one_path_carries_is_withheld():
 def test_a_truncated_horizon_is_not_passed_off_as_infinite():
     study = HEAVY | {"z": None, "capitals": [20], "paths": 200}
     result = run(study, reference.mapping("lomax"))
-    (row,), (rest,) = rows(result, "ruin_probability"), rows(result, "remainder")
+    (row, endless), (rest,) = rows(result, "ruin_probability"), rows(result, "remainder")
+    assert (endless["horizon"], math.isnan(endless["estimate"])) == (math.inf, True)
+    assert endless["exact"] > row["estimate"] - 4 * row["stderr"] > endless["exact"] / 2
     assert math.isfinite(row["horizon"])
     whole = hs.limits.heavy_ruin(reference.model("lomax"), 20, 5, math.inf)
     assert row["limit"] + rest["limit"] == pytest.approx(whole)

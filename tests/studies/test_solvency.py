@@ -11,12 +11,12 @@ from hawkes_sim.studies.figures.drawing import draw
 from hawkes_sim.studies.fitting import fit
 from hawkes_sim.studies.kinds.solvency import asymptotics
 from hawkes_sim.studies.kinds.solvency.estimates import Histogram, expected_shortfall
-from hawkes_sim.studies.kinds.solvency.exact import exact_ruin
 from hawkes_sim.studies.kinds.solvency.points import path_experiment
 from hawkes_sim.studies.recording.bins import Bins
 from hawkes_sim.studies.recording.experiment import Point
 from hawkes_sim.studies.study import Sample
 from tests.studies.helpers import design, rows, run, simulate
+from tests.studies.oracles import classical_ruin
 
 CLUSTER = {"kind": "hawkes", "branching": 0.5, "delay": {"law": "exponential", "rate": 10}}
 LIGHT = {
@@ -48,11 +48,19 @@ def light():
 
 
 def test_simulated_figures_meet_the_exact_ones(light):
-    names = ["value_at_risk", "expected_shortfall", *(f"poisson_{name}" for name in MEASURES)]
+    names = [*MEASURES, *(f"poisson_{name}" for name in MEASURES)]
     for row in (row for name in names for row in rows(light, name)):
         assert row["estimate"] == pytest.approx(row["exact"], abs=4 * row["stderr"])
     assert light.attrs["check"] == "ok"
     assert rows(light, "value_at_risk")[0]["at"] == 0.995
+
+
+def test_the_poisson_model_has_the_classical_ruin_figures(light):
+    twin = hs.Model(baseline=20, claims=LIGHT["claims"])
+    for row in rows(light, "poisson_ruin_probability"):
+        assert row["exact"] == pytest.approx(classical_ruin(twin, 1, 24, row["capital"]), rel=1e-4)
+    (row,) = rows(light, "poisson_required_capital")
+    assert classical_ruin(twin, 1, 24, row["exact"]) == pytest.approx(0.005, rel=1e-4)
 
 
 def test_the_poisson_model_has_the_same_mean_and_needs_less(light):
@@ -124,14 +132,16 @@ def test_the_diffusion_is_scaled_so_that_a_large_portfolio_meets_it():
     model = hs.Model(baseline=1e4, claims=hs.laws.Exponential(rate=1))
     ruin = asymptotics.ruin_approximations(asymptotics.Setting(model, 2, 10_050, 1), 200)
     # The diffusion's own error is of the order of a claim over the capital, times a few.
-    assert ruin["diffusion"](200) == pytest.approx(exact_ruin(model, 2, 10_050, 200), rel=0.03)
+    assert ruin["diffusion"](200) == pytest.approx(classical_ruin(model, 2, 10_050, 200), rel=0.03)
 
 
 @pytest.mark.parametrize("premium", [0.5, 2, 3])
 def test_the_exact_ruin_formula_is_the_ballot_theorem_at_no_capital(premium):
     model = hs.Model(baseline=4, claims=hs.laws.Exponential(rate=2))
     survival = scipy.integrate.quad(lambda x: hs.exact.total_cdf(model, 3, x), 0, 3 * premium)[0]
-    assert exact_ruin(model, 3, premium, 0) == pytest.approx(1 - survival / (3 * premium), rel=1e-5)
+    assert classical_ruin(model, 3, premium, 0) == pytest.approx(
+        1 - survival / (3 * premium), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("alpha", [1.02, 1.5, 4])

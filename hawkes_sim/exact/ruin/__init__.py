@@ -18,6 +18,9 @@ from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.premium import Premium
 
+RUIN_VERSION = 1
+"""Raise it when a value changes by more than its error, so that stored ones are made again."""
+
 TOLERANCE = 1e-4
 MOST_SECONDS = 60.0
 _DOUBT = 100

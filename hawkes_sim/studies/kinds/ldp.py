@@ -13,7 +13,8 @@ from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model import Model
 from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.schema import Probability
-from hawkes_sim.studies.analysis import Analysis, Row, attempt, relative_gap
+from hawkes_sim.studies.analysis import Analysis, Row, attempt, relative_gap, widest_first
+from hawkes_sim.studies.checks import Reference
 from hawkes_sim.studies.figures.charts import Panel, Series, spread
 from hawkes_sim.studies.figures.panels import row_series, trends_panel
 from hawkes_sim.studies.recording.experiment import Experiment
@@ -21,9 +22,8 @@ from hawkes_sim.studies.recording.plain_paths import require_claims_by
 from hawkes_sim.studies.recording.rare_probability import (
     EXACT_LOG_ERROR,
     RareExperiment,
-    compare_logs,
+    checked_estimate,
     decay_rows,
-    estimate_of,
 )
 from hawkes_sim.studies.statistics.verdict import Trend
 from hawkes_sim.studies.study import Positives, Sample, Study
@@ -103,7 +103,7 @@ class Ldp(Study):
             for x in self.rates
         }
         last = len(self.horizons) - 1
-        analysis.trends = sorted(trends.values(), key=lambda trend: -trend.gaps[last].estimate)
+        analysis.trends = widest_first(trends.values(), last)
         analysis.panels = {
             "convergence": trends_panel(trends, "Relative error of the exponent"),
             "rate_function": self._rate_panel(model, analysis.rows),
@@ -138,10 +138,10 @@ class Ldp(Study):
 def _add_point(analysis: Analysis, sample: Sample, x: float) -> Row:
     """Add the rows of one level and horizon, and return that of the rate."""
     model, t = sample.experiment.model, sample.experiment.event.horizon
-    estimate = estimate_of(sample)
     log_exact, why = _exact_log(model, x, t)
+    known = Reference() if why else Reference.exactly(log_exact, EXACT_LOG_ERROR)
+    estimate = checked_estimate(analysis, f"tail at level {x:g}, horizon {t:g}", sample, known)
     log_limit = -t * limits.rate(model, x)
     row = Row(quantity="tail_probability", baseline=model.baseline, horizon=t, at=x, note=why)
     analysis.rows += decay_rows(estimate, row, log_exact, log_limit, ("rate", t))
-    compare_logs(analysis, f"tail at level {x:g}, horizon {t:g}", sample, log_exact)
     return analysis.rows[-1]

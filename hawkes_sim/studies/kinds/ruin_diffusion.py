@@ -1,7 +1,7 @@
 """Ruin at a finite baseline against ruin of the Gaussian limit."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -15,9 +15,10 @@ from hawkes_sim.model.schema import NonNegative, Positive, Probability
 from hawkes_sim.studies.analysis import Analysis, Row, attempt
 from hawkes_sim.studies.figures.charts import Panel, Series, spread
 from hawkes_sim.studies.figures.panels import row_series, trend_panel
+from hawkes_sim.studies.recording.exact_ruin import EXACT_SECONDS, ExactRuin, ExactSeconds
 from hawkes_sim.studies.recording.experiment import Experiment
 from hawkes_sim.studies.recording.plain_paths import PathsExperiment, normal_bins, require_claims_by
-from hawkes_sim.studies.statistics.frequency import frequency_row
+from hawkes_sim.studies.recording.rare_probability import checked_frequency
 from hawkes_sim.studies.statistics.sample_moments import gaussian_rate, scaled_moments
 from hawkes_sim.studies.statistics.verdict import Gap, Trend
 from hawkes_sim.studies.study import Positives, Sample, Study
@@ -40,6 +41,8 @@ class RuinDiffusion(Study):
     """The premium rate above the expected claims, in the same units."""
     accuracy: Probability = 0.01
     """The error in the ruin probability that counts as close enough."""
+    exact_seconds: ExactSeconds = EXACT_SECONDS
+    """The most core-seconds that one run of the exact ruin solver should take, by its estimate."""
 
     heading: ClassVar[str] = "Diffusion approximation of ruin"
     question: ClassVar[str] = (
@@ -61,11 +64,19 @@ class RuinDiffusion(Study):
     }
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
-
         capabilities.GAUSSIAN_LIMIT.require(model)
         require_claims_by(model, self.horizon)
         self._require_reach(replace(model, baseline=1))
-        return {each: self._experiment(replace(model, baseline=each)) for each in self.baselines}
+        found: dict[Hashable, Experiment] = {}
+        for baseline in self.baselines:
+            found[baseline] = paths = self._experiment(replace(model, baseline=baseline))
+            found |= self._sweep(paths).points(self.exact_seconds, baseline)
+        return found
+
+    def _sweep(self, paths: PathsExperiment) -> ExactRuin:
+        return ExactRuin(
+            model=paths.model, capitals=paths.capitals, loading=self.loading, horizon=self.horizon
+        )
 
     def _require_reach(self, unit: Model) -> None:
         times = self.horizon * np.geomspace(1e-3, 1, 13)
@@ -100,12 +111,15 @@ class RuinDiffusion(Study):
 
         analysis = Analysis(conditions=gaussian_conditions(model))
         gaussian = [self._gaussian_row(model, capital, seed) for capital in self.capitals]
-        table = [self._ruin_rows(sample, gaussian) for sample in samples.values()]
+        table, gaps = zip(
+            *(self._at_baseline(analysis, samples, each, gaussian) for each in self.baselines),
+            strict=True,
+        )
         analysis.rows += [row for rows in table for row in rows] + gaussian
-        for sample in samples.values():
-            moments = scaled_moments(analysis, sample)
+        for baseline in self.baselines:
+            moments = scaled_moments(analysis, samples[baseline])
             analysis.rows += [row for row in moments if math.isnan(row.at)]
-        trend = self._trend(model, list(samples.values()), gaussian)
+        trend = self._trend(model, list(zip(*gaps, strict=True)))
         analysis.trends.append(trend)
         analysis.findings += [_finding(row) for row in spread(gaussian, 5)]
         analysis.panels = {"convergence": trend_panel(trend), "ruin": _ruin_panel(table, gaussian)}
@@ -128,30 +142,35 @@ class RuinDiffusion(Study):
             note=" ".join([why, *limit.notes]).strip(),
         )
 
-    def _ruin_rows(self, sample: Sample, gaussian: list[Row]) -> list[Row]:
-        return [
-            frequency_row(
-                int(hits),
-                Row(
-                    quantity="ruin_probability",
-                    baseline=sample.experiment.model.baseline,
-                    horizon=self.horizon,
-                    capital=limit.capital,
-                    paths=sample.paths,
-                    limit=limit.estimate,
-                    note="No exact finite-baseline ruin probability is known.",
-                ),
+    def _at_baseline(
+        self,
+        analysis: Analysis,
+        samples: Mapping[Any, Sample],
+        baseline: float,
+        gaussian: list[Row],
+    ) -> tuple[list[Row], list[Gap]]:
+        """The checked row and the gap of each capital."""
+        sample = samples[baseline]
+        known = self._sweep(sample.experiment).references(samples, self.exact_seconds, baseline)
+        rows, gaps = [], []
+        for hits, amount, limit in zip(
+            sample.summary["ruined"].tolist(), sample.experiment.capitals, gaussian, strict=True
+        ):
+            name = f"ruin from capital {limit.capital:g}, baseline {baseline:g}"
+            row = Row(
+                quantity="ruin_probability",
+                baseline=baseline,
+                horizon=self.horizon,
+                capital=limit.capital,
+                limit=limit.estimate,
             )
-            for hits, limit in zip(sample.summary["ruined"], gaussian, strict=True)
-        ]
+            rows.append(checked_frequency(analysis, name, sample, hits, row, known[amount]))
+            gaps.append(_gap(rows[-1], hits, known[amount].error, limit.stderr))
+        return rows, gaps
 
-    def _trend(self, model: Model, samples: list[Sample], gaussian: list[Row]) -> Trend:
+    def _trend(self, model: Model, by_capital: Sequence[Sequence[Gap]]) -> Trend:
         """The trend at the capital where the limit is furthest off, beyond the noise."""
-        by_capital = [
-            [_gap(sample, int(sample.summary["ruined"][i]), limit) for sample in samples]
-            for i, limit in enumerate(gaussian)
-        ]
-        errors = [[max(gap.estimate - 2 * gap.noise, 0) for gap in gaps] for gaps in by_capital]
+        errors = [[_least_error(gap) for gap in gaps] for gaps in by_capital]
         best = int(np.sqrt(errors).sum(axis=1).argmax())
         return Trend(
             measure=f"error in ruin probability at capital {self.capitals[best]:g}",
@@ -162,17 +181,27 @@ class RuinDiffusion(Study):
         )
 
 
-def _gap(sample: Sample, hits: int, limit: Row) -> Gap:
-    share = hits / sample.paths
-    variance = max(share * (1 - share), limit.estimate * (1 - limit.estimate), 1 / sample.paths)
-    noise = math.hypot(math.sqrt(variance / sample.paths), limit.stderr)
+def _gap(row: Row, hits: int, exact_error: float, limit_error: float) -> Gap:
+    """The limit is itself simulated, so its error enters the exact gap too."""
+    share = math.nan if row.note.startswith("Withheld") else hits / row.paths
+    variance = max(row.limit * (1 - row.limit), share * (1 - share), 1 / row.paths)
+    noise = math.hypot(math.sqrt(variance / row.paths), limit_error)
     return Gap(
-        size=sample.experiment.model.baseline,
-        paths=sample.paths,
-        estimate=abs(share - limit.estimate),
+        size=row.baseline,
+        paths=int(row.paths),
+        estimate=abs(share - row.limit),
         stderr=noise,
         noise=noise,
+        exact=abs(row.exact - row.limit),
+        exact_error=math.hypot(exact_error * row.exact, limit_error) if row.exact > 0 else 0.0,
     )
+
+
+def _least_error(gap: Gap) -> float:
+    least = (
+        gap.estimate - 2 * gap.noise if math.isnan(gap.exact) else gap.exact - 2 * gap.exact_error
+    )
+    return least if least > 0 else 0.0
 
 
 def _finding(row: Row) -> str:
@@ -182,10 +211,11 @@ def _finding(row: Row) -> str:
     return f"{text}; Piterbarg's formula is off by {row.limit / row.estimate - 1:+.1%}."
 
 
-def _ruin_panel(table: list[list[Row]], gaussian: list[Row]) -> Panel:
+def _ruin_panel(table: Sequence[list[Row]], gaussian: list[Row]) -> Panel:
     series = [
-        row_series(rows, "capital", rf"$\nu$ = {rows[0].baseline:g}", group)[0]
+        each
         for group, rows in enumerate(spread(table, 4))
+        for each in row_series(rows, "capital", rf"$\nu$ = {rows[0].baseline:g}", group)[:2]
     ]
     capitals = [row.capital for row in gaussian]
     series.append(Series("limit", "Gaussian limit", capitals, [row.estimate for row in gaussian]))

@@ -8,21 +8,24 @@ from typing import Any, ClassVar, Literal
 from hawkes_sim import limits
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model import Model
-from hawkes_sim.studies.analysis import Analysis, Row, relative_gap
+from hawkes_sim.studies.analysis import Analysis, Row, widest_first
 from hawkes_sim.studies.figures.charts import Panel
 from hawkes_sim.studies.figures.panels import trends_panel
 from hawkes_sim.studies.kinds.ruin_study import (
+    QUANTITIES,
     Line,
     RuinStudy,
-    add_remainder,
+    gap_at,
     lines_series,
     probability_panel,
 )
 from hawkes_sim.studies.recording.experiment import Experiment
-from hawkes_sim.studies.recording.rare_probability import log_row, probability_row
+from hawkes_sim.studies.recording.rare_probability import log_row, probability, probability_row
 from hawkes_sim.studies.statistics.sample_moments import least_tail_index
 from hawkes_sim.studies.statistics.verdict import Trend
 from hawkes_sim.studies.study import Sample
+
+_LOG_10 = math.log(10)
 
 
 class RuinHeavy(RuinStudy):
@@ -37,12 +40,11 @@ class RuinHeavy(RuinStudy):
     )
     source: ClassVar[str] = "Karabash and Zhu (2012), Theorem 12"
     quantities: ClassVar[dict[str, str]] = {
-        "ruin_probability": "ruin by the horizon; at = z; the limit is the asymptotic there. No "
-        "exact value is known",
+        "ruin_probability": "ruin by the horizon; at = z; the limit is the asymptotic there",
         "log10_probability": "its logarithm to base 10",
         "ratio": "the ruin probability over its asymptotic",
         "exponent": "the power of the capital by which it falls, between the last two capitals",
-        "remainder": "the asymptotic probability of ruin after the horizon that was simulated",
+        **QUANTITIES,
     }
     swept: ClassVar[dict[str, str]] = {
         "ruin_probability": "Ruin probability",
@@ -71,13 +73,16 @@ class RuinHeavy(RuinStudy):
         conditions = [*heavy_ruin_conditions(model, self.premium), self._horizon_condition()]
         analysis = Analysis(conditions=conditions)
         trends, logs, ratios = {}, {}, {}
-        for label, line in self._lines(samples).items():
+        for label, line in self._lines(analysis, model, samples).items():
             logs[label], ratios[label] = self._add_line(analysis, model, line)
             analysis.rows.append(_exponent_row(logs[label]))
             trends[label] = Trend(
                 measure=f"relative error of the asymptotic ({label})",
                 size_name="capital",
-                gaps=[relative_gap(row, row.capital) for row in ratios[label]],
+                gaps=[
+                    gap_at(row, row.exact * each.known.error if each.known.exact else 0, self.paths)
+                    for row, each in zip(ratios[label], line, strict=True)
+                ],
                 accuracy=self.accuracy,
                 expected_rate=_expected_rate(model),
                 humped=True,
@@ -86,9 +91,9 @@ class RuinHeavy(RuinStudy):
             analysis.findings.append(
                 "No simulation reaches an infinite horizon with these claims. Each estimate is "
                 "for the horizon in its row and is compared with the asymptotic for that horizon; "
-                "the remainder rows give the asymptotic probability of a later ruin."
+                "the remainder rows give the probability of a later ruin."
             )
-        analysis.trends = sorted(trends.values(), key=lambda trend: -trend.gaps[-1].estimate)
+        analysis.trends = widest_first(trends.values())
         ratio = lines_series(ratios, "limit")
         analysis.panels = {
             "convergence": trends_panel(trends, "Relative error of the asymptotic"),
@@ -97,20 +102,23 @@ class RuinHeavy(RuinStudy):
         }
         return analysis
 
+    def _log_limit(self, model: Model, capital: float, horizon: float) -> float:
+        return math.log(limits.heavy_ruin(model, capital, self.premium, horizon))
+
     def _add_line(
         self, analysis: Analysis, model: Model, line: Line
     ) -> tuple[list[Row], list[Row]]:
         """Add the rows of each capital; return those of the logarithm and the ratio."""
         logs, ratios = [], []
-        for place, estimate in line:
-            limit = limits.heavy_ruin(model, place.capital, self.premium, place.horizon)
-            row = probability_row(estimate, replace(place, limit=limit))
-            logged = replace(place, quantity="log10_probability", limit=math.log10(limit))
-            logs.append(log_row(estimate, logged, math.log(10)))
+        for place, estimate, known in line:
+            log_limit = self._log_limit(model, place.capital, place.horizon)
+            limit, exact = math.exp(log_limit), probability(known.log_exact)
+            row = probability_row(estimate, replace(place, exact=exact, limit=limit))
+            logged = replace(place, exact=known.log_exact / _LOG_10, limit=log_limit / _LOG_10)
+            logs.append(log_row(estimate, replace(logged, quantity="log10_probability"), _LOG_10))
             ratio = replace(row, estimate=row.estimate / limit, stderr=row.stderr / limit)
-            ratios.append(replace(ratio, quantity="ratio", limit=1))
+            ratios.append(replace(ratio, quantity="ratio", exact=exact / limit, limit=1))
             analysis.rows += [row, logs[-1], ratios[-1]]
-            add_remainder(analysis, place, estimate)
         return logs, ratios
 
 
@@ -131,6 +139,7 @@ def _exponent_row(logs: list[Row]) -> Row:
         row,
         estimate=(before.estimate - last.estimate) / run,
         stderr=math.hypot(before.stderr, last.stderr) / run,
+        exact=(before.exact - last.exact) / run,
         limit=(before.limit - last.limit) / run,
         note=before.note or last.note,
     )

@@ -9,19 +9,21 @@ import numpy as np
 
 from hawkes_sim import limits
 from hawkes_sim.model import Model
-from hawkes_sim.studies.analysis import Analysis, Row, relative_gap
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.studies.analysis import Analysis, Row, widest_first
 from hawkes_sim.studies.figures.charts import Panel, Series
 from hawkes_sim.studies.figures.panels import trends_panel
-from hawkes_sim.studies.kinds.ruin_study import Line, RuinStudy, add_remainder, probability_panel
-from hawkes_sim.studies.recording.experiment import Experiment
-from hawkes_sim.studies.recording.rare_probability import (
-    compare_logs,
-    decay_rows,
+from hawkes_sim.studies.kinds.ruin_study import (
+    QUANTITIES,
+    Line,
+    RuinStudy,
+    gap_at,
+    probability_panel,
 )
+from hawkes_sim.studies.recording.experiment import Experiment
+from hawkes_sim.studies.recording.rare_probability import decay_rows
 from hawkes_sim.studies.statistics.verdict import Trend
 from hawkes_sim.studies.study import Sample
-
-_NO_EXACT = "No exact ruin probability is known for this model."
 
 
 class RuinLight(RuinStudy):
@@ -42,7 +44,7 @@ class RuinLight(RuinStudy):
         "crude_exponent": "−(1/u)·log of it, with no allowance for the factor in front",
         "exponent": "the decay fitted to the larger capitals, allowing for the factor in front; "
         "the limit is w",
-        "remainder": "the asymptotic probability of ruin after the horizon that was simulated",
+        **QUANTITIES,
     }
     swept: ClassVar[dict[str, str]] = {
         "ruin_probability": "Ruin probability",
@@ -69,21 +71,21 @@ class RuinLight(RuinStudy):
         theta = limits.lundberg_exponent(model, self.premium)
         analysis.findings.append(f"θ† = {theta:.6g}, and the kink is at z = {corner:.4g}.")
         trends, logs = {}, {}
-        for label, line in self._lines(samples).items():
+        for label, line in self._lines(analysis, model, samples).items():
             logs[label], crude = self._add_line(analysis, model, line)
             if not self.horizon:
                 _add_fit(analysis, label, crude, early=crude[0].at < corner)
             trends[label] = Trend(
                 measure=f"relative error of the exponent ({label})",
                 size_name="capital",
-                gaps=[relative_gap(row, row.capital, 1e-9 * row.limit) for row in crude],
+                gaps=[
+                    gap_at(row, each.known.error / row.capital + 1e-9 * row.limit, self.paths)
+                    for row, each in zip(crude, line, strict=True)
+                ],
                 accuracy=self.accuracy,
                 expected_rate=-1,
             )
-        for (_, capital), sample in samples.items():
-            log_exact = self._classical(model, capital)
-            compare_logs(analysis, f"ruin from capital {capital:g}", sample, log_exact)
-        analysis.trends = sorted(trends.values(), key=lambda trend: -trend.gaps[-1].estimate)
+        analysis.trends = widest_first(trends.values())
         analysis.panels = {
             "convergence": trends_panel(trends, "Relative error of the exponent"),
             "ruin": probability_panel(logs, r"$\exp(-wu)$", log=False),
@@ -92,64 +94,84 @@ class RuinLight(RuinStudy):
             analysis.panels["exponent"] = self._exponent_panel(model, analysis.rows, corner)
         return analysis
 
-    def _classical(self, model: Model, capital: float) -> float:
-        """log ψ(u) in Cramér's closed form: Poisson arrivals, exponential claims, no horizon."""
-        rate = model.payment.law.exponential_rate
-        if self.z or self.horizon or not (model.offspring.null and rate):
-            return math.nan
-        share = model.immigration.rate / (rate * self.premium)
-        return math.log(share) - rate * (1 - share) * capital
+    def _log_limit(self, model: Model, capital: float, horizon: float) -> float:
+        return -capital * limits.finite_horizon_exponent(model, self.premium, horizon / capital)
 
     def _add_line(
         self, analysis: Analysis, model: Model, line: Line
     ) -> tuple[list[Row], list[Row]]:
         """Add the rows of each capital; return those of the logarithm and the crude exponent."""
         logs, crude = [], []
-        for place, estimate in line:
+        for place, estimate, known in line:
             u = place.capital
-            log_limit = -u * limits.finite_horizon_exponent(model, self.premium, place.horizon / u)
-            log_exact = self._classical(model, u)
-            row = replace(place, note=_NO_EXACT if math.isnan(log_exact) else "")
-            rows = decay_rows(estimate, row, log_exact, log_limit, ("crude_exponent", u))
+            log_limit = self._log_limit(model, u, place.horizon)
+            rows = decay_rows(estimate, place, known.log_exact, log_limit, ("crude_exponent", u))
             analysis.rows += rows
             logs.append(rows[1])
             crude.append(rows[2])
-            add_remainder(analysis, place, estimate)
         return logs, crude
 
     def _exponent_panel(self, model: Model, rows: list[Row], corner: float) -> Panel:
         fitted = [row for row in rows if row.quantity == "exponent"]
-        z, estimate, stderr = np.transpose([(r.at, r.estimate, r.stderr) for r in fitted])
+        z, estimate, stderr, exact = np.transpose(
+            [(row.at, row.estimate, row.stderr, row.exact) for row in fitted]
+        )
         grid = np.geomspace(0.8 * min(z[0], corner), 1.25 * max(z[-1], corner), 80)
         curve = limits.finite_horizon_exponent(model, self.premium, grid)
         series = [
             Series("simulated", "fitted", z, estimate, stderr, 0),
+            Series("dots", "fitted to exact values", z, exact, group=1),
             Series("limit", "$w(z)$", grid, curve),
             Series("reference", "kink", [corner, corner], [curve.min(), curve.max()]),
         ]
         return Panel("Horizon per unit of capital, $z$", "Exponent", series, "log")
 
 
-def _add_fit(analysis: Analysis, label: str, crude: list[Row], *, early: bool) -> None:
-    """Fit ψ = C·exp(−w·u) to the larger half of the capitals.
+def _larger_half(rows: list[Row], *, early: bool) -> list[Row]:
+    return rows[-max(len(rows) // 2 + 1, 2 + early) :]
+
+
+def _fit(rows: list[Row], column: str, errors: Floats, *, early: bool) -> tuple[float, float, str]:
+    """Fit ψ = C·exp(−w·u) to crude exponents: w, its standard error, and the formula.
 
     Before the kink the factor in front is C·exp(−b/u)/√u, as in a saddle-point expansion; b is
     left out where there are only two capitals.
     """
-    row = Row(quantity="exponent", baseline=crude[0].baseline, at=crude[0].at, limit=crude[0].limit)
-    usable = [each for each in crude if each.stderr > 0]
-    usable = usable[-max(len(usable) // 2 + 1, 2 + early) :]
-    if len(usable) < 2:
-        analysis.rows.append(replace(row, note="A fit needs estimates at two capitals."))
-        return
-    u, exponent, stderr = np.transpose([(e.capital, e.estimate, e.stderr) for e in usable])
+    u, exponent = np.transpose([(row.capital, getattr(row, column)) for row in rows])
     terms = np.column_stack([u, np.ones_like(u), 1 / u])[:, : min(2 + early, len(u))]
-    solver = np.linalg.pinv(terms / (u * stderr)[:, None])
-    slope, intercept, *_ = solver @ ((u * exponent - early * np.log(u) / 2) / (u * stderr))
-    error = float(np.linalg.norm(solver[0]))
-    analysis.rows.append(replace(row, paths=usable[0].paths, estimate=slope, stderr=error))
-    analysis.findings.append(
-        f"The fit from capital {u[0]:g} on ({label}) tends to "
-        f"{np.exp(-intercept):.3g}·exp(−w·u){'/√u' if early else ''} with "
-        f"w = {slope:.5g} ± {error:.1g}, where theory gives {row.limit:.5g}."
-    )
+    solver = np.linalg.pinv(terms / (u * errors)[:, None])
+    slope, intercept, *_ = solver @ ((u * exponent - early * np.log(u) / 2) / (u * errors))
+    formula = f"{np.exp(-intercept):.3g}·exp(−w·u){'/√u' if early else ''}"
+    return float(slope), float(np.linalg.norm(solver[0])), formula
+
+
+def _add_fit(analysis: Analysis, label: str, crude: list[Row], *, early: bool) -> None:
+    """Fit the larger half of the capitals. A row's two fits share their capitals and weights."""
+    row = Row(quantity="exponent", baseline=crude[0].baseline, at=crude[0].at, limit=crude[0].limit)
+    simulated = _larger_half([each for each in crude if each.stderr > 0], early=early)
+    solved = _larger_half([each for each in crude if math.isfinite(each.exact)], early=early)
+    fits = []
+    if len(simulated) > 1:
+        errors = np.array([each.stderr for each in simulated])
+        slope, error, formula = _fit(simulated, "estimate", errors, early=early)
+        row = replace(row, paths=simulated[0].paths, estimate=slope, stderr=error)
+        fits.append(("simulated", simulated, f"{formula} with w = {slope:.5g} ± {error:.1g}"))
+        if shared := all(math.isfinite(each.exact) for each in simulated):
+            solved = simulated
+    if len(solved) > 1:
+        if len(simulated) < 2 or not shared:
+            errors = 1 / np.array([each.capital for each in solved])
+        slope, _, formula = _fit(solved, "exact", errors, early=early)
+        fits.append(("exact", solved, f"{formula} with w = {slope:.5g}"))
+        if len(simulated) < 2 or shared:
+            row = replace(row, exact=slope)
+    if math.isnan(row.estimate):
+        row = replace(row, note="A fit needs estimates at two capitals.")
+    elif math.isnan(row.exact):
+        row = replace(row, note="Some capitals of the fit have no exact value.")
+    analysis.rows.append(row)
+    analysis.findings += [
+        f"The fit to the {name} values at capitals {rows[0].capital:g} to {rows[-1].capital:g} "
+        f"({label}) tends to {text}, where theory gives {row.limit:.5g}."
+        for name, rows, text in fits
+    ]

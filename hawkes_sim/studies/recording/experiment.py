@@ -65,6 +65,8 @@ class Experiment(Strict):
     variables: ClassVar[dict[str, Variable]] = {}
     version: ClassVar[int] = 1
     """Raise it when ``record`` gives other numbers for the same fields."""
+    random: ClassVar[bool] = True
+    """If not, it computes exact values: on one thread, and the same under every seed."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
@@ -78,6 +80,10 @@ class Experiment(Strict):
     @abstractmethod
     def record(self, key: int, first: int, paths: int, threads: int) -> Summary:
         """Simulate these paths of the stream ``key``; return any of ``variables`` but ``paths``."""
+
+    def paths_wanted(self, paths: int) -> int:
+        """How many of its paths a study of ``paths`` paths takes."""
+        return paths
 
     def merge(self, left: Summary, right: Summary) -> Summary:
         """The summary of two disjoint sets of paths, in either order."""

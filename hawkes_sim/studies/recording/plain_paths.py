@@ -20,7 +20,7 @@ _Y = "y = (total − centre)/scale"
 
 
 @lru_cache(maxsize=8)
-def _premium_curve(model: Model, horizon: float, loading: float) -> Floats:
+def premium_curve(model: Model, horizon: float, loading: float) -> Floats:
     """E S(t) + loading·√ν·t. Its chords are off by some 1e-9 of the mean, far below √ν."""
     t = np.linspace(0, horizon, _PREMIUM_KNOTS)
     return exact.mean(model, t) + loading * np.sqrt(model.baseline) * t
@@ -83,7 +83,7 @@ class PathsExperiment(Experiment):
 
         premium: float | Floats | None = self.premium
         if self.loading is not None:
-            premium = _premium_curve(self.model, self.times[-1], self.loading)
+            premium = premium_curve(self.model, self.times[-1], self.loading)
         run = sample_paths(
             self.model,
             times=np.array(self.times),

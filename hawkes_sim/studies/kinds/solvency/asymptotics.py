@@ -15,7 +15,7 @@ from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.numerics.quadrature import gauss
 from hawkes_sim.studies.analysis import Row, attempt
 from hawkes_sim.studies.kinds.solvency.exact import capital_for
-from hawkes_sim.studies.kinds.solvency.points import mean_total, total_deviation
+from hawkes_sim.studies.magnitudes import mean_total, total_deviation
 from hawkes_sim.studies.statistics.sample_moments import least_tail_index
 
 # For each approximation: its name in the report, and what it assumes.
@@ -140,7 +140,10 @@ def approximate(
     capitals = [row.capital for row in rows["ruin_probability"]]
     levels = [row.at for row in rows["required_capital"]]
     typical = capitals[-1] or float(setting.model.payment.law.isf(0.01)) or 1.0
-    guesses = [row.estimate if row.estimate > 0 else typical for row in rows["required_capital"]]
+    guesses = [
+        next(each for each in (row.exact, row.estimate, typical) if each > 0)
+        for row in rows["required_capital"]
+    ]
     ruins = ruin_approximations(setting, guesses[-1])
     return {
         "ruin_probability": {key: [_value(f, u) for u in capitals] for key, f in ruins.items()},

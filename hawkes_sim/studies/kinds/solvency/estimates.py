@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.studies.kinds.solvency.points import mean_count, mean_total
+from hawkes_sim.studies.magnitudes import mean_count, mean_total, total_deviation
 from hawkes_sim.studies.recording.bins import Bins
 from hawkes_sim.studies.statistics.distance import quantiles
 from hawkes_sim.studies.statistics.sample_moments import least_tail_index
@@ -85,9 +86,9 @@ class Histogram:
 def expected_shortfall(totals: Histogram, model: Model, horizon: float, level: float) -> Figure:
     """q + E(S − q)⁺/(1 − level), with q the value at risk. An error in q has no first-order effect.
 
-    The mean excess is estimated in two ways, and the surer is kept. The plain average lacks the
-    rare large totals of a heavy tail, and understates its own error by them. E S − q + E(q − S)⁺,
-    with the exact mean, averages a bounded quantity and so has an honest error for any tail.
+    The plain average of the excess lacks the rare large totals of a heavy tail, and understates its
+    own error by them. E S − q + E(q − S)⁺, with the exact mean, averages a bounded quantity and so
+    has an honest error for any tail. The model decides between the two, and the sample does not.
     """
     mean = mean_total(model, horizon)
     if math.isinf(mean) or (math.isnan(mean) and least_tail_index(model) <= 1):
@@ -95,17 +96,26 @@ def expected_shortfall(totals: Histogram, model: Model, horizon: float, level: f
     q, _, why = totals.quantile(level)
     if math.isnan(q):
         return Figure(note=why)
-    above, above_square = totals.moments_beyond(q, 1)
-    below, below_square = totals.moments_beyond(q, -1)
-    plain = max(above_square - above**2, _unseen_variance(model, horizon, q - mean))
-    bounded = below_square - below**2
-    excess, variance, note = above, plain, ""
-    if math.isfinite(mean) and 0 < bounded < plain:
-        excess, variance = max(mean - q + below, 0), bounded
+    if math.isfinite(mean) and _excess_dominates(model, horizon, level):
+        below, square = totals.moments_beyond(q, -1)
+        excess, variance = max(mean - q + below, 0), max(square - below**2, 0)
         note = "The largest totals are too rare to average, so this uses the exact mean."
+    else:
+        excess, square = totals.moments_beyond(q, 1)
+        variance, note = max(square - excess**2, _unseen_variance(model, horizon, q - mean)), ""
     if math.isinf(variance):
         return Figure(note="The tail is too heavy for a sample average.")
     return Figure(q + excess / (1 - level), math.sqrt(variance / totals.paths) / (1 - level), note)
+
+
+def _excess_dominates(model: Model, horizon: float, level: float) -> bool:
+    """Whether the excess over the quantile holds more of Var S than the rest does, by theory."""
+    deviation, count = total_deviation(model, horizon), mean_count(model, horizon)
+    if not (math.isfinite(deviation) and count > 0):
+        return least_tail_index(model) <= 3
+    largest = float(model.payment.law.isf(min((1 - level) / count, 1)))
+    margin = max(largest, deviation * NormalDist().inv_cdf(level))
+    return _unseen_variance(model, horizon, margin) > deviation**2 / 2
 
 
 def _unseen_variance(model: Model, horizon: float, margin: float) -> float:

@@ -7,8 +7,8 @@ from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.studies.analysis import Exhibit, Row
 from hawkes_sim.studies.figures.charts import spread
 from hawkes_sim.studies.kinds.solvency.asymptotics import RUIN, TOTAL, Approximations, Setting
-from hawkes_sim.studies.kinds.solvency.points import mean_total, total_deviation
 from hawkes_sim.studies.kinds.solvency.table_rows import Portfolio
+from hawkes_sim.studies.magnitudes import mean_total, total_deviation
 
 _NAMES = {
     "required_capital": "Required capital",
@@ -101,18 +101,19 @@ def conditions(setting: Setting) -> list[Condition]:
 
 
 def findings(setting: Setting, own: Portfolio, twin: Portfolio | None) -> Iterator[str]:
-    """The answers at the highest level that the paths reach, as sentences."""
-    reached = [i for i, row in enumerate(own.rows["required_capital"]) if row.estimate >= 0]
+    """The answers at the highest level that has one, as sentences."""
+    reached = [i for i, row in enumerate(own.rows["required_capital"]) if _best(row)[0] >= 0]
     index = max(reached, default=0)
     capital, at_risk, shortfall = (own.rows[name][index] for name in _NAMES)
     unit, mean = setting.model.time_unit, mean_total(setting.model, setting.horizon)
     period = f"until time {setting.horizon:g}"
     if unit:
         period = f"{setting.horizon:g} {unit.removesuffix('s') if setting.horizon == 1 else unit}"
-    if not math.isnan(capital.estimate):
+    if not math.isnan(_best(capital)[0]):
+        needed = _simulated(capital) if math.isnan(capital.exact) else _amount(capital.exact)
         yield (
             f"To survive {period} with probability {_level(capital)}, the insurer needs a capital "
-            f"of {_simulated(capital)}."
+            f"of {needed}."
         )
     if not math.isnan(quantile := _best(at_risk)[0]):
         side = "above" if quantile >= mean else "below"

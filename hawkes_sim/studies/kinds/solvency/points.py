@@ -4,14 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy
 
-from hawkes_sim import exact
-from hawkes_sim.engine.stream_layout import nominal_events
-from hawkes_sim.errors import AccuracyError
-from hawkes_sim.exact.moments import intensity
 from hawkes_sim.model import Model
-from hawkes_sim.studies.analysis import attempt
+from hawkes_sim.studies.magnitudes import bulk, mean_count, total_deviation
 from hawkes_sim.studies.recording.bins import Bins, edge_span
 from hawkes_sim.studies.recording.experiment import Cost, Summary
 from hawkes_sim.studies.recording.plain_paths import PathsExperiment
@@ -22,6 +17,9 @@ from hawkes_sim.studies.study import Sample
 _SCALES_TO_QUANTILE = 300
 _SCALES_TO_DEVIATION = 100
 _STRIDE = 20
+
+FEWEST_HITS = 100
+"""Plain paths serve where so many of them are expected to be ruined: an error of 10%."""
 
 
 class SparseRareExperiment(RareExperiment):
@@ -47,31 +45,7 @@ def _sparse(paths: int) -> int:
 
 def as_run(sample: Sample) -> Sample:
     """A sparse sample, with the number of paths that were really run."""
-    return Sample(sample.experiment, sample.summary | {"paths": np.array(_sparse(sample.paths))})
-
-
-def mean_total(model: Model, horizon: float) -> float:
-    """E S(horizon); NaN where it cannot be computed."""
-    value, _ = attempt(lambda: float(exact.mean(model, horizon)))
-    return math.nan if value is None else value
-
-
-def total_deviation(model: Model, horizon: float) -> float:
-    """The standard deviation of S(horizon); NaN where it cannot be computed."""
-    value, _ = attempt(lambda: float(exact.variance(model, horizon)))
-    return math.nan if value is None else math.sqrt(value)
-
-
-def mean_count(model: Model, horizon: float) -> float:
-    """E N(horizon); NaN where it cannot be computed."""
-    if math.isfinite(model.payment.law.expectation):
-        return mean_total(model, horizon) / model.payment.law.expectation
-    found, _ = attempt(lambda: scipy.integrate.fixed_quad(_rate, 0, horizon, (model,), n=200))
-    return math.nan if found is None else float(found[0])
-
-
-def _rate(times: np.ndarray, model: Model) -> np.ndarray:
-    return intensity(model, times)
+    return sample._replace(summary=sample.summary | {"paths": np.array(_sparse(sample.paths))})
 
 
 def poisson_twin(model: Model, horizon: float) -> Model | None:
@@ -82,23 +56,11 @@ def poisson_twin(model: Model, horizon: float) -> Model | None:
     return Model(baseline=float(f"{count / horizon:.6g}"), claims=model.claims)
 
 
-def _bulk(model: Model, horizon: float) -> tuple[float, float]:
-    """About how many claims come, and their mean without the few that are rarer than that."""
-    count = mean_count(model, horizon)
-    count = count if 0 < count < math.inf else max(nominal_events(model, horizon), 1e-9)
-    if math.isinf(count):
-        raise AccuracyError("the expected number of claims is beyond floating point")
-    chances = np.geomspace(min(1 / count, 0.5), 1, 200)
-    sizes = model.payment.law.isf(chances)
-    mean = float(np.trapezoid(sizes, chances) + sizes[0] * chances[0])
-    return count, mean or model.payment.law.expectation
-
-
 def path_experiment(
     model: Model, horizon: float, premium: float, capitals: tuple[float, ...], level: float
 ) -> PathsExperiment:
     """Plain paths, with bins for the total and the greatest loss that reach past the level."""
-    count, claim = _bulk(model, horizon)
+    count, claim = bulk(model, horizon)
     reach = float(model.payment.law.isf(min((1 - level) / count, 0.5))) / _SCALES_TO_QUANTILE
     if math.isfinite(deviation := total_deviation(model, horizon)):
         reach = max(reach, deviation / _SCALES_TO_DEVIATION)
@@ -112,15 +74,3 @@ def path_experiment(
         capitals=capitals,
         losses=Bins.around(deficit, max(claim, reach, scale / 100), None if premium else span),
     )
-
-
-def rough_ruin(model: Model, horizon: float, premium: float, capital: float) -> float:
-    """The order of the ruin probability: by one large claim, or by a Brownian surplus."""
-    count, claim = _bulk(model, horizon)
-    margin = premium * horizon - count * claim
-    deviation = total_deviation(model, horizon)
-    if model.payment.law.mgf_radius == 0 or not 0 < deviation < math.inf:
-        deviation = claim * math.sqrt(2 * count)
-    tail = scipy.special.log_ndtr(np.array([-margin - capital, margin - capital]) / deviation)
-    brownian = np.logaddexp(tail[0], tail[1] - 2 * margin * capital / deviation**2)
-    return math.exp(brownian) + count * float(model.payment.law.sf(capital + max(margin, 0) / 2))

@@ -17,17 +17,25 @@ from hawkes_sim.studies.kinds.solvency.asymptotics import (
     total_approximations,
 )
 from hawkes_sim.studies.kinds.solvency.points import (
+    FEWEST_HITS,
     SparseRareExperiment,
     as_run,
     path_experiment,
     poisson_twin,
-    rough_ruin,
 )
-from hawkes_sim.studies.kinds.solvency.table_rows import Portfolio, measure
+from hawkes_sim.studies.kinds.solvency.table_rows import Evidence, Portfolio, measure
+from hawkes_sim.studies.magnitudes import rough_capital, rough_ruin
+from hawkes_sim.studies.recording import anchor
+from hawkes_sim.studies.recording.exact_ruin import (
+    EXACT_SECONDS,
+    ExactCapital,
+    ExactRuin,
+    ExactSeconds,
+    solved_capitals,
+)
 from hawkes_sim.studies.recording.experiment import Experiment
 from hawkes_sim.studies.study import NonNegatives, Probabilities, Sample, Study
 
-_FEWEST_HITS = 100
 _FEWEST_RARE_PATHS = 2000
 _MEASURES = {
     "ruin_probability": "claims exceed capital and premiums at some time up to the horizon",
@@ -50,6 +58,8 @@ class Solvency(Study):
     """Initial capitals, in the unit of the claims."""
     levels: Probabilities = (0.995,)
     """Confidence levels of the required capital, the value at risk and the expected shortfall."""
+    exact_seconds: ExactSeconds = EXACT_SECONDS
+    """The most core-seconds that one run of the exact ruin solver should take, by its estimate."""
 
     heading: ClassVar[str] = "Ruin probability and required capital"
     question: ClassVar[str] = (
@@ -72,6 +82,8 @@ class Solvency(Study):
             for key, (label, _) in family.items()
         },
         "mean": "the expected total of claims",
+        "anchor_probability": anchor.MEANING,
+        "poisson_anchor_probability": "the same with Poisson arrivals of equal mean",
     }
     swept: ClassVar[dict[str, str]] = {
         "required_capital": "Required capital",
@@ -82,15 +94,34 @@ class Solvency(Study):
         found: dict[Hashable, Experiment] = {}
         for name, each in (("model", model), ("poisson", poisson_twin(model, self.horizon))):
             if each is not None:
-                terms = self.horizon, self.premium, self.capitals, self.levels[-1]
-                found[name] = path_experiment(each, *terms)
-                found |= {(name, u): rare for u in self.capitals if (rare := self._rare(each, u))}
+                found |= self._experiments(each, name)
         return found
 
-    def _rare(self, model: Model, capital: float) -> Experiment | None:
+    def _experiments(self, model: Model, name: str) -> dict[Hashable, Experiment]:
+        terms = self.horizon, self.premium, self.capitals, self.levels[-1]
+        found: dict[Hashable, Experiment] = {name: path_experiment(model, *terms)}
+        rare = {u: each for u in self.capitals if (each := self._rare(model, u))}
+        found |= {(name, u): each for u, each in rare.items()}
+        ruin, required = self._sweeps(model)
+        found |= ruin.points(self.exact_seconds, name)
+        if unsolved := sorted(rare.keys() - solved_capitals(found)):
+            found |= anchor.anchor_points(rare[unsolved[0]], self.horizon, name)
+        if sweep := required.within(self.exact_seconds)[0]:
+            found["required", name] = sweep
+        return found
+
+    def _sweeps(self, model: Model) -> tuple[ExactRuin, ExactCapital]:
+        terms = {"model": model, "premium": self.premium, "horizon": self.horizon}
+        guess = rough_capital(model, self.horizon, self.premium, self.levels[-1])
+        return (
+            ExactRuin(capitals=self.capitals, **terms),
+            ExactCapital(capitals=(guess,), levels=self.levels, **terms),
+        )
+
+    def _rare(self, model: Model, capital: float) -> SparseRareExperiment | None:
         """A rare-event estimator, where plain paths would see too few ruins."""
         hits = rough_ruin(model, self.horizon, self.premium, capital) * self.paths
-        if hits >= _FEWEST_HITS or self.paths < _FEWEST_RARE_PATHS:
+        if hits >= FEWEST_HITS or self.paths < _FEWEST_RARE_PATHS:
             return None
         event = Ruin(capital=capital, premium=self.premium, horizon=self.horizon)
         scheme, _ = attempt(lambda: choose(model, event))
@@ -118,7 +149,7 @@ class Solvency(Study):
             best = next(iter(columns.values()), [row.limit for row in rows])
             analysis.rows += [replace(row, limit=x) for row, x in zip(rows, best, strict=True)]
         for quantity, rows in twin.rows.items() if twin else ():
-            if quantity in _MEASURES:
+            if quantity != "mean":
                 analysis.rows += [replace(row, quantity=f"poisson_{quantity}") for row in rows]
         analysis.rows += [
             replace(row, quantity=f"{quantity}_by_{key}", limit=x)
@@ -136,4 +167,13 @@ class Solvency(Study):
 
     def _measure(self, analysis: Analysis, samples: Mapping[Any, Sample], name: str) -> Portfolio:
         rare = {u: as_run(samples[name, u]) for u in self.capitals if (name, u) in samples}
-        return measure(analysis, name, samples[name], rare, self.levels)
+        ruin, required = self._sweeps(samples[name].experiment.model)
+        anchors, refuted = anchor.hold_anchor(analysis, samples, f"{name}: ruin", name)
+        evidence = Evidence(
+            rare,
+            refuted,
+            ruin.references(samples, self.exact_seconds, name),
+            required.values(samples.get(("required", name)), self.exact_seconds),
+        )
+        portfolio = measure(analysis, name, samples[name], evidence, self.levels)
+        return replace(portfolio, rows=portfolio.rows | {"anchor_probability": anchors})

@@ -4,26 +4,43 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hawkes_sim.studies.analysis import Analysis, Comparison, Row, attempt
+from hawkes_sim.studies.checks import Reference, agreement_p_value, compare, count_p_value
 from hawkes_sim.studies.kinds.solvency import exact as truth
 from hawkes_sim.studies.kinds.solvency.estimates import Figure, Histogram, expected_shortfall
-from hawkes_sim.studies.kinds.solvency.points import mean_total
+from hawkes_sim.studies.kinds.solvency.points import FEWEST_HITS
+from hawkes_sim.studies.magnitudes import mean_total
+from hawkes_sim.studies.recording.anchor import DISAGREES
 from hawkes_sim.studies.recording.rare_probability import (
-    compare_logs,
-    estimate_of,
+    checked_estimate,
+    checked_frequency,
     probability,
     probability_row,
+    score_of,
+    withheld,
 )
-from hawkes_sim.studies.statistics.frequency import frequency_row
 from hawkes_sim.studies.statistics.sample_moments import add_moments
 from hawkes_sim.studies.study import Sample
 
 _FEWEST_FOR_A_NORMAL_TEST = 100
-_NO_EXACT_RUIN = "Exact ruin figures exist only for Poisson arrivals with exponential claims."
+_FEWEST_TO_COMPARE = 10
+_WITHHELD = Figure(note="Withheld: the simulation disagrees with the exact value.")
+
+
+class Evidence(NamedTuple):
+    """All that there is on one model, beside its plain paths."""
+
+    rare: Mapping[float, Sample]
+    """The rare-event estimator's samples, by capital."""
+    refuted: bool
+    """Whether that estimator disagrees with plain paths at its anchor."""
+    ruin: Mapping[float, Reference]
+    required: Sequence[tuple[float, float, str]]
+    """For each level the exact required capital, its error, and why there is none."""
 
 
 @dataclass(frozen=True)
@@ -65,32 +82,40 @@ class _Measurer:
             **at,
         )
 
-    def ruin(self, capital: float, hits: int, rare: Sample | None) -> Row:
-        label, paths = f"{self.name}: ruin at capital {capital:g}", self.sample.paths
-        exact, _ = attempt(partial(truth.exact_ruin, *self.terms, capital))
-        why = _NO_EXACT_RUIN if exact is None else ""
-        row = frequency_row(
-            hits, self.row("ruin_probability", Figure(), exact, why, capital=capital)
-        )
-        if exact is not None:
-            truth.compare_count(self.analysis, label, hits, paths, exact, 1e-6 * exact)
-        if rare is None or math.isnan((found := estimate_of(rare)).log_value):
-            return row
-        if exact is not None:
-            compare_logs(self.analysis, f"{label}, {found.method}", rare, math.log(exact))
-        if math.isnan(probability(found.log_value)):
-            return replace(row, note=f"Below 1e-300. The estimate is {found}.")
-        if row.stderr < found.stderr:
-            return row
-        return probability_row(found, replace(row, note=why))
+    def fails(self, what: str, p_value: float) -> bool:
+        return compare(self.analysis, self.sample, f"{self.name}: {what}", p_value, "exact")
 
-    def capital(self, losses: Histogram, level: float) -> Row:
-        figure, ruin = losses.quantile(level), partial(truth.exact_ruin, *self.terms)
-        guess = figure.estimate if figure.estimate > 0 else losses.bins.scale
-        exact, _ = attempt(lambda: truth.capital_for(ruin, 1 - level, guess))
-        return self.row(
-            "required_capital", figure, exact, _NO_EXACT_RUIN * (exact is None), at=level
-        )
+    def ruin(self, capital: float, hits: int, evidence: Evidence) -> Row:
+        """Both estimates are checked. Which one is shown is settled by theory, not by either."""
+        label, paths = f"{self.name}: ruin at capital {capital:g}", self.sample.paths
+        known, rare = evidence.ruin[capital], evidence.rare.get(capital)
+        place = self.row("ruin_probability", Figure(), None, "", capital=capital)
+        counted = checked_frequency(self.analysis, label, self.sample, hits, place, known)
+        if rare is None:
+            return counted
+        found = checked_estimate(self.analysis, f"{label}, by weights", rare, known)
+        refuted = evidence.refuted
+        if not known.exact and hits >= _FEWEST_TO_COMPARE and not math.isnan(found.log_value):
+            tests = partial(count_p_value, hits, paths), score_of(rare)
+            p_value = agreement_p_value(tests, (math.log(hits / paths), found.log_value))
+            name = f"{label}, against plain simulation"
+            refuted |= compare(self.analysis, rare, name, p_value, "plain")
+        if math.exp(known.log_low) * paths >= FEWEST_HITS:
+            return counted
+        if refuted and not known.exact:
+            found = withheld(found, DISAGREES)
+        row = probability_row(found, replace(place, exact=counted.exact, note=known.note))
+        if math.isnan(probability(found.log_value)) and not math.isnan(found.log_value):
+            return replace(row, note=f"Below 1e-300. The estimate is {found}. {known.note}".strip())
+        return row
+
+    def capital(self, losses: Histogram, level: float, known: tuple[float, float, str]) -> Row:
+        figure, (exact, error, why) = losses.quantile(level), known
+        if not math.isnan(exact):
+            p_value = truth.capital_p_value(losses, level, exact, error)
+            figure = _WITHHELD if self.fails(f"required capital at {level:g}", p_value) else figure
+        why = why and f"No exact value: {why}"
+        return self.row("required_capital", figure, exact, why, at=level)
 
     def total(self, totals: Histogram, level: float) -> tuple[Row, Row]:
         """The value at risk and the expected shortfall."""
@@ -100,12 +125,13 @@ class _Measurer:
         exact, why_not = (
             attempt(lambda: float(law.expected_shortfall(level))) if law else (None, why)
         )
-        figure = expected_shortfall(totals, model, horizon, level)
+        at_risk, figure = totals.quantile(level), expected_shortfall(totals, model, horizon, level)
         if math.isinf(mean_total(model, horizon)):
             exact, why_not = math.inf, ""
         if quantile is not None:
-            label = f"{self.name}: total beyond its {level:g} quantile"
-            truth.compare_tail(self.analysis, label, totals, law, quantile)
+            p_value = truth.tail_p_value(totals, law, quantile)
+            if self.fails(f"total beyond its {level:g} quantile", p_value):
+                at_risk = figure = _WITHHELD
         beyond = totals.paths * (1 - level)
         if law and exact is not None and beyond >= _FEWEST_FOR_A_NORMAL_TEST:
             # The mean of a few excesses is skewed, and the exact value has an error of its own.
@@ -113,8 +139,9 @@ class _Measurer:
             allowed = math.hypot(error, law.error * quantile / (1 - level), 1e-5 * exact)
             label = f"{self.name}: expected shortfall at {level:g}"
             self.analysis.compare(label, figure.estimate - exact, allowed)
+            figure = _WITHHELD if label in self.sample.refuted else figure
         return (
-            self.row("value_at_risk", totals.quantile(level), quantile, why, at=level),
+            self.row("value_at_risk", at_risk, quantile, why, at=level),
             self.row("expected_shortfall", figure, exact, why_not, at=level),
         )
 
@@ -129,11 +156,7 @@ class _Measurer:
 
 
 def measure(
-    analysis: Analysis,
-    name: str,
-    sample: Sample,
-    rare: Mapping[float, Sample],
-    levels: Sequence[float],
+    analysis: Analysis, name: str, sample: Sample, evidence: Evidence, levels: Sequence[float]
 ) -> Portfolio:
     """The rows of one model. Its checks, under ``name``, are added to the analysis."""
     measurer = _Measurer(analysis, name, sample)
@@ -141,8 +164,10 @@ def measure(
     ruined = zip(sample.experiment.capitals, sample.summary["ruined"].tolist(), strict=True)
     at_risk, shortfalls = zip(*(measurer.total(totals, level) for level in levels), strict=True)
     rows = {
-        "ruin_probability": [measurer.ruin(u, int(hits), rare.get(u)) for u, hits in ruined],
-        "required_capital": [measurer.capital(losses, level) for level in levels],
+        "ruin_probability": [measurer.ruin(u, int(hits), evidence) for u, hits in ruined],
+        "required_capital": [
+            measurer.capital(losses, *each) for each in zip(levels, evidence.required, strict=True)
+        ],
         "value_at_risk": list(at_risk),
         "expected_shortfall": list(shortfalls),
         "mean": add_moments(analysis, sample)[:1],

@@ -1,0 +1,89 @@
+"""Exact bounds on a ruin probability, for any model.
+
+A path whose total is past the barrier at one time t is ruined, and a ruined path has a total above
+the capital: P(S(t) > u + premium by t) ≤ ψ(u, T) ≤ P(S(T) > u). After an empty start
+ψ ≤ exp(−θ†u), which is Lundberg's inequality. After a stationary one ψ(0, ∞) is the mean claim rate
+over the premium rate. See Asmussen and Albrecher, Ruin Probabilities, 2010.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from hawkes_sim import limits
+from hawkes_sim.model import Model, capabilities
+from hawkes_sim.model.cluster_total import claim_rate
+from hawkes_sim.model.premium import Premium
+from hawkes_sim.studies.analysis import attempt
+
+_TAIL_ERROR = 2e-3
+"""Twice the greatest relative error that ``log_tail`` lets pass."""
+
+_MOST_STEPS = 5
+"""Each time that is tried costs an exact law. Any time gives a bound, so few are lost by this."""
+
+_UNKNOWN = (-math.inf, 0.0)
+
+
+def _log(chance: float) -> float:
+    return math.log(min(chance, 1.0)) if chance > 0 else -math.inf
+
+
+def _tail(model: Model, t: float, level: float) -> tuple[float, float]:
+    """An interval that holds log P(S(t) > level)."""
+    from hawkes_sim.exact.distribution import total_law
+    from hawkes_sim.exact.tail import log_tail
+
+    if not capabilities.heavy_law(model):
+        value, _ = attempt(lambda: log_tail(model, t, level))
+        return _UNKNOWN if value is None else (value - _TAIL_ERROR, min(value + _TAIL_ERROR, 0.0))
+    law, _ = attempt(lambda: total_law(model, t))
+    if law is None:
+        return _UNKNOWN
+    chance = 1 - float(law.cdf(level))
+    return _log(chance - 2 * law.error), _log(chance + 2 * law.error)
+
+
+def _by_one_immigrant(model: Model, capital: float, premium: Premium, horizon: float) -> float:
+    """The chance that an immigrant's own claim is past the barrier: it needs no exact law."""
+    if not model.payment.immigrants:
+        return -math.inf
+    times = min(horizon, 1e12) * np.geomspace(1e-15, 1, 1000)
+    chances = model.payment.law.sf(capital + premium(times))
+    return _log(-math.expm1(-model.immigration.rate * float(np.diff(times, prepend=0) @ chances)))
+
+
+def _at_the_best_time(model: Model, capital: float, premium: Premium, horizon: float) -> float:
+    """Climb by factors of 2, from the time at which the premium's margin matches the capital."""
+    margin = (premium.rate or 0.0) - claim_rate(model)
+    size = max(capital, float(model.payment.law.isf(0.1)))
+    time = min(size / margin if margin > 0 and size else math.inf, horizon)
+    if math.isinf(time):
+        return -math.inf
+
+    @cache
+    def bound(t: float) -> float:
+        return _tail(model, t, capital + float(premium(np.array([t]))[0]))[0]
+
+    for _ in range(_MOST_STEPS):
+        before, time = time, max((time, time / 2, min(2 * time, horizon)), key=bound)
+        if time == before:
+            break
+    return bound(time)
+
+
+def ruin_bounds(model: Model, capital: float, premium: Premium) -> tuple[float, float]:
+    """An interval that holds log ψ(capital) over the premium's horizon."""
+    horizon, rate = premium.horizon, premium.rate
+    terms = model, capital, premium, horizon
+    lows, highs = [_by_one_immigrant(*terms), _at_the_best_time(*terms)], [0.0]
+    if math.isfinite(horizon):
+        highs.append(_tail(model, horizon, capital)[1])
+    if rate and model.immigration.stationary:
+        highs.append(_log(claim_rate(model) / rate))
+        if capital == 0 and math.isinf(horizon):
+            lows.append(highs[-1])
+    elif rate and (theta := attempt(lambda: limits.lundberg_exponent(model, rate))[0]):
+        highs.append(-theta * capital)
+    return min(max(lows), *highs), min(highs)
