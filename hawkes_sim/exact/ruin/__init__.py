@@ -41,10 +41,13 @@ def _known(model: Model, capitals: Floats, premium: Premium) -> Floats:
     return np.where(capitals < 0, 0.0, np.where(np.isinf(capitals), -math.inf, logs))
 
 
-def _methods(premium: Premium) -> list[type[_Plan]]:
+def _methods(model: Model, premium: Premium) -> list[type[_Plan]]:
     if math.isinf(premium.horizon):
         return [DoubleTransform]
-    return [Extrapolation, DoubleTransform] if premium.rate else [Extrapolation]
+    # With no premium, atoms make ψ jump, and an inversion would give the middle of a jump.
+    atoms = model.payment.law.atoms_between(0, math.inf)
+    continuous = premium.rate or (premium.rate == 0 and not (atoms and atoms[0].size))
+    return [Extrapolation, DoubleTransform] if continuous else [Extrapolation]
 
 
 def _plans(
@@ -71,7 +74,7 @@ def cost(
 ) -> Cost:
     """The estimated seconds and bytes of ``solve``. It is deterministic, and imports no Numba."""
     plans = _plans(
-        model, _with_first_premium(capitals, premium), premium, tolerance, _methods(premium)
+        model, _with_first_premium(capitals, premium), premium, tolerance, _methods(model, premium)
     )
     return in_turn([plan.cost for _, plan in plans])
 
@@ -94,7 +97,7 @@ def solve(
         AccuracyError: The cost is above ``most_seconds`` from the start.
     """
     capitals = _with_first_premium(capitals, premium)
-    plans = _plans(model, capitals, premium, tolerance, _methods(premium))
+    plans = _plans(model, capitals, premium, tolerance, _methods(model, premium))
     seconds, memory = in_turn([plan.cost for _, plan in plans])
     if memory > MOST_BYTES:
         raise AccuracyError(
@@ -107,17 +110,21 @@ def solve(
             f"{most_seconds:g}. Raise most_seconds or tolerance, or simulate"
         )
     logs, errors = _known(model, capitals, premium), np.zeros(capitals.shape)
-    budget = Budget(most_seconds - seconds)
-    for where, plan in plans:
-        budget.seconds += plan.cost.seconds
-        logs[where], errors[where] = plan.solve(budget)
-    for where, plan in plans:
-        failed = where[~(errors[where] <= tolerance)]
-        if others := [each for each in _methods(premium) if not isinstance(plan, each)]:
-            for some, other in _plans(model, capitals[failed], premium, tolerance, others):
-                if other.cost.seconds <= budget.seconds and other.cost.bytes <= MOST_BYTES:
-                    found, error = other.solve(budget)
-                    better = error < errors[failed[some]]
-                    logs[failed[some][better]] = found[better]
-                    errors[failed[some][better]] = error[better]
+    errors[np.isnan(logs)], budget = math.inf, Budget(most_seconds - seconds)
+    waiting = [(where, plan, _methods(model, premium), True) for where, plan in plans]
+    for where, plan, methods, promised in waiting:
+        if promised:
+            budget.seconds += plan.cost.seconds
+        elif plan.cost.seconds > budget.seconds or plan.cost.bytes > MOST_BYTES:
+            continue
+        found, error = plan.solve(budget)
+        better = ~(errors[where] < error)
+        logs[where[better]], errors[where[better]] = found[better], error[better]
+        # What failed gets a plan of its own if it is much smaller, and otherwise the other method.
+        failed = where[errors[where] > tolerance]
+        if failed.size and capitals[failed].max() >= capitals[where].max() / 2:
+            methods = [each for each in methods if not isinstance(plan, each)]
+        if methods:
+            again = _plans(model, capitals[failed], premium, tolerance, methods)
+            waiting += [(failed[some], other, methods, False) for some, other in again]
     return Solution(np.minimum(logs, 0), errors)

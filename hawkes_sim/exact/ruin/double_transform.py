@@ -78,6 +78,7 @@ class DoubleTransform:
         log_bounds = self.bound.log_bound(capitals)
         losses = self.growth - self.tilt * capitals - log_bounds
         self.served = losses <= max(losses[capitals.argmax()], 0) + 4
+        self.served &= (capitals > 0) | bool(self.rate or not top)
         self.capitals, self.loss = capitals[self.served], float(losses[self.served].max())
         self.log_least = float(log_bounds.min())
         self.damping = math.log(1 / tolerance) + 4 + (0 if self.heavy else np.clip(self.loss, 0, 8))
@@ -128,10 +129,10 @@ class DoubleTransform:
         return np.unique(np.concatenate(edges))
 
     def _work(self, at: _Resolution) -> Cost:
-        """The constants are from a 2.7 GHz core with AVX-512."""
+        """Estimated seconds and bytes. The constants were timed on an AMD EPYC core."""
         chain = self.bound.chain(self.tolerance / 10, at.widenings)
         line = 40.0 * len(self._edges(at.window, 1 / self.reach))
-        contour = 600.0 + 30 * at.terms
+        contour = (400.0 + 15 * at.terms) * bool(self.rate)
         rounds = min(chain.states + 2, 12 + math.sqrt(chain.states)) + 4
         solves = at.terms * (line + contour * rounds) * chain.states * (chain.band + 6) * 4e-10
         closed = self.model.payment.law.closed_transform(np.zeros(1, complex)) is not None
@@ -142,6 +143,8 @@ class DoubleTransform:
 
     @cached_property
     def cost(self) -> Cost:
+        if not (self.rate or self.capitals.any()):
+            return Cost(math.inf, 0.0)
         return in_turn([self._work(self.first), self._work(self.first._replace(widenings=1))])
 
     def _new_transform(self, terms: int, widenings: int) -> Any:
@@ -158,6 +161,8 @@ class DoubleTransform:
         Claims that are close to a lattice bring ruin in beats, too quick for the series to show.
         """
         law = self.model.payment.law
+        if not self.rate:
+            return 0.0
         if span := lattice_span(law):
             return span / self.rate / 4
         omega = np.linspace(0, 60, 1200)[1:] / positive_median(law)
@@ -173,7 +178,7 @@ class DoubleTransform:
         transform, offspring = self._transform(at.terms, at.widenings), self.model.offspring
         kills, nudge = transform.kills, 0.9 ** (at.widenings % 2)
         gap = kills[0].real or (offspring.decay or math.inf) * (1 - offspring.mean)
-        line = min(1 / self.reach, gap / 2 / self.rate) * nudge
+        line = nudge / max(self.reach, 2 * self.rate / gap)
         if self.tilt:
             line = (nudge - 1) / self.reach - self.tilt
         scale, horizon = 0.0, np.ones((3, 1))
@@ -185,7 +190,7 @@ class DoubleTransform:
         half = self._edges(at.window, line) / nudge
         mesh = bisect(
             lambda omega: transform(line + 1j * omega), np.concatenate([-half[::-1], [0], half]),
-            1e-7, max(1e-5 * self.tolerance * math.exp(min(log_size, 0)), 1e-17),
+            1e-7, max(1e-5 * self.tolerance * math.exp(min(log_size, 0)), 1e-17), transform.room,
         )  # fmt: skip
         terms = mesh.values * mesh.weights / (2 * np.pi)
         rounding = 2e-16 * np.abs(horizon[0]) @ np.abs(terms)
@@ -198,7 +203,8 @@ class DoubleTransform:
                 windows = scipy.special.erfc(12 * turns[near] / ends - 6) / 2
                 by_kill = terms[:, near] @ (windows * np.exp(1j * mesh.nodes[near] * capital)).T
                 floor = (
-                    rounding[near] @ (1 + turns[near] / 8) + mesh.missed * np.abs(horizon[0]).sum()
+                    rounding[near] @ (1 + turns[near] / 8)
+                    + mesh.missed[near].sum() * np.abs(horizon[0]).sum()
                 )
             else:
                 by_kill = (

@@ -6,8 +6,8 @@ would spoil that, and each is taken out:
 - The premium earned by the horizon is a whole number of cells.
 - Where the premium is flat, its place within a cell matters at order h. The lattice's phase is then
   averaged over, with one sweep between each two phases at which a flat crosses a point.
-- Atoms put kinks and jumps in ψ. If they have a common unit, ruin through atoms alone is found
-  exactly on that lattice, and only the rest is extrapolated.
+- Atoms put kinks and jumps in ψ. If they have a common unit, the paths with no other claim are
+  solved exactly on that lattice, and only the rest is extrapolated.
 
 What roughness remains shows in the last two changes of the extrapolated value, which are the error.
 """
@@ -20,6 +20,7 @@ import numpy as np
 from hawkes_sim.exact.lattice import common_unit, density_breaks, positive_median
 from hawkes_sim.exact.ruin.chernoff import WIDENING, Chernoff, chernoff
 from hawkes_sim.exact.ruin.lattice_claims import Part
+from hawkes_sim.exact.ruin.premium_shape import premium_shape
 from hawkes_sim.exact.ruin.solution import (
     Budget,
     Cost,
@@ -38,17 +39,6 @@ _CELLS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 76
 _MOST_PHASES = 12
 
 
-def _flat_levels(premium: Premium) -> Floats:
-    """The amounts, beyond that at time 0, at which the premium stays for a while."""
-    if premium.rate is not None:
-        return np.empty(0) if premium.rate else np.zeros(1)
-    times, amounts = premium.polyline
-    steps, rise = np.diff(times), amounts[-1] - amounts[0]
-    flat = np.diff(amounts) * premium.horizon <= 1e-3 * rise * steps
-    starts, stops = np.flatnonzero(np.diff(flat, prepend=False, append=False)).reshape(-1, 2).T
-    return amounts[stops[times[stops] - times[starts] > 1e-3 * premium.horizon]] - amounts[0]
-
-
 def _lagrange(nodes: Floats, at: Floats) -> Floats:
     """The weights of polynomial interpolation, along a new last axis."""
     gaps, same = nodes[:, None] - nodes, np.eye(len(nodes), dtype=bool)
@@ -61,7 +51,7 @@ class Extrapolation:
     def __init__(self, model: Model, capitals: Floats, premium: Premium, tolerance: float) -> None:
         self.model, self.premium, self.tolerance = model, premium, tolerance
         self.top, self.rise = float(capitals.max()), float(premium.knots[-1] - premium.knots[0])
-        self.flats, law = _flat_levels(premium), model.payment.law
+        (self.flats, self.slow, smooth), law = premium_shape(premium), model.payment.law
         self.scale = positive_median(law)
         rise = chernoff(model, premium, self.top, self.top + self.rise).rise(tolerance / 10)
         self.reach = max(self.top + rise + self.scale, 1.2 * self.top + 12 * self.scale)
@@ -80,9 +70,14 @@ class Extrapolation:
         self.served = (tilts >= tilt) & (self._rounding(tilt, capitals) <= spare + 1)
         self.served[capitals == self.top] = True
         self.capitals, self.doubtful = capitals[self.served], False
-        atoms = law.atoms_between(0, self.top + self.rise + self.scale)
+        self.most = self.top + self.rise
+        atoms = law.atoms_between(0, self.most + self.scale)
         self.atoms = np.empty(0) if atoms is None else atoms[0]
-        self.rough = bool(self.atoms.size or density_breaks(law).size or premium.rate is None)
+        # Whether every claim that can be survived is an atom.
+        self.atomic = all(
+            each.discrete or each.support[0] >= self.most for _, each in law.components
+        )
+        self.rough = bool(self.atoms.size or density_breaks(law).size or not smooth)
 
     def _reach(self, widenings: int) -> float:
         return self.reach * WIDENING ** (widenings / 2)
@@ -109,7 +104,9 @@ class Extrapolation:
     def _length(self) -> float:
         """Twice the coarsest span: it resolves a typical claim, and the tilt."""
         law, tilt = self.model.payment.law, self._bound(0).tilt
-        length = min(self.scale, 1 / (tilt or 1e-300)) * 2
+        length = min(self.scale, 1 / (tilt or 1e-300)) * (
+            3 if self._bound(0).claim_count > 100 else 2
+        )
         if not law.discrete and self._bound(0).claim_count < 30:
             low, high = law.isf(law.sf(0.0) * np.array([0.9, 0.1]))
             length = min(length, max(float(high - low), length / 4))
@@ -118,13 +115,31 @@ class Extrapolation:
         return self.rise / math.ceil(self.rise / length) if self.rise > length / 4 else length
 
     @cached_property
+    def _atoms_matter(self) -> bool:
+        """Whether paths with no claim but atoms are likely enough to roughen ψ."""
+        law, immigrants = self.model.payment.law, self.model.immigration.integral
+        if self.atomic or not self.atoms.size:
+            return self.atomic
+        others = sum(share for share, each in law.components if not each.discrete)
+        log_none = -others * self.model.payment.immigrants * immigrants(self.premium.horizon)
+        log_ruin = float(self._bound(0).log_bound(np.array(self.top)))
+        # They are found to an absolute 1e-13 or so. Only a jump is worth a refusal.
+        visible = self.flats.size or log_ruin + math.log(self.tolerance) > -24
+        return bool(visible and log_none > log_ruin + math.log(self.tolerance) - 10)
+
+    @cached_property
     def _unit(self) -> float | None:
         """The lattice of the atoms, if sweeps on it are worth their cost."""
-        unit = common_unit(self.atoms) if self.atoms.size else None
-        if unit is None:
+        unit = common_unit(self.atoms) if self.atoms.size else self.scale
+        if unit is None or not self._atoms_matter:
             return None
         cells = self._length / unit * math.sqrt(len(self._exact_phases(unit)[0]))
         return unit if cells < (2000 if self.flats.size else 100) else None
+
+    @property
+    def _exact(self) -> bool:
+        """Whether only the time steps need refining."""
+        return self.atomic and self._unit is not None
 
     def _exact_phases(self, unit: float) -> tuple[Floats, Floats, Floats]:
         """The capitals' distinct phases on a lattice, and the phase and the cell of each."""
@@ -132,17 +147,20 @@ class Extrapolation:
         phases, which = np.unique(np.round(self.capitals / unit - cells, 11), return_inverse=True)
         return np.maximum(phases, 0), which, cells.astype(int)
 
+    @property
+    def _dithered(self) -> bool:
+        """Whether the premium has flats, or is so small that it is nearly one."""
+        return bool(self.flats.size) or self.rise < self._length / 2
+
     def _phases(self, span: float) -> tuple[Floats, Floats]:
         """The phases to average over, and their weights."""
-        if self.flats.size or self.rise < self._length / 2:
+        if self._dithered:
             cuts = np.unique(np.round(-np.append(self.flats, [0, self.rise]) / span, 6) % 1)
             edges = np.append(cuts, 1)
             if len(cuts) > _MOST_PHASES:
                 edges = np.linspace(0, 1, _MOST_PHASES + 1)
             return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-        # Where the premium starts or ends slowly, the middle of a cell should be there.
-        ends = np.diff(self.premium(self.premium.horizon * np.array([0, 0.02, 0.98, 1])))[::2]
-        return np.array([0.5 * (ends.min() < 0.006 * self.rise)]), np.ones(1)
+        return np.array([0.5 * self.slow]), np.ones(1)
 
     def _lattices(self, level: int, widenings: int) -> list[Lattice]:
         """The sweeps of one level."""
@@ -152,21 +170,26 @@ class Extrapolation:
             tilt = float(self._tilts(self.capitals, widenings).min())
             growth = bound.growth(max(tilt, bound.tilt / 2), chain.states) * self.premium.horizon
             step = self.premium.horizon / (2 + growth + math.sqrt(bound.claim_count))
-            self._cut_offs[widenings] = Lattice(chain, 0.0, 0.0, reach, tilt, step, "all")
+            self._cut_offs[widenings] = Lattice(chain, 0.0, 0.0, reach, tilt, step)
         base, span = self._cut_offs[widenings], self._length / _CELLS[level]
         base = base._replace(longest_step=base.longest_step * 2 / _CELLS[level])
-        parts: list[Part] = ["all"]
-        exact = []
-        if self._unit:
-            parts = [] if self.model.payment.law.discrete else ["all", "atoms"]
-            base_exact = base._replace(span=self._unit, part="exact atoms")
-            exact = [base_exact._replace(phase=each) for each in self._exact_phases(self._unit)[0]]
-        elif self.atoms.size and self.flats.size and not self.model.payment.law.discrete:
-            parts = ["all", "atoms"]
-        phases = self._phases(span)[0]
-        return exact + [
-            base._replace(span=span, phase=phase, part=part) for part in parts for phase in phases
-        ]
+        base = base._replace(averaged=self.slow and not self._dithered)
+        shared = [base._replace(span=span, phase=phase) for phase in self._phases(span)[0]]
+        if not (self._unit or (self._atoms_matter and self.flats.size and not self.atomic)):
+            return shared
+        atoms = base._replace(part=Part(self.most + self.scale))
+        if self._exact:
+            shared = []
+        else:  # The other claims leave a constant, which only strong damping keeps from wrapping.
+            reach = 4 * (self.most + 4 * self._length)
+            atoms = atoms._replace(reach=reach, tilt=-30 / reach, only_its_claims=True)
+            shared += [atoms._replace(span=span, phase=each.phase) for each in shared]
+        if not self._unit:
+            return shared
+        atoms = atoms._replace(
+            span=self._unit, part=atoms.part._replace(exact=True), averaged=False
+        )
+        return [atoms._replace(phase=each) for each in self._exact_phases(self._unit)[0]] + shared
 
     def _work(self, level: int, widenings: int) -> Cost:
         return in_turn(
@@ -177,99 +200,120 @@ class Extrapolation:
     def cost(self) -> Cost:
         """The levels that such models were seen to need, and the check of the cut-offs."""
         digits = math.log10(1 / self.tolerance)
-        levels = 1.5 + 0.75 * digits + (max(digits - 3, 0) if self.rough else 0)
-        if self._unit and self.model.payment.law.discrete:
+        levels = 1.7 + 0.65 * digits + (max(digits - 3, 0) if self.rough else 0)
+        if self._exact:
             levels = 1 + 0.75 * digits
         levels = min(max(round(levels), 3), len(_CELLS))
         return in_turn([self._work(0, 1)] + [self._work(level, 0) for level in range(levels)])
 
+    def _read(self, lattice: Lattice, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """A sweep's tilted values at the capitals; their change with the degree of interpolation;
+        how much that magnifies rounding; and their range over the points that it uses."""
+        place, found = self.capitals / lattice.span - lattice.phase, []
+        for points in (4, 6) if self.rough else (8, 10):
+            first = np.maximum(np.floor(place).astype(int) + 1 - points // 2, 0)
+            cells = first[:, None] + np.arange(points)
+            factors = np.exp(lattice.tilt * lattice.span * (place[:, None] - cells))
+            near, weights = values[cells] * factors, _lagrange(np.arange(points), place - first)
+            if self._atoms_matter:  # Linearly, so that the atoms' jumps cancel between sweeps.
+                found.append((weights * near).sum(axis=1))
+            else:
+                found.append(np.exp((weights * np.log(near)).sum(axis=1)))
+        noise = (np.abs(weights) * factors).sum(axis=1)
+        return found[1], found[1] - found[0], noise, np.ptp(near, axis=1)
+
     def _level(self, level: int, widenings: int) -> tuple[Floats, Floats]:
         """log ψ on one level's lattices, and the error that extrapolation cannot see."""
-        capitals, lattices = self.capitals, self._lattices(level, widenings)
-        total, error, order = (
-            np.zeros(len(capitals)),
-            np.zeros(len(capitals)),
-            6 if self.rough else 10,
-        )
-        growth = math.exp(self._growth(min(lattices[0].tilt, 0), widenings))
+        lattices, tilt = self._lattices(level, widenings), self._cut_offs[widenings].tilt
+        # Sums are held as ψ·exp(tilt·capital), which neither overflows nor underflows.
+        total, change, error = np.zeros((3, len(self.capitals)))
         for i, lattice in enumerate(lattices):
             values, rounding = sweep(lattice, self.premium)
-            rounding *= growth
-            tilt, place = lattice.tilt * lattice.span, capitals / lattice.span - lattice.phase
-            # All is held as ψ·exp(tilt·capital), which neither overflows nor underflows.
-            offset = math.exp(tilt * lattice.phase)
-            if lattice.part == "exact atoms":
+            rounding *= math.exp(self._growth(min(lattice.tilt, 0), widenings))
+            share = np.exp((tilt - lattice.tilt) * self.capitals)
+            share *= math.exp(lattice.tilt * lattice.span * lattice.phase)
+            if lattice.only_its_claims:
+                error += np.exp(lattice.tilt * lattice.reach + tilt * self.capitals)
+            if lattice.part.exact:
                 _, which, cells = self._exact_phases(lattice.span)
-                total += (which == i) * values[cells] * offset
-                error += (which == i) * rounding * offset
+                total += (which == i) * share * values[cells]
+                error += (which == i) * share * rounding
                 continue
-            found = []
-            for points in (order, order - 2):
-                first = np.maximum(np.floor(place).astype(int) + 1 - points // 2, 0)
-                cells = first[:, None] + np.arange(points)
-                near = values[cells] * np.exp(tilt * (place[:, None] - cells)) * offset
-                weights = _lagrange(np.arange(float(points)), place - first)
-                if self._unit or lattice.part == "atoms":
-                    found.append((weights * near).sum(axis=1))
-                else:
-                    found.append(np.exp((weights * np.log(near)).sum(axis=1)))
-            phases, shares = self._phases(lattice.span)
-            share = float(shares[phases == lattice.phase][0])
-            if self.flats.size and self.atoms.size and not self._unit:
-                # ψ has jumps that no lattice locates, and any of them may lie between these points.
-                error += share * np.ptp(near, axis=1) * (lattice.part == lattices[-1].part)
-                if lattice.part == "atoms":
-                    continue
-            total += share * found[0] * (1 if lattice.part == "all" else -1)
-            error += share * rounding * offset * np.abs(weights).sum(axis=1)
-            if not self._unit:
-                error += share * np.abs(found[0] - found[1])
-        return np.log(total) - lattices[0].tilt * capitals, error / total
+            phases, weights = self._phases(lattice.span)
+            share *= weights[phases == lattice.phase][0]
+            value, moved, noise, spread = self._read(lattice, values)
+            error += share * rounding * noise
+            if self.flats.size and not self._unit and (self.atomic or lattice.only_its_claims):
+                # ψ has jumps that no lattice locates, and any of them may lie among these points.
+                error += share * spread / 3
+            if lattice.only_its_claims:
+                share *= -1 if self._unit else 0
+            total, change = total + share * value, change + share * moved
+        errors = np.abs(3 * error / total) + np.abs(change / total)
+        return np.log(total) - tilt * self.capitals, errors
 
     def solve(self, budget: Budget) -> Solution:
-        """Widen the cut-offs and then refine the lattice, while the budget lasts."""
+        """Widen the cut-offs and then refine the lattice, while the budget lasts.
+
+        It stops early if only much smaller capitals are left, since shorter lattices serve those.
+        """
         widenings = 0
         budget.spend(in_turn([self._work(0, 0), self._work(0, 1)]))
         with np.errstate(all="ignore"):
             logs, unseen = self._level(0, 0)
-            while True:
+            for _ in range(8):
                 wider = self._level(0, widenings + 1)
                 cut = cut_off_error(self.model, wider[0], logs, finite=True)
-                if (cut < self.tolerance / 3).all() or widenings > 6:
-                    break
                 finer = in_turn([self._work(level, widenings + 1) for level in (1, 2, 3)])
+                if not (cut > self.tolerance / 3)[np.isfinite(cut)].any() or widenings == 7:
+                    break
                 if not budget.spend(self._work(0, widenings + 2), keep=finer):
                     break
                 (logs, unseen), widenings = wider, widenings + 1
-            found, best, error = [logs], [logs], np.full(len(logs), math.inf)
+            found, best = [logs], [logs]
+            result, error = logs.copy(), np.full(len(logs), math.inf)
             for level in range(1, len(_CELLS)):
                 if not budget.spend(self._work(level, widenings)):
                     break
                 floor, (logs, unseen) = unseen, self._level(level, widenings)
+                if np.isinf(cut).any() and level < 4:  # The coarser lattice was too rough to tell.
+                    wider = self._level(level, widenings + 1)
+                    cut = np.fmin(cut, cut_off_error(self.model, wider[0], logs, finite=True))
                 found.append(logs)
                 best.append(self._extrapolate(found))
-                if level > 1:
-                    change = self._change(best)
-                    error = np.nan_to_num(
-                        change + 3 * np.abs(unseen) + cut, nan=math.inf, posinf=math.inf
-                    )
-                    stuck = (unseen >= floor) & (
-                        3 * unseen > np.maximum(self.tolerance, change / 3)
-                    )
-                    stuck |= (cut > self.tolerance) & (change < cut)
-                    if ((error <= self.tolerance) | stuck | np.isnan(logs + found[-2])).all():
-                        break
-        return Solution(best[-1], error)
+                if level < 2:
+                    continue
+                change = self._change(best)
+                new = np.nan_to_num(change + unseen + cut, nan=math.inf, posinf=math.inf)
+                open_ = (error > self.tolerance) | (new < error)
+                result[open_], error[open_] = best[-1][open_], new[open_]
+                stuck = (
+                    (unseen >= floor) & (unseen > np.maximum(self.tolerance, change)) & (level > 5)
+                )
+                stuck |= (cut > self.tolerance) & (change < cut) & (level > 2)
+                left = self.capitals[(error > self.tolerance) & ~stuck]
+                if not left.size or (level > 3 and left.max() + self.rise < self.most / 3):
+                    break
+        return Solution(result, error)
 
     def _extrapolate(self, found: list[Floats]) -> Floats:
-        if self._unit and self.model.payment.law.discrete:
-            return found[-1]  # Only the time steps were refined.
+        if self._exact:
+            return found[-1]
         used = min(len(found), 3 if self.rough else 5)
         squares = 1 / np.array(_CELLS[: len(found)][-used:]) ** 2
         return _lagrange(squares, np.array(0.0)) @ np.array(found[-used:])
 
     def _change(self, best: list[Floats]) -> Floats:
-        """What the extrapolated value may still change by. The last change can be small by luck."""
+        """What the extrapolated value may still change by. The last change can be small by luck.
+
+        A cluster that is quicker than a cell leaves a small error of order h, and so do kinks.
+        Up to three times the last change is then still to come.
+        """
         last, before = relative_gap(best[-1], best[-2]), relative_gap(best[-2], best[-3])
-        to_come = np.clip(last / np.maximum(before - last, 1e-300), 1, 3)
-        return np.maximum(last * to_come, before / (2 if self.rough else 20))
+        if self._exact:
+            return np.maximum(last, before / 8)
+        span, decay = self._length / _CELLS[len(best) - 1], self.model.offspring.decay or 0.0
+        if self.rough or decay * self.premium.horizon * span > self.rise / 2 > 0:
+            return np.maximum(4 * last, before / (1 if self.rough else 6))
+        to_come = np.clip(last / np.maximum(before - last, 1e-300), 1.5, 4)
+        return np.maximum(last * to_come, before / 20)

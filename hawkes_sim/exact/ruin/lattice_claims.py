@@ -5,16 +5,24 @@ variance (Gerber's local moment matching). An atom is shared among three so that
 variance wherever it lies. The error is then a smooth function of h, and can be extrapolated away.
 """
 
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
 from hawkes_sim.exact.ruin.truncated_chain import TruncatedChain, density_nodes, poisson_terms
 from hawkes_sim.model.laws.base import Floats
 
-Part = Literal["all", "atoms", "exact atoms"]
-"""With ``atoms`` only, a path that meets any other claim is dropped, and not counted as ruined.
-``exact atoms`` are multiples of the span, and are not shared."""
+
+class Part(NamedTuple):
+    """Which claims go on the lattice. Any other brings ruin.
+
+    Attributes:
+        atoms_up_to: If given, only the atoms up to this size do.
+        exact: Whether the atoms are multiples of the span, and so are not shared.
+    """
+
+    atoms_up_to: float | None = None
+    exact: bool = False
 
 
 def lattice_claims(
@@ -22,26 +30,24 @@ def lattice_claims(
 ) -> tuple[Floats, Floats]:
     """P(j cells, k driven children) by k and j < size, and P(more than j cells) by j."""
     law, per_claim = chain.model.payment.law, chain.model.offspring.per_claim
-    top = span * (size + 1)
+    top = span * (size + 1) if part.atoms_up_to is None else part.atoms_up_to
     values, weights = law.atoms_between(-1, top) or (np.empty(0), np.empty(0))
-    if part == "exact atoms":
-        pieces = [(np.round(values / span), values, weights)]
+    beyond, cells = float(law.sf(top)), values / span
+    if part.exact:
+        pieces = [(np.round(cells), values, weights)]
     else:
-        middle = np.maximum(np.round(values / span), 1)
-        d = values / span - middle
+        middle = np.maximum(np.round(cells), 1)
+        d = cells - middle
         # An atom near 0 cannot gain that variance, and one at 0 should gain none.
-        square = d * d + np.minimum(values / span, 1 / 6) * np.minimum(
-            1, 1 - values / span * (d < -5 / 6)
-        )
+        square = d * d + np.minimum(cells * (1 - cells * (cells < 0.5)), 1 / 6)
         shares = (square - d) / 2, 1 - square, (square + d) / 2
         pieces = [(middle + i - 1, values, weights * share) for i, share in enumerate(shares)]
-    if part == "all":
-        beyond = float(law.sf(top))
+    if part.atoms_up_to is None:
         values, weights = density_nodes(law, span * np.arange(size + 2.0), 6)
         above, below = np.modf(values / span)
         pieces += [(below, values, weights * (1 - above)), (below + 1, values, weights * above)]
     else:
-        beyond = float((law.atoms_between(top, np.inf) or ((), np.zeros(1)))[1].sum())
+        beyond += sum(w * float(each.cdf(top)) for w, each in law.components if not each.discrete)
     places, values, weights = (np.concatenate(each) for each in zip(*pieces, strict=True))
     places, terms = np.minimum(places, size).astype(int), chain.driven_terms
     joint = np.array(

@@ -254,12 +254,15 @@ def advance(state: Any, laws: Any, lanes: int, steps: Any, poles: Any, residues:
     """
     blocks, states = state.shape[:2]
     alpha, gamma, new, sums, edge = _workspace(states, laws)
+    spare = np.zeros(new.shape)
     for step in range(len(steps)):
         nu, paid, beta, shifts = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3]
         for i in range(blocks):
             if step and steps[step - 1, 3]:
                 _shift(state[i], edge, laws[i])
-            for j in range(len(poles)):
+            if nu == 0 and beta == 0:  # The premium jumps, and no time passes.
+                _move(state[i], new, spare)
+            for j in range(len(poles) if nu or beta else 0):
                 _add_solution(
                     new, state[i], laws[i], alpha, gamma, nu, paid, beta,
                     poles[j], 1 / poles[j], residues[j],

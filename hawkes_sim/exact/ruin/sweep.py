@@ -17,6 +17,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from hawkes_sim.exact.ruin.lattice_claims import Part, lattice_claims
+from hawkes_sim.exact.ruin.premium_shape import INSTANT, crossings
 from hawkes_sim.exact.ruin.truncated_chain import TruncatedChain
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.premium import Premium
@@ -39,28 +40,34 @@ class Lattice(NamedTuple):
     reach: float
     tilt: float
     longest_step: float
-    part: Part
+    part: Part = Part()
+    only_its_claims: bool = False
+    averaged: bool = False
 
     @property
     def size(self) -> int:
         return max(2 * math.ceil(self.reach / self.span / 2), 4)
 
     def work(self, premium: Premium) -> tuple[float, float]:
-        """Estimated seconds and bytes. The constants are from a 2.7 GHz core with AVX-512."""
+        """Estimated seconds and bytes. The constants were timed on an AMD EPYC core."""
         chain, rise = self.chain, premium.knots[-1] - premium.knots[0]
         shifts, least = rise / self.span, premium.horizon / self.longest_step
-        steps = 1 + (
-            max(shifts, 1) * math.ceil(least / max(shifts, 1)) if premium.rate else shifts + least
+        if premium.rate is None:
+            times, amounts = np.diff(premium.polyline)
+            jumps = float(amounts[times < INSTANT * premium.horizon].sum()) / self.span
+            steps = 1 + shifts + least - jumps * (1 - 2 / (chain.band + 6))
+        else:
+            steps = 1 + max(shifts, 1) * math.ceil(least / max(shifts, 1))
+        per_cell = (
+            steps * chain.states * (chain.band + 6) * 6e-10 + 1.5e-6 * chain.driven_terms + 2e-6
         )
-        per_cell = steps * chain.states * (chain.band + 6) * 5e-10 + 1e-6 * chain.driven_terms
-        return 1e-3 + self.size * per_cell, self.size * (8.0 * chain.states + 80 * chain.band + 800)
+        return 2e-3 + self.size * per_cell, self.size * (8.0 * chain.states + 80 * chain.band + 800)
 
 
 def _steps(lattice: Lattice, premium: Premium) -> Floats:
     """The rows that ``advance`` takes, from the horizon back to 0."""
-    (low, high), model = premium.knots[[0, -1]], lattice.chain.model
-    cells = np.arange(1, (high - low) / lattice.span + lattice.phase - 1e-9) - lattice.phase
-    shifts = np.minimum(premium.inverse(low + cells * lattice.span), premium.horizon)
+    model = lattice.chain.model
+    shifts = crossings(premium, lattice.span, lattice.phase, averaged=lattice.averaged)
     ends = np.concatenate([[0], shifts, [premium.horizon]])
     parts = np.maximum(np.ceil(np.diff(ends) / lattice.longest_step - 1e-9), 1).astype(int)
     starts = np.append(0, np.cumsum(parts))
@@ -72,7 +79,10 @@ def _steps(lattice: Lattice, premium: Premium) -> Floats:
 
 
 def sweep(lattice: Lattice, premium: Premium) -> tuple[Floats, float]:
-    """ψ·exp(tilt·m·span) for each cell m, and the rounding error of those values."""
+    """ψ·exp(tilt·m·span) for each cell m, and the rounding error of those values.
+
+    For a lattice with ``only_its_claims``, it is the chance of ruin and no other claim at all.
+    """
     from hawkes_sim.exact.ruin import resolvent
 
     chain, size = lattice.chain, lattice.size
@@ -91,4 +101,11 @@ def sweep(lattice: Lattice, premium: Premium) -> tuple[Floats, float]:
     resolvent.advance(state, laws, size // 2, steps, _POLES, _RESIDUES)
     mixed = np.einsum("z,bzcl->bcl", chain.start, state)[:, None]
     values = 2 * (np.fft.ifft(resolvent.unpack_rows(mixed, size // 2)[0], size) / turn).real
-    return values, _ROUNDING * (10 + math.sqrt(len(steps))) * float(np.abs(values).max())
+    rounding = _ROUNDING * (10 + math.sqrt(len(steps))) * float(np.abs(values).max())
+    if lattice.only_its_claims:
+        # The chance of some other claim: the same steps, at ζ = 1 and with no shift.
+        laws = resolvent.table(*chain.transforms(joint.sum(axis=1)[:, None]), 0, tail[-1], 0)
+        state, steps[:, 3] = np.zeros_like(state[:1]), 0
+        resolvent.advance(state, laws, 1, steps, _POLES, _RESIDUES)
+        values -= chain.start @ state[0, :, 0, 0] * np.exp(tilts * np.arange(size))
+    return values, rounding

@@ -23,8 +23,9 @@ from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.numerics.quadrature import Array, gauss_on, ladder, unresolved
 
 _ORDER = 16
-_MOST_PANELS = 1500
-"""No mesh is refined past this many panels, beyond four times its first. It bounds the time."""
+_MOST_ENTRIES = 3e7
+"""Panels times rates q times the entries of a system, beyond which no mesh is refined. It allows
+a second or so."""
 
 
 class Panels(NamedTuple):
@@ -33,25 +34,32 @@ class Panels(NamedTuple):
     nodes: Floats
     weights: Floats
     values: Array
-    missed: float
+    missed: Floats
 
 
-def bisect(f: Callable[[Floats], Array], edges: Floats, rtol: float, atol: float) -> Panels:
-    """Halve panels until a polynomial fits each row of f. A Gauss rule has twice the digits."""
-    low, high, done, missed = edges[:-1], edges[1:], [], 0.0
-    room = _MOST_PANELS + 4 * len(low)
+def bisect(
+    f: Callable[[Floats], Array], edges: Floats, rtol: float, atol: float, room: int
+) -> Panels:
+    """Halve panels until a polynomial fits each row of f, or ``room`` more have been made.
+
+    A Gauss rule then has twice the digits of the fit.
+    """
+    low, high, done = edges[:-1], edges[1:], []
     while len(low):
         nodes, weights = gauss_on(low, high, _ORDER)
-        values = f(nodes.ravel()).reshape(-1, *nodes.shape)
+        parts = np.array_split(nodes, 1 + len(nodes) // 500)
+        values = np.hstack([f(part.ravel()) for part in parts]).reshape(-1, *nodes.shape)
         rest = unresolved(values)
-        bad = ((rest > rtol * np.abs(values).max(axis=-1)) & (rest * (high - low) > atol)).any(0)
-        if (room := room - len(low)) < 2 * bad.sum():
-            missed, bad = float((rest.max(axis=0) * (high - low))[bad].sum()), bad & False
-        done.append((nodes[~bad], weights[~bad], values[:, ~bad]))
+        rest = (rest * (rest > rtol * np.abs(values).max(axis=-1))).max(axis=0) * (high - low)
+        bad = rest > max(atol, np.sort(rest)[-room // 4 - 1] if room // 4 + 1 < len(rest) else 0)
+        bad &= room > 8
+        room -= 2 * int(bad.sum())
+        missed = np.repeat((rest * (rest > atol))[:, None] / _ORDER, _ORDER, axis=1)
+        done.append((nodes[~bad], weights[~bad], missed[~bad], values[:, ~bad]))
         middle = (low + high)[bad] / 2
         low, high = np.append(low[bad], middle), np.append(middle, high[bad])
-    nodes, weights, values = (np.concatenate(each, axis=-2) for each in zip(*done, strict=True))
-    return Panels(nodes.ravel(), weights.ravel(), values.reshape(len(values), -1), missed)
+    nodes, weights, missed, values = (np.concatenate(x, axis=-2) for x in zip(*done, strict=True))
+    return Panels(nodes.ravel(), weights.ravel(), values.reshape(len(values), -1), missed.ravel())
 
 
 class RuinTransform:
@@ -61,7 +69,10 @@ class RuinTransform:
         self.chain, self.rate, self.kills = chain, rate, kills
         nu = chain.model.immigration.rate
         self.rates = nu, nu * chain.model.payment.immigrants, chain.decay
-        self.missed = 0.0
+        entries = len(kills) * (chain.states * (chain.band + 6) + 50) + 5000 * (
+            chain.driven_terms - 1
+        )
+        self.missed, self.room = 0.0, int(np.clip(_MOST_ENTRIES / entries, 800, 40000))
         self.at_zero = self._boundary(rtol)
         """c·W(0), by q and z."""
 
@@ -135,9 +146,11 @@ class RuinTransform:
             side + ladder(min(2 * side, arc / 4), arc, 2.5),
             [2 * side + arc],
         ])  # fmt: skip
-        mesh = bisect(probe, np.concatenate([-half[::-1], [0], half]), rtol, rtol**2)
+        mesh = bisect(
+            probe, np.concatenate([-half[::-1], [0], half]), rtol, rtol**2, self.room // 2
+        )
         s, direction = path(mesh.nodes)
-        self.missed += mesh.missed
+        self.missed += float(mesh.missed.sum())
         return s, self.rate * mesh.weights * direction / (2j * np.pi)
 
     def _stationary(self) -> Floats:
@@ -156,6 +169,8 @@ class RuinTransform:
 
     def _boundary(self, rtol: float) -> Array:
         states, (_, paid, beta) = self.chain.states, self.rates
+        if not self.rate:
+            return np.zeros((len(self.kills), states), dtype=complex)
         if self.kills[0]:
             stationary, claimed = np.zeros(states), 0.0
         else:
