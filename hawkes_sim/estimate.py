@@ -23,8 +23,8 @@ class Estimate:
         upper_bound: With no hit, a 95% upper confidence bound; otherwise None.
         truncated_at: Where an infinite horizon was asked for and could not be reached, the finite
             one to which the estimate refers; otherwise None.
-        remainder: The asymptotic probability of ruin after ``truncated_at``, where a formula
-            holds. ``value`` does not include it.
+        remainder: The probability of ruin after ``truncated_at``, where it is known exactly or
+            an asymptotic holds. ``value`` does not include it.
         notes: What the reader must know: dominant weights, a fallback, a truncated horizon.
     """
 

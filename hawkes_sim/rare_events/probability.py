@@ -17,6 +17,7 @@ from hawkes_sim.model.schema import (
     checked,
 )
 from hawkes_sim.rare_events.events import Barrier, Event, Method, Tail
+from hawkes_sim.rare_events.remainder import with_exact_remainder
 from hawkes_sim.rare_events.scheme import choose
 from hawkes_sim.rare_events.weight_sums import Sums, estimate_from
 
@@ -99,7 +100,8 @@ def ruin_probability(
         NotApplicableError: If a named method is not valid for the model.
     """
     event = Barrier(capital, Premium(premium, horizon), horizon)
-    return _estimate(model, event, method, paths, seed, threads, max_events)
+    estimate = _estimate(model, event, method, paths, seed, threads, max_events)
+    return with_exact_remainder(estimate, model, capital, event.premium.rate or 0.0)
 
 
 @checked

@@ -9,16 +9,15 @@ import scipy
 
 from hawkes_sim.engine import cost
 from hawkes_sim.errors import NotApplicableError
-from hawkes_sim.limits.heavy import heavy_ruin
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.numerics.roots import positive_root
 from hawkes_sim.rare_events import table_layout as layout
 from hawkes_sim.rare_events.approximations import expected_pending, typical
 from hawkes_sim.rare_events.closed_forms import is_uniform
 from hawkes_sim.rare_events.events import Barrier, Event, Method
 from hawkes_sim.rare_events.proposal_tables import kind_of, resamples_past
+from hawkes_sim.rare_events.remainder import cut_horizon, later_ruin
 from hawkes_sim.rare_events.size_strata import expected_claims
 from hawkes_sim.rare_events.time_strata import cluster_time, likeliest, lundberg_tilt, ruinous_tilt
 
@@ -27,10 +26,6 @@ _RARE_EXPONENT = 2.0
 
 _RARE = 0.03
 """Above this probability a plain path's relative error is under 6, and its speed wins."""
-
-_REMAINDER = 0.01
-_MOST_TRUNCATED_EVENTS = 2e4
-"""An infinite horizon is cut where this share of ruin remains, or at so many events a path."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,9 +65,10 @@ def _choose(model: Model, barrier: Barrier, method: Method) -> Scheme:
     if barrier.level + barrier.premium.knots[0] < 0:
         return _certain("the capital and the premium at time 0 sum to less than 0", barrier.horizon)
     if endless and not (method in ("auto", "tilting") and _reaches_infinity(model, rate)):
-        horizon, remainder = _truncate(model, barrier.level, rate)
+        horizon = cut_horizon(model, barrier.level, rate)
+        remainder, note = later_ruin(model, barrier.level, rate, horizon)
         barrier = barrier._replace(horizon=horizon)
-        notes.append(_truncation_note(horizon, remainder))
+        notes.append(note)
     chosen: str = method
     if method == "auto":
         chosen, why = _automatic(model, barrier)
@@ -169,39 +165,6 @@ def _heavy_guess(model: Model, barrier: Barrier) -> float:
     spread = np.sqrt(counts * (square + np.minimum(model.cluster_size, counts) * mean**2))
     normal = scipy.special.ndtr(-room / spread) * -np.expm1(-counts)
     return float(max(normal.max(), (counts * claims.sf(room)).max()))
-
-
-def _truncate(model: Model, capital: float, premium: float) -> tuple[float, float | None]:
-    """A finite horizon to stand in for the infinite one, and the asymptotic remainder."""
-    margin, size = premium - claim_rate(model), model.cluster_size
-    longest = _MOST_TRUNCATED_EVENTS / (model.immigration.rate * (1 + size))
-    # By then the drift has outrun both the capital and the usual fluctuations.
-    spread = model.immigration.rate * ((1 + size) * size * typical(model.payment.law)) ** 2
-    horizon = 10 * (capital / margin + spread / margin**2 + cluster_time(model))
-    try:
-        whole = heavy_ruin(model, capital, premium)
-    except NotApplicableError:
-        return _rounded(min(horizon, longest)), None
-
-    def remainder(time: float) -> float:
-        return max(whole - heavy_ruin(model, capital, premium, time), 0.0)
-
-    enough = longest
-    if remainder(longest) < _REMAINDER * whole:
-        enough = positive_root(lambda time: _REMAINDER * whole - remainder(time), longest)
-    horizon = _rounded(min(max(horizon, enough), longest))
-    return horizon, remainder(horizon)
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.2g}")
-
-
-def _truncation_note(horizon: float, remainder: float | None) -> str:
-    rest = "is not included, and no formula gives its size"
-    if remainder is not None:
-        rest = f"is not included, and adds about {remainder:.3g} by the heavy-tailed asymptotic"
-    return f"This is ruin by time {horizon:g}, not at the infinite horizon. Later ruin {rest}"
 
 
 def _cost(model: Model, barrier: Barrier, method: str) -> tuple[float, float, float]:
