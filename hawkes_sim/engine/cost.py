@@ -1,15 +1,28 @@
 """What a run will cost, roughly and at once. Nothing here imports Numba.
 
 These estimates serve plans and refusals, and may be improved freely: the simulator reads only the
-frozen counts of ``stream_layout``, from which they start. Times are from ``benchmarks.speed``.
+frozen counts of ``stream_layout``, from which they start. ``benchmarks.cost`` holds them against
+the clock, and the times are rounded from it and from ``benchmarks.speed``.
 """
 
+import math
+from functools import lru_cache
+
+import numpy as np
+
 from hawkes_sim.engine.random.encoding import sampler_of
-from hawkes_sim.engine.stream_layout import nominal_events, nominal_start_work, nominal_work
+from hawkes_sim.engine.stream_layout import nominal_events, nominal_work, start_proposal
 from hawkes_sim.model import Model
 from hawkes_sim.model.capabilities import VECTOR_CHAIN
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.offspring import Offspring
 
 _NANOSECONDS_A_PATH = 50
+_NANOSECONDS_A_STEP = 55
+"""A stationary start draws its claims one at a time, and its delays some six times more slowly."""
+
+_STEPS_A_CANDIDATE = 2
+"""What it takes to propose a candidate, before any of its cluster is grown."""
 
 
 def expected_events(model: Model, horizon: float) -> float:
@@ -18,26 +31,31 @@ def expected_events(model: Model, horizon: float) -> float:
 
 
 def expected_work(model: Model, horizon: float, *, overrun: bool = False) -> float:
-    """About how many events a path draws. With ``overrun``, clusters are followed to their end."""
-    return nominal_work(model, horizon, overrun=overrun)
+    """About how many events a path draws, with those before time 0 and after the horizon.
+
+    With ``overrun``, clusters are followed to their end.
+    """
+    start = start_work(model, horizon) if _grows_trees(model, overrun) else 0.0
+    return nominal_work(model, horizon, overrun=overrun) + start
 
 
-def seconds_per_event(model: Model, *, ordered: bool, horizon: float | None = None) -> float:
-    """One core's time for an event. ``ordered`` says that the ruin maximum is wanted.
+def seconds_per_event(
+    model: Model, *, ordered: bool, horizon: float | None = None, overrun: bool = False
+) -> float:
+    """One core's time for an event of ``expected_work``, or of whole clusters with no horizon.
 
-    A stationary start costs more at a short horizon; without one, it is ten typical delays.
+    ``ordered`` says that the ruin maximum is wanted.
     """
     offspring = model.offspring
     nanoseconds = 4.5 + sampler_of(model.payment.claims).nanoseconds
-    if horizon:
-        nanoseconds += _NANOSECONDS_A_PATH / max(expected_events(model, horizon), 1e-300)
     if offspring.per_claim or (offspring.recursive and offspring.own.law != "constant"):
         nanoseconds += 4
-    if not VECTOR_CHAIN.serves(model):
+    if tree := _grows_trees(model, overrun):
         nanoseconds += 5 + 12 * ordered + sampler_of(offspring.delay).nanoseconds
-        horizon = horizon or 10 * float(offspring.delay.isf(0.4))
-        work = expected_work(model, horizon) + nominal_start_work(model, horizon)
-        nanoseconds *= work / events if (events := expected_events(model, horizon)) < 1e300 else 1
+    if horizon and (work := max(expected_work(model, horizon, overrun=overrun), 1e-300)) < 1e300:
+        share = start_work(model, horizon) / work if tree else 0.0
+        step = _NANOSECONDS_A_STEP + 6 * sampler_of(offspring.delay).nanoseconds
+        nanoseconds += share * (step - nanoseconds) + _NANOSECONDS_A_PATH / work
     return nanoseconds * 1e-9
 
 
@@ -46,3 +64,68 @@ def bytes_per_path(model: Model, horizon: float, *, ordered: bool) -> float:
     if VECTOR_CHAIN.serves(model):
         return 2.0**20
     return 2.0**23 + ordered * (2.0**25 + 48 * min(expected_events(model, horizon), 2.0**22))
+
+
+def _grows_trees(model: Model, overrun: bool) -> bool:
+    return not VECTOR_CHAIN.serves(model) or (overrun and not model.offspring.null)
+
+
+@lru_cache(maxsize=256)
+def start_work(model: Model, horizon: float) -> float:
+    """About how many claims before time 0 the cluster tree draws for a path's stationary start."""
+    offspring = model.offspring
+    if not (model.immigration.stationary and offspring.mean):
+        return 0.0
+    levels = np.append(np.linspace(1, 0.05, 20), np.geomspace(0.03, 1e-12, 50))
+    delays, chances = offspring.delay.isf(np.sqrt(levels[1:] * levels[:-1])), -np.diff(levels)
+    if power := offspring.delay_power:
+        delays = delays * float(model.claims.isf(0.5)) ** power
+    births = model.immigration.rate * offspring.descendants
+    candidates = start_proposal(model, horizon)[1]
+    pending = min(births * chances @ np.minimum(delays, horizon), candidates)
+    trial = 0.0 if offspring.sequential else _trial(offspring, horizon, delays, chances)
+    return _STEPS_A_CANDIDATE * candidates + pending * trial
+
+
+def _trial(offspring: Offspring, horizon: float, delays: Floats, chances: Floats) -> float:
+    """The mean number of claims that are drawn around a candidate, until it is beaten or kept.
+
+    It has a j-th ancestor with probability κ^j. The other children of that ancestor breed for as
+    many generations as fit before time 0, so near κ = 1 the tree has of order 1/(1 − κ)² claims.
+    A line that reaches time 0 lands in the window with some chance, and then beats a candidate of
+    priority u with chance u. Lines are taken to branch as a linear fractional process does.
+    Arrays are [priority, the candidate's delay, ancestor].
+    """
+
+    def mean_up_to(ages: Floats) -> Floats:
+        return np.minimum.outer(ages, delays) @ chances
+
+    kappa, within = offspring.branching_ratio, np.minimum(delays, horizon)
+    edges = np.unique(np.round(np.append(0, np.geomspace(1, 1 + 12 / (1 - kappa), 40))))
+    depth, width = (edges[:-1] + edges[1:] - 1) / 2, np.diff(edges)
+    biased = np.cumsum(chances * within) / (chances @ within)
+    past = (delays - within / 2)[np.searchsorted(biased, (np.arange(8) + 0.5) / 8), None]
+    reaching = kappa ** (depth + past / mean_up_to(past) - 1)
+    generations = (1 - kappa * reaching) / (1 - kappa)
+    # With heavy delays, an ancestor's age is about the longest delay of its line.
+    longest = delays[np.searchsorted(np.cumsum(chances), 1 - 0.25 / (1 + depth))]
+    landing = chances @ within / mean_up_to(horizon + past + 3 * longest)
+    cuts = np.append(0, np.geomspace(1e-6, 1, 30))
+    beating = np.multiply.outer((cuts[1:] + cuts[:-1]) / 2, landing)
+    siblings = _siblings(offspring, 1 / np.maximum(beating * reaching, 1e-30))
+    risk = siblings * reaching * beating / (1 + beating * siblings * generations / 2)
+    unbeaten = np.exp(width * risk / 2 - np.cumsum(width * risk, axis=-1))
+    grown = 1 + siblings * generations / (1 + beating * siblings * reaching / 2)
+    drawn = (width * kappa**depth * unbeaten * grown).sum(axis=-1)
+    # A cluster that is kept is grown twice.
+    return float(np.diff(cuts) @ (drawn * (1 + unbeaten[..., -1])).mean(axis=-1))
+
+
+def _siblings(offspring: Offspring, most: Floats) -> Floats:
+    """The mean number of a child's siblings. Where that is infinite, they count up to ``most``."""
+    mean, _, pairs = offspring.moments()
+    index, constant = offspring.tail
+    if index > 2:
+        return np.full_like(most, pairs / mean)
+    index, constant = min(index, 1.9), constant if math.isfinite(constant) else mean**index
+    return mean + constant / mean * 2 * most ** (2 - index) / (2 - index)

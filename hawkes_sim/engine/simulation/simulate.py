@@ -131,7 +131,8 @@ def events(
     Returns:
         ``time``, ``claim``, ``cluster`` and ``generation``, along the dimension ``event``.
     """
-    refuse_if_huge(model, horizon, cost.expected_events(model, horizon), max_events)
+    work = cost.expected_events(model, horizon) + cost.start_work(model, horizon)
+    refuse_if_huge(model, horizon, work, max_events)
     _refuse_if_too_wide(80.0 * cost.expected_events(model, horizon))
     parts, size = [], 0
     for part in ClusterTree(model, horizon, split_key(seed), 1, families=True).events(

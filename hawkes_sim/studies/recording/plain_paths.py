@@ -73,8 +73,10 @@ class PathsExperiment(Experiment):
     def cost(self) -> Cost:
         horizon = self.times[-1]
         ordered = self.premium is not None or self.loading is not None
-        events = cost.expected_events(self.model, horizon)
-        seconds = events * cost.seconds_per_event(self.model, ordered=ordered, horizon=horizon)
+        events = cost.expected_work(self.model, horizon, overrun=self.residue)
+        seconds = events * cost.seconds_per_event(
+            self.model, ordered=ordered, horizon=horizon, overrun=self.residue
+        )
         seconds += _SECONDS_PER_RECORD * (len(self.times) + 2)
         return Cost(events, seconds, cost.bytes_per_path(self.model, horizon, ordered=ordered))
 
