@@ -13,12 +13,15 @@ from hawkes_sim.exact.characteristic_function import CharacteristicFunction
 from hawkes_sim.exact.compound_fft import FFTLaw, largest_total
 from hawkes_sim.exact.finiteness import has_exponential_moment
 from hawkes_sim.exact.largest import LargestLaw
+from hawkes_sim.exact.lattice import positive_median
+from hawkes_sim.exact.smoothed_quantile import smoothed_quantile
 from hawkes_sim.exact.total import InvertedLaw, TotalLaw, fitted_solver
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.schema import Positive, checked
 
 _USELESS = 0.02
+_JUMPY = 1e-6  # Below this error of the law, smoothing has nothing to gain.
 _MOST_GROWTH = 60  # As a power of e. Each factor costs panels, and frequencies to cover.
 _CAUSE = "the transform equation is not resolved, as the process grows too fast or is too irregular"
 
@@ -66,10 +69,14 @@ def _best_law(cf: CharacteristicFunction) -> TotalLaw:
 
 
 @lru_cache(maxsize=16)
+def _rough_law(model: Model, t: float) -> TotalLaw:
+    _refuse_runaway(model, t)
+    return _best_law(CharacteristicFunction(fitted_solver(model, float(t))))
+
+
 def total_law(model: Model, t: float) -> TotalLaw:
     """The law of S(t), with whatever error can be reached. Refused only if that is useless."""
-    _refuse_runaway(model, t)
-    law = _best_law(CharacteristicFunction(fitted_solver(model, float(t))))
+    law = _rough_law(model, t)
     require(law.error, _USELESS, f"the law of S({t:g})", _cause(model), adjustable=False)
     return law
 
@@ -124,6 +131,17 @@ def total_cdf(
     return _by_time(evaluate, broadcast(t=(t, "time"), x=(x, "amount")), return_error)
 
 
+def _among_jumps(law: TotalLaw, t: float, p: float, tolerance: float) -> tuple[float, float]:
+    """A quantile and its error, where the whole law is too rough to give them."""
+    guess = float(law.quantile(min(p, 1 - min(law.error, _USELESS))))
+    if not 0 < guess < math.inf:
+        guess = positive_median(law.solver.model.payment.law)
+    value, error = smoothed_quantile(law, p, guess)
+    cause = "the law is nearly flat at this level, and has many jumps"
+    require(error / value / 20, tolerance, f"the {p:.15g} quantile of S({t:g})", cause)
+    return value, error
+
+
 @checked
 def total_quantile(
     model: Model, t: Any, p: Any, *, tolerance: Positive = TOLERANCE, return_error: bool = False
@@ -133,13 +151,23 @@ def total_quantile(
     ``tolerance`` bounds the error of the distribution function, as in ``total_cdf``. The error
     that is returned is how far the quantile moves when p moves by as much. A level within ten
     such errors of 0 or 1 is refused.
+
+    Where atoms of the claims give the law more jumps than that allows, each quantile is found by
+    itself. Its own relative error must then be within 20 times ``tolerance``.
     """
 
     def evaluate(time: float, levels: Floats) -> tuple[Floats, Floats]:
-        law = total_law(model, time)
-        require(law.error, tolerance, f"the law of S({time:g})", _cause(model))
+        law = _rough_law(model, time)
         inner = (levels > law.cdf(0.0)) & (levels < 1)
-        if (extreme := inner & (np.minimum(levels, 1 - levels) < 10 * law.error)).any():
+        extreme = inner & (np.minimum(levels, 1 - levels) < 10 * law.error)
+        rough = law.error > min(tolerance, TOLERANCE) or extreme.any()
+        if rough and law.error > _JUMPY and model.payment.law.atoms is not None:
+            values, errors = np.where(levels < 1, 0.0, math.inf), np.zeros(levels.shape)
+            for i in np.flatnonzero(inner):
+                values[i], errors[i] = _among_jumps(law, time, float(levels[i]), tolerance)
+            return values, errors
+        require(total_law(model, time).error, tolerance, f"the law of S({time:g})", _cause(model))
+        if extreme.any():
             raise AccuracyError(
                 f"p = {levels[extreme][0]:.15g} is too close to 0 or 1 for a law whose error is "
                 f"{law.error:.1e}. Use a level between {10 * law.error:.1e} and 1 minus that"

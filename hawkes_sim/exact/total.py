@@ -38,7 +38,7 @@ class TotalLaw(ABC):
     def __init__(self, cf: CharacteristicFunction) -> None:
         self._cf = cf
         self._none = math.exp(cf.log_none)
-        self.span = cf.span
+        self.solver, self.span = cf.solver, cf.span
         self.error = math.inf
 
     @abstractmethod
