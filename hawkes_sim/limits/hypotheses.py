@@ -1,6 +1,6 @@
 """The hypotheses of the normal, stable and extreme-value limits, held against one model.
 
-These are for a model whose limit is defined. One that is not met is only sufficient.
+These are for a model whose limit is defined. Each is only sufficient, unless marked ``necessary``.
 """
 
 import math
@@ -41,6 +41,7 @@ def stable_conditions(model: Model) -> list[Condition]:
     ]
     if not model.offspring.null:
         found += [_tail_case(model, alpha), *_stable_delays(model, alpha)]
+        found += _prompt_jumps(model, alpha)
     if alpha > 1:
         found += _residue(model, 1 / alpha, "t^(1/α)")
     return found + _variants(model)
@@ -140,7 +141,26 @@ def _residue(model: Model, power: float, norming: str) -> list[Condition]:
         detail += ", but claims of clusters from before time 0 can make up for it"
     elif not met:
         detail += ", so only centring by the exact mean can work (the paper's Remark 3.1)"
-    return [Condition(f"The residue, the claims still to come, is o({norming})", met, detail)]
+    # At a tie a slowly varying factor decides, and it may fall to 0.
+    tie = abs(growth - power) < 1e-12 and math.isnan(model.offspring.delay.tail.constant)
+    necessary = not (model.immigration.stationary or tie)
+    statement = f"The residue, the claims still to come, is o({norming})"
+    return [Condition(statement, met, detail, necessary)]
+
+
+def _prompt_jumps(model: Model, alpha: float) -> list[Condition]:
+    """A large cluster is one jump of the limit only if it ends well within the horizon."""
+    offspring = model.offspring
+    chain = offspring.sequential / min(offspring.delay.tail_index, 1)
+    stretches = [chain] * (offspring.own.tail_index == alpha)
+    if offspring.per_claim and model.claims.tail_index == alpha:
+        stretches.append(chain + offspring.delay_power)
+    stretch = max(stretches, default=0)
+    if stretch <= 0:
+        return []
+    statement = "The large clusters that make the limit, of size t^(1/α), last o(t)"
+    detail = f"one of size x lasts about x^{stretch:.3g}; a power below {alpha:.4g} is needed"
+    return [Condition(statement, stretch < alpha, detail, necessary=True)]
 
 
 def _variants(model: Model) -> list[Condition]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hawkes_sim.limits.conditions import refutation
 from hawkes_sim.studies.analysis import FALSE_ALARM_RATE, Analysis, Comparison, Row
 from hawkes_sim.studies.design import Design
 from hawkes_sim.studies.figures.assembly import gather_figures
@@ -182,14 +183,15 @@ def _findings(design: Design, analyses: Sequence[Analysis]) -> list[Record]:
 
 def _judge(trend: Trend, analysis: Analysis, label: str, check: str) -> Record:
     """The record of one trend. The headline trend adds the size needed to the analysis's rows."""
-    judgement = judge(trend)
+    false = "" if trend.unconditional else refutation(analysis.conditions)
+    judgement = judge(trend, false)
     if check == "failed" and judgement.verdict == "supported":
         reason = f"The check failed, so this cannot be relied on. {judgement.reason}"
         judgement = judgement._replace(verdict="inconclusive", reason=reason)
     if judgement.verdict == "contradicted" and all(each.met for each in analysis.conditions):
         later = f"The theorem's conditions hold, so it may set in at a larger {trend.size_name}."
         judgement = judgement._replace(reason=f"{judgement.reason} {later}")
-    needed = enough(trend, converging=judgement.verdict == "supported")
+    needed = enough(trend, converging=judgement.verdict == "supported", refuted=bool(false))
     if trend is analysis.trends[0]:
         analysis.rows.append(_needed_row(trend, needed))
     return judgement._asdict() | {

@@ -25,6 +25,7 @@ ROUGHEST = 0.05
 """The greatest estimated relative error of an exact value. The true error is mostly far less."""
 
 _CONTOUR_ERROR = 1e-3
+_RUIN_KEYS = {"tolerance": 3e-3, "most_seconds": 20, "return_error": True}
 
 EVENTS = {"upper": 0.52, "lower": 0.1, "ruin": 0.24, "ruin, curve": 0.07, "ruin, ever": 0.07}
 CURVES = {
@@ -124,8 +125,6 @@ def _by_contour(model, wish):
 
 
 def _ruin(model, wish):
-    if not hasattr(hs.exact, "ruin_probability"):
-        raise NoEventError("ruin is not known exactly")
     ever = wish.kind == "ruin, ever"
     mean = claim_rate(model) if ever else hs.exact.mean(model, HORIZON) / HORIZON
     law = total_law(model, HORIZON)
@@ -137,9 +136,9 @@ def _ruin(model, wish):
     # Within the horizon, ruin is no likelier than a total above the capital.
     top = float(law.quantile(1 - max(wish.probability, 3 * law.error))) or mean
     for _ in range(12):
-        capitals = np.array([_short(top * share) for share in np.linspace(0, 1, 41)[1:]])
+        capitals = np.array([_short(top * share) for share in np.linspace(0, 1, 25)[5:]])
         values, errors = hs.exact.ruin_probability(
-            model, capitals, event.income, event.horizon, tolerance=1e-2, return_error=True
+            model, capitals, event.income, event.horizon, **_RUIN_KEYS
         )
         if values[-1] < min(3 * wish.probability, COMMONEST):
             break

@@ -38,7 +38,11 @@ from tests.limits.builders import (
         (stable_conditions, model(pareto(1.5), binomial(delay=lomax(0.33))), ["1/α", "residue"]),
         (stable_conditions, model(pareto(0.7), hawkes(delay=lomax(0.1))), []),
         (stable_conditions, model(EXPONENTIAL, renewal(heavy_count(1.5), lomax(0.7))), []),
-        (stable_conditions, model(UNIFORM, renewal(heavy_count(1.5), lomax(0.6))), ["γ", "resid"]),
+        (
+            stable_conditions,
+            model(UNIFORM, renewal(heavy_count(1.5), lomax(0.6))),
+            ["γ", "large", "resid"],
+        ),
         (stable_conditions, model(EXPONENTIAL, hawkes(pareto(1.5, 0.1))), ["that index"]),
         (stable_conditions, model(EXPONENTIAL, binomial(heavy_count(0.7))), ["finite mean", "RV"]),
         (extreme_conditions, model(pareto(1.5), renewal(delay=lomax(0.1))), []),

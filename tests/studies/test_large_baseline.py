@@ -49,7 +49,11 @@ def test_lattice_totals_pass_the_check(counts):
 
 def test_the_printed_variance_fails_the_check(counts, monkeypatch):
     true = hs.exact.covariance
-    monkeypatch.setattr(hs.exact, "covariance", lambda *a: true(*a) * PRINTED_VARIANCE / 18.1614)
+
+    def printed(*arguments, **keys):
+        return np.multiply(true(*arguments, **keys), PRINTED_VARIANCE / 18.1614)
+
+    monkeypatch.setattr(hs.exact, "covariance", printed)
     result = fit(*counts)
     failed = [each["comparison_name"] for each in records(result, "comparison") if each["failed"]]
     assert (result.check, result.verdict) == ("failed", "inconclusive")

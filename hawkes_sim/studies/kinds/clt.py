@@ -9,7 +9,7 @@ import scipy
 
 from hawkes_sim import exact, limits
 from hawkes_sim.limits.hypotheses import normal_conditions
-from hawkes_sim.limits.lags import lag_index
+from hawkes_sim.limits.lags import cluster_lifetime, lag_index
 from hawkes_sim.limits.speeds import normal_speed
 from hawkes_sim.limits.totals import normal_norming
 from hawkes_sim.model import Model
@@ -21,9 +21,13 @@ from hawkes_sim.studies.kinds.long_horizon import LongHorizon, place
 from hawkes_sim.studies.recording.bins import Bins, edge_span
 from hawkes_sim.studies.recording.experiment import Experiment
 from hawkes_sim.studies.recording.plain_paths import PathsExperiment
+from hawkes_sim.studies.statistics.averages import compare_average
 from hawkes_sim.studies.statistics.distance import Target
 from hawkes_sim.studies.statistics.sample_moments import add_moments
 from hawkes_sim.studies.study import Sample
+
+_LIFETIMES = 100
+"""After so many, little of a cluster is left unless its delays have no mean."""
 
 
 def _bins(model: Model, t: float) -> Bins:
@@ -77,7 +81,9 @@ class Clt(LongHorizon):
         return super().figures(model) | ({"residue": residue} if model.offspring.mean else {})
 
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
-        analysis = self.distances(model, samples, normal_conditions(model), normal_speed(model))
+        hump = self.hump(model, normal_norming(model, 1).scale, 0.5)
+        conditions = normal_conditions(model)
+        analysis = self.distances(model, samples, conditions, normal_speed(model), hump)
         if not model.immigration.stationary and lag_index(model) < 1:
             attempt(lambda: self._add_centred_trend(analysis, model, samples))
         mean, deviation = normal_norming(model, 1)
@@ -110,23 +116,37 @@ class Clt(LongHorizon):
             quantity="centred_distance",
             measure="distance after centring by the exact mean",
         )
-        analysis.trends.append(trend)
+        analysis.trends.append(dataclasses.replace(trend, unconditional=True))
+
+
+def _exact_residue(model: Model, t: float) -> tuple[float, float, float]:
+    """The mean of the residue R, its error, and an upper bound on its variance that is close.
+
+    With S started empty, S(t) + R is the total of whole clusters. Cov(S(t), R) is the limit of
+    Cov(S(t), S(u) − S(t)), which rises with u.
+    """
+    empty, (whole, deviation) = replace(model, start="empty"), normal_norming(model, t)
+    arrived, error = exact.mean(empty, t, return_error=True)
+    variance, blur = exact.variance(empty, t, return_error=True)
+    late = t + _LIFETIMES * cluster_lifetime(model)
+    found, _ = attempt(lambda: exact.covariance(empty, t, late, return_error=True))
+    shared, late_blur = found or (variance, blur)
+    spread = max(deviation**2 + variance - 2 * shared, 0) + blur + 2 * late_blur
+    return whole - arrived, error + 1e-14 * whole, spread
 
 
 def _residue_row(analysis: Analysis, t: float, sample: Sample) -> Row:
     """The simulated residue against νt·E D − E S(t), with S started empty."""
-    model, paths = sample.experiment.model, sample.paths
-    whole = normal_norming(model, t).loc
-    known, why = attempt(lambda: exact.mean(replace(model, start="empty"), t, return_error=True))
-    arrived, error = known or (math.nan, 0.0)
-    truth = whole - arrived
+    paths = sample.paths
+    known, why = attempt(lambda: _exact_residue(sample.experiment.model, t))
+    truth, error, variance = known or (math.nan,) * 3
     mean = float(sample.summary["residue_sum"]) / paths
-    variance = float(sample.summary["residue_square_sum"]) / paths - mean**2
-    one_by_one = truth * model.payment.moment(2) / model.payment.law.expectation if known else 0
-    stderr = math.sqrt(max(variance, one_by_one, 0) / (paths - 1))
-    # A skewed sample that falls short of its mean falls short of its deviation at least as much.
-    allowed = stderr * (truth / mean if truth > mean > 0 else 1)
-    analysis.compare(f"residue at horizon {t:g}", mean - truth, math.hypot(allowed, error))
+    own = max(float(sample.summary["residue_square_sum"]) / paths - mean**2, 0)
+    compare_average(
+        analysis, f"residue at horizon {t:g}", paths, difference=mean - truth,
+        square=own + (mean - truth) ** 2, variance=variance, error=error,
+    )  # fmt: skip
+    stderr = math.sqrt((max(own, variance) if known else own) / (paths - 1))
     row = place("residue", sample, t)
     return dataclasses.replace(row, estimate=mean, stderr=stderr, exact=truth, note=why)
 

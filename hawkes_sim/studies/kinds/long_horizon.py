@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hawkes_sim.limits.conditions import Condition
+from hawkes_sim.limits.conditions import Condition, refutation
+from hawkes_sim.limits.lags import residue_peak
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.schema import Probability
@@ -62,18 +63,29 @@ class LongHorizon(Study):
             "tail": f"Upper tail of {value}, standardised by theory, against its {limit}.",
         }
 
+    def hump(self, model: Model, scale: float, power: float) -> float:
+        """The horizon up to which the residue may raise the distance past the accuracy, or 0.
+
+        The limit's scale is ``scale``·t^power. Its density is below 0.4 over that, and the rough
+        residue is allowed a factor of 2.5, so a shift in scales bounds the distance.
+        """
+        horizon, shift = residue_peak(model, power)
+        return horizon if shift / scale > self.accuracy and not model.immigration.stationary else 0
+
     def distances(
         self,
         model: Model,
         samples: Mapping[Any, Sample],
         conditions: list[Condition],
         speed: float | None,
+        hump: float = 0.0,
     ) -> Analysis:
         """The headline trend and the three figures that every such study has."""
         analysis = Analysis(conditions=conditions)
         trend = self.trend(
-            analysis, samples, lambda t: self.target(model, t), self.below, speed=speed
-        )
+            analysis, samples, lambda t: self.target(model, t), self.below, speed=speed,
+            hump=math.inf if refutation(conditions) else hump,
+        )  # fmt: skip
         analysis.trends.append(trend)
         curves = [self._curve(model, t, samples[t]) for t in spread(self.horizons, 4)]
         limit = self.limit(model, self.horizons[-1])
@@ -95,6 +107,7 @@ class LongHorizon(Study):
         below: Callable[[Sample], Any],
         *,
         speed: float | None,
+        hump: float = 0.0,
         quantity: str = "distance",
         measure: str = "Kolmogorov distance",
     ) -> Trend:
@@ -106,9 +119,10 @@ class LongHorizon(Study):
         return Trend(
             measure=measure,
             size_name="horizon",
-            gaps=gaps + probe(gaps, self.accuracy, target),
+            gaps=gaps + probe(gaps, self.accuracy, target, hump),
             accuracy=self.accuracy,
             expected_rate=math.nan if speed is None else speed,
+            rising_until=hump,
         )
 
     def _curve(self, model: Model, t: float, sample: Sample) -> Curve:

@@ -93,8 +93,10 @@ class Stable(LongHorizon):
         return captions
 
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
-        analysis = self.distances(model, samples, stable_conditions(model), stable_speed(model))
-        if stable_index(model) < 1:
+        alpha, conditions = stable_index(model), stable_conditions(model)
+        hump = self.hump(model, stable_norming(model, 1).scale, 1 / alpha) if alpha > 1 else 0
+        analysis = self.distances(model, samples, conditions, stable_speed(model), hump)
+        if alpha < 1:
             self._add_path(analysis, model, samples)
         for t in self.horizons:
             rows = add_moments(analysis, samples[t], unit=t)

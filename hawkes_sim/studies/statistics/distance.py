@@ -18,6 +18,11 @@ NOISE_FLOOR = 0.87
 """The mean distance of n exact draws from their own law, times √n."""
 
 _RESAMPLES = 100
+_FARTHEST = 1e8
+"""The greatest factor between a probed size and a simulated one, by the exact laws' range."""
+
+_LOST = 0.5
+"""A distance that is bound to rise need not be followed beyond this."""
 
 
 class Target(NamedTuple):
@@ -81,23 +86,39 @@ def add_distance(
     return gap
 
 
-def probe(gaps: Sequence[Gap], accuracy: float, target_at: Callable[[float], Target]) -> list[Gap]:
-    """Exact distances at larger sizes: ten times, and on while the accuracy is not reached."""
+def probe(
+    gaps: Sequence[Gap], accuracy: float, target_at: Callable[[float], Target], hump: float = 0.0
+) -> list[Gap]:
+    """Exact distances at larger sizes, until one is within the accuracy and falling.
+
+    Theory may say that the distance can rise up to the size ``hump``, or for ever. No dip before
+    that ends the search.
+    """
 
     def gap_at(size: float) -> Gap:
         target = target_at(size)
         cdf, error = _exact_cdf(target)
         return Gap(size=size, exact=float(_distance_to(target)(cdf)), exact_error=error)
 
-    probes: list[Gap] = []
-    for factor in (10, 100, 10_000) if not math.isnan(gaps[-1].exact) else ():
-        gap, _ = attempt(partial(gap_at, factor * gaps[-1].size))
+    last = gaps[-1].size
+    sizes = [factor * last for factor in (10, 100, 10_000)]
+    if hump > _FARTHEST * last:
+        sizes += [1e6 * last, _FARTHEST * last]
+    elif hump > last:
+        peak = 10.0 ** round(math.log10(hump / last))
+        sizes = [last * f for f in sorted({10, 100, 1e4, *(peak * 10.0 ** np.arange(3))} - {1})]
+        sizes += [sizes[-1] * 100]
+    known = list(gaps)
+    for size in sizes if not math.isnan(gaps[-1].exact) else ():
+        gap, _ = attempt(partial(gap_at, float(size)))
         if gap is None or not read(gap):
             break
-        probes.append(gap)
-        if ceiling(gap) < accuracy:
+        known.append(gap)
+        if ceiling(gap) < min(accuracy, known[-2].exact) and size > 3 * hump:
             break
-    return probes
+        if ceiling(gap) > _LOST and hump > _FARTHEST * last:
+            break
+    return known[len(gaps) :]
 
 
 def quantiles(edges: Floats, cdf: Floats, levels: Floats) -> Floats:

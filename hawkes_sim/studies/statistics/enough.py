@@ -4,7 +4,14 @@ import math
 from decimal import ROUND_CEILING, Context
 from typing import Literal, NamedTuple
 
-from hawkes_sim.studies.statistics.verdict import Trend, ceiling, last_step, read, step_slope
+from hawkes_sim.studies.statistics.verdict import (
+    SIGMAS,
+    Trend,
+    ceiling,
+    last_step,
+    read,
+    step_slope,
+)
 
 
 class Enough(NamedTuple):
@@ -15,7 +22,29 @@ class Enough(NamedTuple):
     text: str
 
 
-def enough(trend: Trend, *, converging: bool) -> Enough:
+def enough(trend: Trend, *, converging: bool, refuted: bool = False) -> Enough:
+    """The size from which the gap stays within the accuracy, unless it may rise out of it again.
+
+    ``refuted`` says that the limit is known to be false.
+    """
+    found, name = _within_from(trend, converging=converging), trend.size_name
+    if refuted:
+        return Enough(math.nan, "unknown", "none, as the limit is false")
+    if found.basis == "unknown":
+        return found
+    if not trend.past_its_hump:
+        later = f"{name} {trend.rising_until:.0e}"
+        return Enough(math.nan, "unknown", f"not known, as the gap can rise up to about {later}")
+    readings = [reading for gap in trend.gaps if (reading := read(gap))]
+    if (step := last_step(readings)) and step[1].size == trend.gaps[-1].size:
+        slope, error = step_slope(*step)
+        if slope > SIGMAS * error:
+            last = f"{name} {step[1].size:g}"
+            return Enough(math.nan, "unknown", f"not known, as the gap is rising at {last}")
+    return found
+
+
+def _within_from(trend: Trend, *, converging: bool) -> Enough:
     """Interpolate between the gaps on log-log axes; extrapolate only a converging trend."""
     name, accuracy = trend.size_name, trend.accuracy
     readings = [reading for gap in trend.gaps if (reading := read(gap))]

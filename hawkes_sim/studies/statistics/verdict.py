@@ -56,6 +56,16 @@ class Trend:
     """The theoretical log-log slope, where known."""
     humped: bool = False
     """Whether the gap of a true limit commonly rises before it falls."""
+    rising_until: float = 0.0
+    """A size up to which theory says that the gap may yet rise above the accuracy."""
+    unconditional: bool = False
+    """Whether this limit holds even where a necessary condition of the study's theorem fails."""
+
+    @property
+    def past_its_hump(self) -> bool:
+        """Whether a gap is known at ``rising_until`` or beyond."""
+        sizes = [gap.size for gap in self.gaps if not math.isnan(ceiling(gap))]
+        return max(sizes, default=0) >= self.rising_until
 
 
 class Reading(NamedTuple):
@@ -133,11 +143,23 @@ def _thresholds(expected: float) -> tuple[float, float]:
     return slow, slow
 
 
-def judge(trend: Trend) -> Judgement:
-    """The verdict on a limit, with the rate over the simulated sizes where one can be read."""
+def judge(trend: Trend, refutation: str = "") -> Judgement:
+    """The verdict on a limit, with the rate over the simulated sizes where one can be read.
+
+    ``refutation`` says why theory knows the limit to be false, if it does.
+    """
     studied = [reading for gap in trend.gaps if gap.paths and (reading := read(gap))]
     probes = [reading for gap in trend.gaps if not gap.paths and (reading := read(gap))]
     verdict, reason = _decide(trend)
+    if refutation:
+        evidence = reason if verdict == "contradicted" else _so_far(trend, [*studied, *probes])
+        verdict, reason = "contradicted", f"{refutation} {evidence}".rstrip()
+    elif verdict == "supported" and not trend.past_its_hump:
+        verdict = "inconclusive"
+        reason += (
+            f" That may be a dip: it can rise again up to about {trend.size_name} "
+            f"{trend.rising_until:.0e}."
+        )
     if last_step(studied):
         falling = studied[int(np.argmax([each.value for each in studied])) :]
         return Judgement(
@@ -146,6 +168,17 @@ def judge(trend: Trend) -> Judgement:
     if verdict == "supported" and studied:
         reason += f" No rate can be read yet. {_advice(trend)}"
     return Judgement(verdict, reason)
+
+
+def _so_far(trend: Trend, readings: Sequence[Reading]) -> str:
+    """What the gaps show of a limit that is known to be false."""
+    if len(readings) < 2:
+        return ""
+    least, last = min(readings, key=lambda each: each.value), readings[-1]
+    if least is last:
+        course = _course(trend, max(readings[:-1], key=lambda each: each.value), last)
+        return f"The {trend.measure} is lower at the last size, but does not tend to 0: {course}."
+    return f"The {trend.measure} rises from its least value: {_course(trend, least, last)}."
 
 
 def _decide(trend: Trend) -> tuple[Verdict, str]:
@@ -165,7 +198,13 @@ def _decide(trend: Trend) -> tuple[Verdict, str]:
     overall, overall_error = step_slope(first, last)
     if (slope < closing or sunk) and overall + SIGMAS * overall_error < flat:
         return "supported", f"The {trend.measure} falls: {_course(trend, first, last)}."
-    if slope - SIGMAS * error > closing:
+    if slope > SIGMAS * error:
+        return "inconclusive", (
+            f"The {trend.measure} rises: {_course(trend, *step)}. It is below that at "
+            f"{trend.size_name} {known[-1].size:g}, but hidden by the noise. More paths would "
+            "show whether it goes on down."
+        )
+    if slope - SIGMAS * error > closing and slope < 0:
         return "inconclusive", (
             f"The {trend.measure} falls at under half the expected rate: {_course(trend, *step)}. "
             f"A larger {trend.size_name} would show whether it levels off."
@@ -173,7 +212,7 @@ def _decide(trend: Trend) -> tuple[Verdict, str]:
     more = (2 * SIGMAS * max(error, overall_error) / max(abs(slope - flat), abs(flat))) ** 2
     paths = max(gap.paths for gap in trend.gaps) * max(more, 4)
     return "inconclusive", (
-        f"The noise hides whether the {trend.measure} falls: {_course(trend, first, last)}. "
+        f"The noise hides the trend of the {trend.measure}: {_course(trend, first, last)}. "
         f"About {paths:.0e} paths, or a wider range of the {trend.size_name}, would settle it."
     )
 
@@ -182,7 +221,9 @@ def _stalled(
     trend: Trend, readings: Sequence[Reading], step: tuple[Reading, Reading]
 ) -> tuple[Verdict, str]:
     """The verdict on a gap that is no longer falling."""
-    text, last = f"The {trend.measure} is not falling: {_course(trend, *step)}.", step[1]
+    last = step[1]
+    motion = "has nearly stopped falling" if last.value < step[0].value else "is not falling"
+    text = f"The {trend.measure} {motion}: {_course(trend, *step)}."
     if trend.expected_rate > _SLOW_RATE and last.value > _SATURATED_GAP and not trend.humped:
         return "inconclusive", f"{text} So slow a limit has not begun to set in there."
     if trend.humped and not _level_for_a_decade(readings):
