@@ -1,5 +1,7 @@
 """Runs a study in this process, with no workflow."""
 
+from functools import cache
+
 from hawkes_sim.studies.design import Design
 from hawkes_sim.studies.fitting import fit
 from hawkes_sim.studies.kinds import KINDS
@@ -11,8 +13,17 @@ def design(study, model, seed=1, name="trial"):
     return Design.resolve(name, section, model, seed=seed)
 
 
+@cache
+def _exact(point):
+    return point.record(0, 1)
+
+
 def simulate(plan):
-    return {point.key: point.record(0, plan.paths(point)) for point in plan.points}
+    """Exact points are kept between tests, as the store would keep them."""
+    return {
+        point.key: point.record(0, plan.paths(point)) if point.experiment.random else _exact(point)
+        for point in plan.points
+    }
 
 
 def run(study, model, seed=1):

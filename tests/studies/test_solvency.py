@@ -7,6 +7,7 @@ import scipy
 
 import hawkes_sim as hs
 from hawkes_sim.exact.distribution import total_law
+from hawkes_sim.studies.figures.curves import unpack_figures
 from hawkes_sim.studies.figures.drawing import draw
 from hawkes_sim.studies.fitting import fit
 from hawkes_sim.studies.kinds.solvency import asymptotics
@@ -162,6 +163,8 @@ def test_the_check_fails_on_a_wrong_model():
         "beyond its 0.995" in name for name in result["comparison_name"][result["failed"]].values
     )
     assert result.attrs["check"] == "failed"
+    assert math.isnan(rows(result, "value_at_risk")[0]["estimate"])
+    assert "clustered" not in {each.label for each in unpack_figures(result)["total"][0].series}
 
 
 @pytest.mark.parametrize(

@@ -138,7 +138,7 @@ def checked_estimate(analysis: Analysis, name: str, sample: Sample, known: Refer
 
 def probability_row(estimate: Estimate, row: Row) -> Row:
     """Complete ``row``. Its note names the method, and says why there is no value if so."""
-    notes = [f"Method: {estimate.method}", *estimate.notes]
+    notes = [f"Method: {estimate.method}" if estimate.paths else "", *estimate.notes]
     if estimate.notes and estimate.notes[0].startswith("Withheld"):
         notes[:2] = notes[1::-1]
     if estimate.upper_bound is not None:

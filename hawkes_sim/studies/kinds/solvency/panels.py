@@ -59,7 +59,8 @@ def total_panel(
     series = []
     for group, label, each in _named(own, twin):
         estimates, errors, _ = zip(*map(each.totals.quantile, 1 - 1 / periods), strict=True)
-        series.append(Series("simulated", label, periods, estimates, errors, group))
+        if not each.totals_withheld:
+            series.append(Series("simulated", label, periods, estimates, errors, group))
         if each.law:
             known = fine[fine * each.law.error < 0.01]
             series.append(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_sim.studies.analysis import Analysis, Comparison, Row, attempt
+from hawkes_sim.studies.analysis import Analysis, Row, attempt
 from hawkes_sim.studies.checks import Reference, agreement_p_value, compare, count_p_value
 from hawkes_sim.studies.kinds.solvency import exact as truth
 from hawkes_sim.studies.kinds.solvency.estimates import Figure, Histogram, expected_shortfall
@@ -28,6 +28,7 @@ from hawkes_sim.studies.study import Sample
 
 _FEWEST_FOR_A_NORMAL_TEST = 100
 _FEWEST_TO_COMPARE = 10
+_WHOLE_LAW = "law of the total"
 _WITHHELD = Figure(note="Withheld: the simulation disagrees with the exact value.")
 
 
@@ -52,6 +53,10 @@ class Portfolio:
     losses: Histogram
     law: Any
     """The exact law of the total, or None."""
+
+    @property
+    def totals_withheld(self) -> bool:
+        return any(row.note.startswith(_WITHHELD.note) for row in self.rows["value_at_risk"])
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,10 @@ class _Measurer:
             ),
             **at,
         )
+
+    @property
+    def law_refuted(self) -> bool:
+        return f"{self.name}: {_WHOLE_LAW}" in self.sample.refuted
 
     def fails(self, what: str, p_value: float) -> bool:
         return compare(self.analysis, self.sample, f"{self.name}: {what}", p_value, "exact")
@@ -130,7 +139,7 @@ class _Measurer:
             exact, why_not = math.inf, ""
         if quantile is not None:
             p_value = truth.tail_p_value(totals, law, quantile)
-            if self.fails(f"total beyond its {level:g} quantile", p_value):
+            if self.fails(f"total beyond its {level:g} quantile", p_value) or self.law_refuted:
                 at_risk = figure = _WITHHELD
         beyond = totals.paths * (1 - level)
         if law and exact is not None and beyond >= _FEWEST_FOR_A_NORMAL_TEST:
@@ -151,7 +160,7 @@ class _Measurer:
         if law:
             gap = np.abs(totals.below / totals.paths - law.cdf(totals.bins.edges())).max()
             p_value = min(2 * math.exp(-2 * totals.paths * max(gap - law.error, 0) ** 2), 1)
-            self.analysis.comparisons.append(Comparison(f"{self.name}: law of the total", p_value))
+            self.fails(_WHOLE_LAW, p_value)
         return law
 
 
