@@ -66,7 +66,7 @@ def _draw_series(axes: "Axes", series: Series) -> Any:
             x, y, bars, fmt=marker, color=colour, elinewidth=1, capsize=2, zorder=3
         )
     if series.role == "dots":
-        return axes.plot(x, y, marker, color=colour, markersize=2.8)[0]
+        return axes.plot(x, y, marker, color=colour, markersize=2.8, zorder=4)[0]
     if series.role == "floor":
         return axes.fill_between(x, np.finfo(float).tiny, y, color=style.GREY, alpha=0.15, lw=0)
     alone: dict[str, Any] = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
