@@ -207,8 +207,9 @@ class ExactCapital(_Sweep):
         levels = np.array(self.levels)
         found, why = attempt(
             lambda: exact.required_capital(
-                self.model, self.premium, self.horizon, levels, tolerance=self.tolerance,
-                most_seconds=self.most_seconds(), return_error=True,
+                self.model, self.premium or 0.0, self.horizon or math.inf, levels,
+                tolerance=self.tolerance or _MOST_ERROR, most_seconds=self.most_seconds(),
+                return_error=True,
             )
         )  # fmt: skip
         values, errors = np.full((2, len(levels)), np.nan) if found is None else found
