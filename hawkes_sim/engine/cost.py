@@ -35,7 +35,7 @@ def expected_work(model: Model, horizon: float, *, overrun: bool = False) -> flo
 
     With ``overrun``, clusters are followed to their end.
     """
-    start = start_work(model, horizon) if _grows_trees(model, overrun) else 0.0
+    start = start_work(model, horizon) if _grows_trees(model, overrun) else _unborn_draws(model)
     return nominal_work(model, horizon, overrun=overrun) + start
 
 
@@ -53,8 +53,8 @@ def seconds_per_event(
     if tree := _grows_trees(model, overrun):
         nanoseconds += 5 + 12 * ordered + sampler_of(offspring.delay).nanoseconds
     if horizon and (work := max(expected_work(model, horizon, overrun=overrun), 1e-300)) < 1e300:
-        share = start_work(model, horizon) / work if tree else 0.0
-        step = _NANOSECONDS_A_STEP + 6 * sampler_of(offspring.delay).nanoseconds
+        share = (start_work(model, horizon) if tree else _unborn_draws(model)) / work
+        step = _NANOSECONDS_A_STEP + 6 * tree * sampler_of(offspring.delay).nanoseconds
         nanoseconds += share * (step - nanoseconds) + _NANOSECONDS_A_PATH / work
     return nanoseconds * 1e-9
 
@@ -68,6 +68,20 @@ def bytes_per_path(model: Model, horizon: float, *, ordered: bool) -> float:
 
 def _grows_trees(model: Model, overrun: bool) -> bool:
     return not VECTOR_CHAIN.serves(model) or (overrun and not model.offspring.null)
+
+
+def _unborn_draws(model: Model) -> float:
+    """The draws that give the Markov chain its stationary number of unborn children.
+
+    Clusters with j of them number about 2νκ^(2j − 1)/(β·(j + 1)), as for a birth and death process.
+    Each frequent j takes one draw, and so does each cluster of another.
+    """
+    kappa, decay = model.offspring.mean, model.offspring.decay
+    if not (decay and model.immigration.stationary):
+        return 0.0
+    j = np.arange(1, 1000)
+    clusters = 2 * model.immigration.rate / decay * kappa ** (2 * j - 1) / (j + 1)
+    return float(np.minimum(clusters, 1).sum())
 
 
 @lru_cache(maxsize=256)
@@ -105,7 +119,8 @@ def _trial(offspring: Offspring, horizon: float, delays: Floats, chances: Floats
     depth, width = (edges[:-1] + edges[1:] - 1) / 2, np.diff(edges)
     biased = np.cumsum(chances * within) / (chances @ within)
     past = (delays - within / 2)[np.searchsorted(biased, (np.arange(8) + 0.5) / 8), None]
-    reaching = kappa ** (depth + past / mean_up_to(past) - 1)
+    direct = (delays > past) @ chances
+    reaching = kappa**depth * np.maximum(kappa ** abs(past / mean_up_to(past) - 1), direct[:, None])
     generations = (1 - kappa * reaching) / (1 - kappa)
     # With heavy delays, an ancestor's age is about the longest delay of its line.
     longest = delays[np.searchsorted(np.cumsum(chances), 1 - 0.25 / (1 + depth))]

@@ -44,4 +44,4 @@ def test_a_refusal_counts_the_claims_before_time_zero():
 
 def test_following_clusters_to_their_end_costs_the_tree_and_its_start():
     model = stationary(0.95, {"law": "exponential", "rate": 1 / 30})
-    assert cost.expected_work(model, 1, overrun=True) > 50 * cost.expected_work(model, 1)
+    assert cost.expected_work(model, 1, overrun=True) > 20 * cost.expected_work(model, 1)
