@@ -72,12 +72,6 @@ class Analysis:
     panels: dict[str, Panel] = field(default_factory=dict)
     """By the name of the figure."""
 
-    def compare(self, name: str, difference: float, stderr: float) -> None:
-        """Add a two-sided normal test, unless the standard error is unknown or infinite."""
-        if 0 < stderr < math.inf and not math.isnan(difference):
-            p_value = math.erfc(abs(difference) / stderr / math.sqrt(2))
-            self.comparisons.append(Comparison(name, p_value))
-
 
 def attempt(compute: Callable[[], T]) -> tuple[T | None, str]:
     """A theoretical value, or None and the reason why there is none."""

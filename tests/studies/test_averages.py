@@ -1,6 +1,7 @@
 """The checks of means, variances and residues: their level on skewed totals, and their power."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,10 +10,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import hawkes_sim as hs
+from hawkes_sim.exact.distribution import total_law
 from hawkes_sim.exact.kurtosis import fourth_cumulant
 from hawkes_sim.studies.analysis import FALSE_ALARM_RATE
 from hawkes_sim.studies.fitting import fit
+from hawkes_sim.studies.kinds.solvency.estimates import Histogram, expected_shortfall
+from hawkes_sim.studies.kinds.solvency.exact import shortfall_p_value
 from hawkes_sim.studies.outputs import records
+from hawkes_sim.studies.recording.bins import Bins
 from hawkes_sim.studies.statistics.averages import average_p_value
 from tests.audit.false_alarms import moment_checks
 from tests.limits.builders import EXPONENTIAL, binomial, hawkes, mapping, pareto
@@ -102,3 +107,20 @@ def test_paths_of_a_wrong_model_fail(right, wrong, paths, quantity):
     result = fit(plan, {point.key: other.record(1, 0, paths, 1) | {"paths": paths}})
     failed = [each["comparison_name"] for each in records(result, "comparison") if each["failed"]]
     assert any(name.startswith(quantity) for name in failed)
+
+
+@pytest.mark.parametrize(("kappa", "alarmed"), [(0.95, False), (0.9, True), (0.98, True)])
+def test_the_expected_shortfall_of_rare_bursts(kappa, alarmed):
+    model, paths, bins = hs.Model.from_dict(SKEWED["rare bursts"]), 20_000, Bins.around(4, 32)
+    law, level = total_law(model, 1.0), 0.98
+    cdf, quantile, truth = law.cdf(bins.edges()), law.quantile(level), law.expected_shortfall(level)
+    tabled = SimpleNamespace(
+        solver=law.solver, error=law.error, cdf=lambda _: cdf, quantile=lambda _: quantile
+    )
+    simulated, alarms = hs.Model.from_dict(bursts(0.2, kappa, 365)), 0
+    for seed in range(seeds := 3 if alarmed else 40):
+        total = hs.simulate(simulated, horizon=1, paths=paths, seed=seed, threads=1)["total"]
+        totals = Histogram(bins, bins.count(total.values[:, 0]), paths, lumpy=False)
+        figure = expected_shortfall(totals, model, 1, level)
+        alarms += shortfall_p_value(totals, tabled, level, figure, float(truth)) < LEVEL
+    assert alarms == seeds * alarmed

@@ -94,3 +94,11 @@ def test_no_reason_says_that_a_rising_gap_falls(logs):
     if found := re.search(r"(falls|rises)[^:]*: (\S+) at baseline \S+, (\S+) at", reason):
         early, late = float(found[2]), float(found[3])
         assert late <= early if found[1] == "falls" else late >= early
+
+
+def test_a_fixed_horizon_that_cuts_clusters_short_refutes_the_heavy_asymptotic():
+    study = {"kind": "ruin_heavy", "premium": 5, "capitals": [5, 20], "horizon": 3, "paths": 200}
+    for start, false in (("empty", True), ("stationary", False)):
+        model = slow(0.5, {"law": "uniform", "low": 0, "high": 1}, lomax(2.5, 1), start=start)
+        (found,) = records(run(study, model), "trend")
+        assert ("limit is false" in found["reason"]) == false

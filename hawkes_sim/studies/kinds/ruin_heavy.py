@@ -70,7 +70,11 @@ class RuinHeavy(RuinStudy):
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
         from hawkes_sim.limits.heavy import heavy_ruin_conditions
 
-        conditions = [*heavy_ruin_conditions(model, self.premium), self._horizon_condition()]
+        # The asymptotic counts whole clusters, which a fixed horizon cuts short at any capital.
+        offspring = model.offspring
+        cut = offspring.per_claim or offspring.own.heavy or not model.immigration.stationary
+        horizon = self._horizon_condition(necessary=bool(offspring.mean and cut))
+        conditions = [*heavy_ruin_conditions(model, self.premium), horizon]
         analysis = Analysis(conditions=conditions)
         trends, logs, ratios = {}, {}, {}
         for label, line in self._lines(analysis, model, samples).items():

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from hawkes_sim import limits
+from hawkes_sim.limits.exponential_tilt import critical_tilt
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.studies.analysis import Analysis, Row, widest_first
@@ -66,7 +67,11 @@ class RuinLight(RuinStudy):
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
         from hawkes_sim.limits.deviations import kink, light_ruin_conditions
 
-        conditions = [*light_ruin_conditions(model, self.premium), self._horizon_condition()]
+        # In a fixed time clusters cannot grow as in the long run, so the exponent exceeds θ_c.
+        explosive = critical_tilt(model).theta < 0.999 * model.payment.law.mgf_radius
+        explosive &= model.offspring.branching_ratio > 0
+        horizon = self._horizon_condition(necessary=explosive)
+        conditions = [*light_ruin_conditions(model, self.premium), horizon]
         analysis, corner = Analysis(conditions=conditions), kink(model, self.premium)
         theta = limits.lundberg_exponent(model, self.premium)
         analysis.findings.append(f"θ† = {theta:.6g}, and the kink is at z = {corner:.4g}.")

@@ -181,11 +181,12 @@ class RuinStudy(Study):
         analysis.rows += [replace(row, at=z or math.nan) for row in anchors]
         return line, endless
 
-    def _horizon_condition(self) -> Condition:
+    def _horizon_condition(self, *, necessary: bool) -> Condition:
         return Condition(
             "The horizon is infinite, or grows in proportion to the capital",
             not self.horizon,
             f"it is fixed at {self.horizon:g}" if self.horizon else "",
+            necessary,
         )
 
 

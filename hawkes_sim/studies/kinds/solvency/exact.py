@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy
 
+from hawkes_sim import exact
 from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.model import Model
 from hawkes_sim.studies.checks import count_p_value
-from hawkes_sim.studies.kinds.solvency.estimates import Histogram
+from hawkes_sim.studies.kinds.solvency.estimates import Figure, Histogram
+from hawkes_sim.studies.statistics.averages import average_p_value
 
 _LOOSEST = 0.005
 """The largest error of the exact law, as a share of the chance beyond the level."""
@@ -67,3 +70,26 @@ def capital_p_value(losses: Histogram, level: float, capital: float, error: floa
     few = count_p_value(int(below[-1]), losses.paths, chance, 0.0) if below.size else 1.0
     many = count_p_value(int(above[0]), losses.paths, -math.inf, chance) if above.size else 1.0
     return min(few, many)
+
+
+def shortfall_p_value(
+    totals: Histogram, law: Any, level: float, figure: Figure, shortfall: float
+) -> float:
+    """Test the average behind an expected shortfall, with the exact variance of its terms.
+
+    Those are the excesses over the quantile or, if the figure has a note, the amounts short of it.
+    """
+    model, horizon, quantile = law.solver.model, law.solver.t, float(law.quantile(level))
+    known = replace(totals, below=law.cdf(totals.bins.edges()) * totals.paths)
+    short, short_square = known.moments_beyond(quantile, -1)
+    variance = short_square - short**2
+    if not figure.note:
+        excess, square = known.moments_beyond(quantile, 1)
+        whole = exact.variance(model, horizon) + (exact.mean(model, horizon) - quantile) ** 2
+        variance = max(square, whole - short_square) - excess**2
+    if not 0 < variance < math.inf:
+        return 1.0
+    difference = (figure.estimate - shortfall) * (1 - level)
+    square = totals.paths * (figure.stderr * (1 - level)) ** 2 + difference**2
+    error = law.error * quantile + 1e-5 * shortfall * (1 - level)
+    return average_p_value(totals.paths, difference, square, variance, error)

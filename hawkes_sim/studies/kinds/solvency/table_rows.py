@@ -26,7 +26,8 @@ from hawkes_sim.studies.recording.rare_probability import (
 from hawkes_sim.studies.statistics.sample_moments import add_moments
 from hawkes_sim.studies.study import Sample
 
-_FEWEST_FOR_A_NORMAL_TEST = 100
+_FEWEST_BEYOND = 100
+"""With so many paths beyond it, the error of a quantile hardly moves the expected shortfall."""
 _FEWEST_TO_COMPARE = 10
 _WHOLE_LAW = "law of the total"
 _WITHHELD = Figure(note="Withheld: the simulation disagrees with the exact value.")
@@ -142,13 +143,10 @@ class _Measurer:
             if self.fails(f"total beyond its {level:g} quantile", p_value) or self.law_refuted:
                 at_risk = figure = _WITHHELD
         beyond = totals.paths * (1 - level)
-        if law and exact is not None and beyond >= _FEWEST_FOR_A_NORMAL_TEST:
-            # The mean of a few excesses is skewed, and the exact value has an error of its own.
-            error = figure.stderr * (1 + 8 / math.sqrt(beyond))
-            allowed = math.hypot(error, law.error * quantile / (1 - level), 1e-5 * exact)
-            label = f"{self.name}: expected shortfall at {level:g}"
-            self.analysis.compare(label, figure.estimate - exact, allowed)
-            figure = _WITHHELD if label in self.sample.refuted else figure
+        if law and exact is not None and beyond >= _FEWEST_BEYOND and figure.stderr > 0:
+            p_value = truth.shortfall_p_value(totals, law, level, figure, exact)
+            if self.fails(f"expected shortfall at {level:g}", p_value):
+                figure = _WITHHELD
         return (
             self.row("value_at_risk", at_risk, quantile, why, at=level),
             self.row("expected_shortfall", figure, exact, why_not, at=level),
