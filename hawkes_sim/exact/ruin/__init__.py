@@ -46,7 +46,7 @@ def _methods(model: Model, premium: Premium) -> list[type[_Plan]]:
         return [DoubleTransform]
     # With no premium, atoms make ψ jump, and an inversion would give the middle of a jump.
     atoms = model.payment.law.atoms_between(0, math.inf)
-    continuous = premium.rate or (premium.rate == 0 and not (atoms and atoms[0].size))
+    continuous = premium.rate or not (np.ptp(premium.knots) or (atoms and atoms[0].size))
     return [Extrapolation, DoubleTransform] if continuous else [Extrapolation]
 
 
@@ -122,7 +122,7 @@ def solve(
         logs[where[better]], errors[where[better]] = found[better], error[better]
         # What failed gets a plan of its own if it is much smaller, and otherwise the other method.
         failed = where[errors[where] > tolerance]
-        if failed.size and capitals[failed].max() >= capitals[where].max() / 2:
+        if failed.size and capitals[failed].max() >= 0.7 * capitals[where].max():
             methods = [each for each in methods if not isinstance(plan, each)]
         if methods:
             again = _plans(model, capitals[failed], premium, tolerance, methods)

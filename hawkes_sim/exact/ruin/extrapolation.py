@@ -144,7 +144,8 @@ class Extrapolation:
     def _exact_phases(self, unit: float) -> tuple[Floats, Floats, Floats]:
         """The capitals' distinct phases on a lattice, and the phase and the cell of each."""
         cells = np.floor(self.capitals / unit + 1e-9)
-        phases, which = np.unique(np.round(self.capitals / unit - cells, 11), return_inverse=True)
+        fractions = np.round(self.capitals / unit - cells, 11) * bool(self.rise)
+        phases, which = np.unique(fractions, return_inverse=True)
         return np.maximum(phases, 0), which, cells.astype(int)
 
     @property
@@ -172,7 +173,9 @@ class Extrapolation:
             step = self.premium.horizon / (2 + growth + math.sqrt(bound.claim_count))
             self._cut_offs[widenings] = Lattice(chain, 0.0, 0.0, reach, tilt, step)
         base, span = self._cut_offs[widenings], self._length / _CELLS[level]
-        base = base._replace(longest_step=base.longest_step * 2 / _CELLS[level])
+        # Time steps have order 5, so on the finest lattices they need not keep pace with the span.
+        pace = _CELLS[level] if self._exact else min(_CELLS[level], 4 * _CELLS[level] ** 0.5)
+        base = base._replace(longest_step=base.longest_step * 2 / pace)
         base = base._replace(averaged=self.slow and not self._dithered)
         shared = [base._replace(span=span, phase=phase) for phase in self._phases(span)[0]]
         if not (self._unit or (self._atoms_matter and self.flats.size and not self.atomic)):
@@ -227,15 +230,21 @@ class Extrapolation:
         lattices, tilt = self._lattices(level, widenings), self._cut_offs[widenings].tilt
         # Sums are held as ψ·exp(tilt·capital), which neither overflows nor underflows.
         total, change, error = np.zeros((3, len(self.capitals)))
+        growths = {
+            each: self._growth(each, widenings) for each in {min(x.tilt, 0) for x in lattices}
+        }
         for i, lattice in enumerate(lattices):
             values, rounding = sweep(lattice, self.premium)
-            rounding *= math.exp(self._growth(min(lattice.tilt, 0), widenings))
+            rounding *= math.exp(growths[min(lattice.tilt, 0)])
             share = np.exp((tilt - lattice.tilt) * self.capitals)
             share *= math.exp(lattice.tilt * lattice.span * lattice.phase)
             if lattice.only_its_claims:
                 error += np.exp(lattice.tilt * lattice.reach + tilt * self.capitals)
             if lattice.part.exact:
                 _, which, cells = self._exact_phases(lattice.span)
+                share *= np.exp(
+                    lattice.tilt * (self.capitals - (cells + lattice.phase) * lattice.span)
+                )
                 total += (which == i) * share * values[cells]
                 error += (which == i) * share * rounding
                 continue
@@ -292,7 +301,8 @@ class Extrapolation:
                 )
                 stuck |= (cut > self.tolerance) & (change < cut) & (level > 2)
                 left = self.capitals[(error > self.tolerance) & ~stuck]
-                if not left.size or (level > 3 and left.max() + self.rise < self.most / 3):
+                shorter = 0.7 if level > 6 else 0.3 * (level > 3)
+                if not left.size or left.max() + self.rise < shorter * self.most:
                     break
         return Solution(result, error)
 
