@@ -171,6 +171,10 @@ class Extrapolation:
             tilt = float(self._tilts(self.capitals, widenings).min())
             growth = bound.growth(max(tilt, bound.tilt / 2), chain.states) * self.premium.horizon
             step = self.premium.horizon / (2 + growth + math.sqrt(bound.claim_count))
+            # Equal steps, where they are stable, leave only the cut-offs to differ.
+            narrower = self._cut_offs.get(widenings - 1)
+            if narrower and narrower.longest_step * growth < 1.5 * self.premium.horizon:
+                step = narrower.longest_step
             self._cut_offs[widenings] = Lattice(chain, 0.0, 0.0, reach, tilt, step)
         base, span = self._cut_offs[widenings], self._length / _CELLS[level]
         # Time steps have order 5, so on the finest lattices they need not keep pace with the span.
@@ -192,6 +196,7 @@ class Extrapolation:
         atoms = atoms._replace(
             span=self._unit, part=atoms.part._replace(exact=True), averaged=False
         )
+        atoms = atoms._replace(least_steps=_CELLS[level] - 1)
         return [atoms._replace(phase=each) for each in self._exact_phases(self._unit)[0]] + shared
 
     def _work(self, level: int, widenings: int) -> Cost:
@@ -203,10 +208,10 @@ class Extrapolation:
     def cost(self) -> Cost:
         """The levels that such models were seen to need, and the check of the cut-offs."""
         digits = math.log10(1 / self.tolerance)
-        levels = 1.7 + 0.65 * digits + (max(digits - 3, 0) if self.rough else 0)
+        levels = 1.7 + 0.65 * digits + (max(digits - 2.5, 0.5) if self.rough else 0)
         if self._exact:
-            levels = 1 + 0.75 * digits
-        levels = min(max(round(levels), 3), len(_CELLS))
+            levels = 1 + 0.5 * digits
+        levels = min(max(round(levels), 3 + self.rough), len(_CELLS))
         return in_turn([self._work(0, 1)] + [self._work(level, 0) for level in range(levels)])
 
     def _read(self, lattice: Lattice, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -292,7 +297,7 @@ class Extrapolation:
                 best.append(self._extrapolate(found))
                 if level < 2:
                     continue
-                change = self._change(best)
+                change = self._change(best, found)
                 new = np.nan_to_num(change + unseen + cut, nan=math.inf, posinf=math.inf)
                 open_ = (error > self.tolerance) | (new < error)
                 result[open_], error[open_] = best[-1][open_], new[open_]
@@ -313,7 +318,7 @@ class Extrapolation:
         squares = 1 / np.array(_CELLS[: len(found)][-used:]) ** 2
         return _lagrange(squares, np.array(0.0)) @ np.array(found[-used:])
 
-    def _change(self, best: list[Floats]) -> Floats:
+    def _change(self, best: list[Floats], found: list[Floats]) -> Floats:
         """What the extrapolated value may still change by. The last change can be small by luck.
 
         A cluster that is quicker than a cell leaves a small error of order h, and so do kinks.
@@ -321,9 +326,17 @@ class Extrapolation:
         """
         last, before = relative_gap(best[-1], best[-2]), relative_gap(best[-2], best[-3])
         if self._exact:
-            return np.maximum(last, before / 8)
+            return np.maximum(2 * last, before / 4)
         span, decay = self._length / _CELLS[len(best) - 1], self.model.offspring.decay or 0.0
-        if self.rough or decay * self.premium.horizon * span > self.rise / 2 > 0:
-            return np.maximum(4 * last, before / (1 if self.rough else 6))
+        if self.rough:
+            earlier = relative_gap(best[-3], best[max(len(best) - 4, 0)])
+            change = np.max([4 * last, before, earlier / 3], axis=0)
+            # The kinks of a heavy atom leave a share of the h² term that follows no law.
+            atoms = self.model.payment.law.atoms_between(0, self.most)
+            if atoms and not self._unit and self._bound(0).claim_count < 30:
+                change += 3 * atoms[1].max(initial=0) * relative_gap(found[-1], found[-2])
+            return change if len(best) > 3 else np.full(len(last), math.inf)
+        if decay * self.premium.horizon * span > self.rise / 2 > 0:
+            return np.maximum(4 * last, before / 6)
         to_come = np.clip(last / np.maximum(before - last, 1e-300), 1.5, 4)
         return np.maximum(last * to_come, before / 20)

@@ -50,7 +50,7 @@ def lattice_claims(
         beyond += sum(w * float(each.cdf(top)) for w, each in law.components if not each.discrete)
     places, values, weights = (np.concatenate(each) for each in zip(*pieces, strict=True))
     places, terms = np.minimum(places, size).astype(int), chain.driven_terms
-    joint = np.array(
+    joint: Floats = np.array(
         [
             np.bincount(places, weights * poisson_terms(per_claim * values, k, terms), size + 1)
             for k in range(terms)

@@ -32,7 +32,14 @@ _ROUNDING = 4e-16
 
 
 class Lattice(NamedTuple):
-    """What one sweep needs. The capitals are (m + phase)·span, less the premium at time 0."""
+    """What one sweep needs. The capitals are (m + phase)·span, less the premium at time 0.
+
+    Attributes:
+        reach: The surplus past which ruin is taken as impossible.
+        only_its_claims: Whether to leave out the paths with any claim that is not in the ``part``.
+        averaged: As for ``crossings``.
+        least_steps: Time steps between two shifts.
+    """
 
     chain: TruncatedChain
     span: float
@@ -43,6 +50,7 @@ class Lattice(NamedTuple):
     part: Part = Part()
     only_its_claims: bool = False
     averaged: bool = False
+    least_steps: int = 1
 
     @property
     def size(self) -> int:
@@ -55,9 +63,9 @@ class Lattice(NamedTuple):
         if premium.rate is None:
             times, amounts = np.diff(premium.polyline)
             jumps = float(amounts[times < INSTANT * premium.horizon].sum()) / self.span
-            steps = 1 + shifts + least - jumps * (1 - 2 / (chain.band + 6))
+            steps = (1 + shifts - jumps) * self.least_steps + least + 2 * jumps / (chain.band + 6)
         else:
-            steps = 1 + max(shifts, 1) * math.ceil(least / max(shifts, 1))
+            steps = 1 + max(shifts, 1) * max(math.ceil(least / max(shifts, 1)), self.least_steps)
         per_cell = (
             steps * chain.states * (chain.band + 6) * 6e-10 + 1.5e-6 * chain.driven_terms + 2e-6
         )
@@ -69,7 +77,8 @@ def _steps(lattice: Lattice, premium: Premium) -> Floats:
     model = lattice.chain.model
     shifts = crossings(premium, lattice.span, lattice.phase, averaged=lattice.averaged)
     ends = np.concatenate([[0], shifts, [premium.horizon]])
-    parts = np.maximum(np.ceil(np.diff(ends) / lattice.longest_step - 1e-9), 1).astype(int)
+    least = np.where(np.diff(ends) > 0, lattice.least_steps, 1)
+    parts = np.maximum(np.ceil(np.diff(ends) / lattice.longest_step - 1e-9), least).astype(int)
     starts = np.append(0, np.cumsum(parts))
     times = np.interp(np.arange(starts[-1] + 1), starts, ends)
     first, shifted = np.diff(model.immigration.integral(times)), np.zeros(starts[-1])

@@ -34,7 +34,7 @@ def density_nodes(law: Law, edges: Floats, order: int = 8) -> tuple[Floats, Floa
         if part.discrete or low >= high:
             continue
         own = cells(part)
-        far = ladder(own[-1], high, 1.5) if 0 < own[-1] < high else []
+        far = ladder(own[-1], high, 1.5) if 0 < own[-1] < high else np.empty(0)
         cuts = np.unique(np.clip(np.concatenate([edges, own, far]), low, high))
         nodes, masses = density_rule(part, cuts[:-1], cuts[1:], order)
         values.append(nodes.ravel())
@@ -44,8 +44,9 @@ def density_nodes(law: Law, edges: Floats, order: int = 8) -> tuple[Floats, Floa
 
 def rule(law: Law, edges: Floats, order: int = 8) -> Rule:
     """The same with the atoms."""
-    parts = density_nodes(law, edges, order), law.atoms_between(-1, edges[-1]) or ((), ())
-    values, weights = (np.concatenate(each) for each in zip(*parts, strict=True))
+    values, weights = density_nodes(law, edges, order)
+    if atoms := law.atoms_between(-1, edges[-1]):
+        values, weights = np.append(values, atoms[0]), np.append(weights, atoms[1])
     return Rule(values, weights, float(law.sf(edges[-1])))
 
 
@@ -103,7 +104,7 @@ def initial_law(model: Model, states: int) -> Floats:
         return np.eye(1, states)[0]
     size, load = 2 * states, model.immigration.rate / offspring.decay
     tails = np.cumsum(offspring_terms(model, size + 1)[:0:-1])[::-1]
-    ends = -(0.5 ** np.arange(50))
+    ends: Floats = -np.power(0.5, np.arange(50.0))
     y, weights = (each.ravel() for each in gauss_on(ends, ends / 2, 12))
     own = offspring.own_transform(y, bounded=True)
     ratio = offspring.effect(0 * y, y, 0 * y, own).real / y
