@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hawkes_sim.errors import AccuracyError
+from hawkes_sim.exact.lattice import positive_median
 from hawkes_sim.exact.ruin.double_transform import DoubleTransform
 from hawkes_sim.exact.ruin.extrapolation import Extrapolation
 from hawkes_sim.exact.ruin.solution import MOST_BYTES, Budget, Cost, Solution, in_turn
@@ -23,6 +24,8 @@ RUIN_VERSION = 1
 
 TOLERANCE = 1e-4
 MOST_SECONDS = 60.0
+_FARTHEST = 1e15
+"""In typical claims. Beyond it, one claim is lost in the rounding of the capital."""
 _DOUBT = 100
 """A method that may well miss the tolerance is tried first only if it is this much cheaper."""
 
@@ -57,6 +60,11 @@ def _plans(
     capabilities.EXACT_RUIN.require(model)
     left = np.flatnonzero(np.isnan(_known(model, capitals, premium)))
     plans: list[tuple[NDArray[np.intp], _Plan]] = []
+    if left.size and capitals[left].max() > _FARTHEST * positive_median(model.payment.law):
+        raise AccuracyError(
+            f"a capital of {capitals[left].max():g} is over {_FARTHEST:g} typical claims, too far "
+            "for an exact ruin probability. See the asymptotics in `hawkes_sim.limits`"
+        )
     while left.size:
         offers = [method(model, capitals[left], premium, tolerance) for method in methods]
         plan = min(offers, key=lambda each: each.cost.seconds * (_DOUBT if each.doubtful else 1))

@@ -78,7 +78,7 @@ class DoubleTransform:
         log_bounds = self.bound.log_bound(capitals)
         losses = self.growth - self.tilt * capitals - log_bounds
         self.served = losses <= max(losses[capitals.argmax()], 0) + 4
-        self.served &= (capitals > 0) | bool(self.rate or not top)
+        self.served = (self.served & ((capitals > 0) | bool(self.rate))) | (capitals == top)
         self.capitals, self.loss = capitals[self.served], float(losses[self.served].max())
         self.log_least = float(log_bounds.min())
         self.damping = math.log(1 / tolerance) + 4 + (0 if self.heavy else np.clip(self.loss, 0, 8))
@@ -100,7 +100,7 @@ class DoubleTransform:
             return slope * self.horizon if slope > 0 else 0.0
 
         low, high = 0.0, min(2 * self.bound.tilt, self.model.payment.law.mgf_radius)
-        while (high - low) * self.reach > 0.5:
+        while (high - low) * self.reach > 0.5 and high - low > 1e-9 * high:
             # Bisect on the sign of the slope of a convex function that may be infinite.
             middle, step = (low + high) / 2, (high - low) / 100
             rises = not exponent(middle + step) - exponent(middle) < step * self.reach

@@ -80,10 +80,10 @@ def capitals_for(
         require(errors[logs > targets.min()].max(initial=0), 0.5, "the ruin probability", _CAUSE)
         if logs[-1] < targets.min() - 0.05:
             break
-        if top > 1e100 or (math.isinf(premium.horizon) and not logs[-1]):
+        if math.isinf(premium.horizon) and not logs[-1]:
             raise NotApplicableError(
                 "no capital brings the ruin probability down to 1 − p: the premium should exceed "
-                "the mean claims, and their tail be lighter"
+                "the mean claims per unit of time"
             )
         # Go as far as an exponential tail would need, which a heavier one does too.
         slope = (logs[-10] - logs[-1]) / (grid[-1] - grid[-10])
