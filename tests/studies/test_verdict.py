@@ -129,3 +129,9 @@ def test_a_dip_is_not_enough_and_a_stalled_gap_is_not_extrapolated():
     found = enough(trend(gaps), converging=False)
     assert math.isnan(found.size)
     assert found.text == "not reached by baseline 10000"
+
+
+@pytest.mark.parametrize(("last", "verdict"), [(30, "inconclusive"), (0.3, "supported")])
+def test_an_asymptotic_that_is_still_far_off_is_not_supported(last, verdict):
+    falling = trend(exact(lambda size: last * SIZES[-1] / size), expected=-1)
+    assert judge(replace(falling, humped=True)).verdict == verdict

@@ -19,6 +19,7 @@ SIGMAS = 3.0
 _MATERIAL_GAP = 0.05
 _MATERIAL_EXACT_GAP = 0.02
 _SATURATED_GAP = 0.5  # a distance cannot exceed 1, so near there it is flat whatever the limit
+_TWOFOLD = 1.0  # a relative error above this is still on its hump, even where it falls
 _NO_GAP = 1e-5
 _SLOW_RATE = -0.1
 _LEAST_STEP = 1.9
@@ -160,6 +161,9 @@ def judge(trend: Trend, refutation: str = "") -> Judgement:
             f" That may be a dip: it can rise again up to about {trend.size_name} "
             f"{trend.rising_until:.0e}."
         )
+    elif verdict == "supported" and trend.humped and studied and studied[-1].value > _TWOFOLD:
+        verdict = "inconclusive"
+        reason += f" But the limit is still over twice too low: try a larger {trend.size_name}."
     if last_step(studied):
         falling = studied[int(np.argmax([each.value for each in studied])) :]
         return Judgement(
