@@ -96,7 +96,7 @@ def start_work(model: Model, horizon: float) -> float:
         delays = delays * float(model.claims.isf(0.5)) ** power
     births = model.immigration.rate * offspring.descendants
     candidates = start_proposal(model, horizon)[1]
-    pending = min(births * chances @ np.minimum(delays, horizon), candidates)
+    pending = min(births * float(chances @ np.minimum(delays, horizon)), candidates)
     trial = 0.0 if offspring.sequential else _trial(offspring, horizon, delays, chances)
     return _STEPS_A_CANDIDATE * candidates + pending * trial
 

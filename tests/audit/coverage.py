@@ -33,6 +33,8 @@ class Score(NamedTuple):
     """The mean estimate over the exact value."""
     blunt: bool
     """Whether the exact value's own error, which widens the interval, exceeds the estimates'."""
+    truncated: bool
+    """Whether a remainder was added. One that rests on the exact value makes no test."""
     seconds: float
     work: float
     """Mean square error times processor time, over plain simulation's. Below 1 is better."""
@@ -88,6 +90,7 @@ def _score(case, method, runs, plain_work):
         relative_error=float(statistics.median_high(relative)),
         bias=float(values[given].mean() / exact) if some else math.nan,
         blunt=bool(some and case.event.error > np.median(errors[given])),
+        truncated=estimates[0].truncated_at is not None,
         seconds=spent,
         work=float(np.mean(misses[given] ** 2) * spent / plain_work) if some else math.nan,
     )  # fmt: skip
@@ -152,6 +155,7 @@ class Totals(NamedTuple):
             f"  coverage under 80%: {self.undercovered}\n"
             f"  median relative error of 20% or more: {self.imprecise}\n"
             f"  more work than plain simulation: {self.worse_than_plain}\n"
+            f"  with a remainder added: {self._models(lambda score: score.truncated)}\n"
             f"  exact value rougher than the estimates: {self._models(lambda score: score.blunt)}"
         )
 

@@ -8,6 +8,7 @@ from unittest.mock import patch
 import hawkes_sim as hs
 from hawkes_sim.studies.analysis import FALSE_ALARM_RATE, Analysis
 from hawkes_sim.studies.kinds import clt, fclt, long_horizon
+from hawkes_sim.studies.statistics import sample_moments
 from hawkes_sim.studies.statistics.sample_moments import add_moments
 from hawkes_sim.studies.study import Sample
 from tests.audit.features import HORIZON, Dice, draw
@@ -25,7 +26,17 @@ class Alarms(NamedTuple):
 def moment_checks(study, model, seeds):
     """The checks of a ``clt`` study's moments and residues alone, which are quick to repeat."""
     plan, alarms, comparisons, far = design(study, model), 0, 0, 0
-    with patch.object(clt, "_exact_residue", functools.cache(clt._exact_residue)):
+    solve, known = sample_moments._exact_moments, {}
+
+    def kept(function, model, *times):
+        if (key := (function, times[0].item())) not in known:
+            known[key] = solve(function, model, *times)
+        return known[key]
+
+    with (
+        patch.object(clt, "_exact_residue", functools.cache(clt._exact_residue)),
+        patch.object(sample_moments, "_exact_moments", kept),
+    ):
         for seed in seeds:
             analysis, rows = Analysis(), []
             for index, (t, point) in enumerate(plan.layout[0].items()):

@@ -22,7 +22,9 @@ def too_few_cover(total):
 
 @pytest.fixture(scope="module")
 def first_cases():
-    return [case(index) for index in range(QUICK_MODELS)]
+    """An infinite horizon is left to the whole audit, as its paths may be long."""
+    finite = [index for index in range(MODELS) if wish_for(index).kind != "ruin, ever"]
+    return [case(index) for index in finite[:QUICK_MODELS]]
 
 
 def test_the_models_have_every_feature():

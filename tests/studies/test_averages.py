@@ -78,10 +78,11 @@ def test_the_fourth_cumulant_of_a_borel_count():
     assert fourth_cumulant(model, 1) == pytest.approx(borel @ n**4.0, rel=0.02)
 
 
+@pytest.mark.parametrize("seeds", [25, pytest.param(2000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("paths", [100, 1000])
 @pytest.mark.parametrize("name", SKEWED)
-def test_skewed_totals_raise_no_false_alarms(name, paths):
-    study, seeds = {"kind": "clt", "horizons": [1, 3, 10], "paths": paths}, 35
+def test_skewed_totals_raise_no_false_alarms(name, paths, seeds):
+    study = {"kind": "clt", "horizons": [1, 3, 10], "paths": paths}
     found = moment_checks(study, SKEWED[name], range(seeds))
     assert found.comparisons == 9 * seeds
     assert found.alarms <= stats.binom.isf(LEVEL, seeds, FALSE_ALARM_RATE)

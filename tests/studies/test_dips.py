@@ -96,6 +96,7 @@ def test_no_reason_says_that_a_rising_gap_falls(logs):
         assert late <= early if found[1] == "falls" else late >= early
 
 
+@pytest.mark.slow
 def test_a_fixed_horizon_that_cuts_clusters_short_refutes_the_heavy_asymptotic():
     study = {"kind": "ruin_heavy", "premium": 5, "capitals": [5, 20], "horizon": 3, "paths": 200}
     for start, false in (("empty", True), ("stationary", False)):
