@@ -32,6 +32,9 @@ SWARMS = {
 }
 LIGHT = {"kind": "ruin_light", "premium": 3.2, "capitals": [15, 30], "z": 0.1, "paths": 4000}
 SOLVENCY = {"kind": "solvency", "horizon": 1, "premium": 3.2, "capitals": [25], "paths": 40_000}
+BOUNDED_OR_EXACT = pytest.mark.parametrize(
+    "exact_seconds", [0, pytest.param(10, marks=pytest.mark.slow)]
+)
 
 
 def against(result):
@@ -115,7 +118,7 @@ def test_wrong_plain_paths_lose_their_ruin_figures():
     assert "Withheld" in json.dumps(json.loads(result.findings)[0]["exhibits"][:2])
 
 
-@pytest.mark.parametrize("exact_seconds", [0, 10])
+@BOUNDED_OR_EXACT
 def test_solvency_does_not_miss_ruin_by_one_large_cluster(exact_seconds):
     study = SOLVENCY | {"premium": 20, "capitals": [1500], "exact_seconds": exact_seconds}
     result = run(study, SWARMS)
@@ -124,9 +127,10 @@ def test_solvency_does_not_miss_ruin_by_one_large_cluster(exact_seconds):
     assert row["estimate"] + 3 * row["stderr"] > 7.8e-6 or row["note"].startswith("Withheld")
 
 
-def test_the_heavy_asymptotic_is_not_supported_where_clusters_bring_ruin():
+@BOUNDED_OR_EXACT
+def test_the_heavy_asymptotic_is_not_supported_where_clusters_bring_ruin(exact_seconds):
     study = {"kind": "ruin_heavy", "premium": 20, "z": 0.001, "paths": 10_000}
-    result = run(study | {"capitals": [500, 1000, 2000]}, SWARMS)
+    result = run(study | {"capitals": [500, 1000, 2000], "exact_seconds": exact_seconds}, SWARMS)
     row = rows(result, "ratio")[-1]
     assert not row["exact"] < 33.8
     assert row["estimate"] + 3 * row["stderr"] > 33.8 or row["note"].startswith("Withheld")
