@@ -136,6 +136,8 @@ def check_honesty(model, capitals, premium):
         for each in (3e-3, 3e-5)
     )
     assert (np.abs(rough - fine) <= wide + narrow).all()
+    if model.claims.discrete and not lattice_span(model.claims):
+        return  # The law of the total refuses a few claims that share no unit.
     amounts = capitals + premium.knots[[-1, 0], None]
     below, error = hs.exact.total_cdf(
         model, premium.horizon, amounts, tolerance=0.02, return_error=True

@@ -33,6 +33,7 @@ from hawkes_sim.exact.ruin.sweep import Lattice, sweep
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.premium import Premium
+from hawkes_sim.numerics.quadrature import Array
 
 _CELLS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 """Cells to a coarse length at each level: Bulirsch's sequence, which grows slowly but is stable."""
@@ -89,7 +90,9 @@ class Extrapolation:
         """The greatest tilt at which what wraps around, exp(tilt·reach)·ψ(u + reach), is small."""
         bound, reach = self._bound(widenings), self._reach(widenings)
         fall = bound.log_bound(capitals) - bound.log_bound(capitals + reach)
-        return np.minimum((fall + math.log(self.tolerance) - 6 - widenings) / reach, bound.tilt)
+        # Each widening must leave far less of it, or the change would not show its size.
+        share = math.log(self.tolerance) - 6 - 2.5 * widenings
+        return np.minimum((fall + share) / reach, bound.tilt - 2.5 * widenings / reach)
 
     def _growth(self, tilt: float, widenings: int) -> float:
         """The logarithm of the most that a tilted value can grow by in a sweep."""
@@ -141,7 +144,7 @@ class Extrapolation:
         """Whether only the time steps need refining."""
         return self.atomic and self._unit is not None
 
-    def _exact_phases(self, unit: float) -> tuple[Floats, Floats, Floats]:
+    def _exact_phases(self, unit: float) -> tuple[Floats, Array, Array]:
         """The capitals' distinct phases on a lattice, and the phase and the cell of each."""
         cells = np.floor(self.capitals / unit + 1e-9)
         fractions = np.round(self.capitals / unit - cells, 11) * bool(self.rise)
@@ -222,7 +225,10 @@ class Extrapolation:
             first = np.maximum(np.floor(place).astype(int) + 1 - points // 2, 0)
             cells = first[:, None] + np.arange(points)
             factors = np.exp(lattice.tilt * lattice.span * (place[:, None] - cells))
-            near, weights = values[cells] * factors, _lagrange(np.arange(points), place - first)
+            near, weights = (
+                values[cells] * factors,
+                _lagrange(np.arange(points, dtype=float), place - first),
+            )
             if self._atoms_matter:  # Linearly, so that the atoms' jumps cancel between sweeps.
                 found.append((weights * near).sum(axis=1))
             else:

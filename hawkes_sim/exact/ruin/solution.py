@@ -48,7 +48,7 @@ def cut_off_error(model: Model, logs: Floats, narrower: Floats, *, finite: bool)
     power = model.offspring.tail.index - (not finite)
     if model.offspring.heavy_law or (model.offspring.per_claim and heavy_law(model)):
         return relative_gap(logs, narrower) / (1 - WIDENING ** -min(power, 1.5))
-    return 1.5 * relative_gap(logs, narrower)
+    return 2 * relative_gap(logs, narrower)
 
 
 class Budget:

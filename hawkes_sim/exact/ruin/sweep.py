@@ -21,6 +21,7 @@ from hawkes_sim.exact.ruin.premium_shape import INSTANT, crossings
 from hawkes_sim.exact.ruin.truncated_chain import TruncatedChain
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.premium import Premium
+from hawkes_sim.numerics.quadrature import Array
 
 _ABOVE, _BELOW = Polynomial([60, 24, 3]), Polynomial([60, -36, 9, -1])
 _POLES = _BELOW.roots()
@@ -98,7 +99,7 @@ def sweep(lattice: Lattice, premium: Premium) -> tuple[Floats, float]:
     # Frequencies are offset by half a step, so that each has its conjugate, which is left out.
     turn, tilts = np.exp(-1j * np.pi * np.arange(size) / size), lattice.tilt * lattice.span
 
-    def transform(values: Floats) -> Floats:
+    def transform(values: Floats) -> Array:
         with np.errstate(divide="ignore"):
             tilted = np.sign(values) * np.exp(np.log(np.abs(values)) + tilts * np.arange(size))
         return np.fft.fft(tilted * turn)[..., : size // 2]

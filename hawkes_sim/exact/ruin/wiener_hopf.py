@@ -176,9 +176,8 @@ class RuinTransform:
         else:
             # The condition at s = 0: in the long run, ψ(0) is the claims' share of the premium.
             stationary = self._stationary()
-            claimed = (
-                stationary @ (paid + beta * np.arange(states)) * self.chain.model.payment.moment(1)
-            )
+            claimed = float(stationary @ (paid + beta * np.arange(states)))
+            claimed *= self.chain.model.payment.moment(1)
             if states == 1:
                 return np.array([[claimed]], dtype=complex)
         laws, found = self._table(*self._contour(rtol)), []
