@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import hawkes_sim as hs
 from hawkes_sim.errors import AccuracyError, InputError, NotApplicableError
 from hawkes_sim.exact import ruin
+from hawkes_sim.exact.lattice import lattice_span
 from hawkes_sim.model.premium import Premium
 from tests.exact.models import constant, empirical, exponential, gamma, lomax, pareto, uniform
 from tests.exact.ruin_models import CAPPED, chain
