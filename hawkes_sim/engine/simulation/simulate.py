@@ -132,7 +132,8 @@ def events(
         ``time``, ``claim``, ``cluster`` and ``generation``, along the dimension ``event``. A
         claim of a history is not listed, but counts as generation 0 of a cluster of its own.
     """
-    refuse_if_huge(model, horizon, cost.expected_events(model, horizon), max_events)
+    work = cost.expected_events(model, horizon) + cost.start_work(model, horizon)
+    refuse_if_huge(model, horizon, work, max_events)
     _refuse_if_too_wide(80.0 * cost.expected_events(model, horizon))
     refuse_if_huge(model, horizon, model.immigration.year_count(horizon) - 1, max_events)
     parts, size = [], 0

@@ -6,29 +6,31 @@ premium, and its cost grows with neither. Each group of capitals gets the cheape
 """
 
 import math
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hawkes_sim.errors import AccuracyError
+from hawkes_sim.exact.lattice import positive_median
+from hawkes_sim.exact.ruin.double_transform import DoubleTransform
 from hawkes_sim.exact.ruin.extrapolation import Extrapolation
-from hawkes_sim.exact.ruin.solution import MOST_BYTES, Cost, Solution, in_turn
+from hawkes_sim.exact.ruin.solution import MOST_BYTES, Budget, Cost, Solution, in_turn
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.premium import Premium
 
+RUIN_VERSION = 1
+"""Raise it when a value changes by more than its error, so that stored ones are made again."""
+
 TOLERANCE = 1e-4
 MOST_SECONDS = 60.0
+_FARTHEST = 1e15
+"""In typical claims. Beyond it, one claim is lost in the rounding of the capital."""
+_DOUBT = 100
+"""A method that may well miss the tolerance is tried first only if it is this much cheaper."""
 
 
-class _Plan(Protocol):
-    served: NDArray[np.bool_]
-
-    @property
-    def cost(self) -> Cost: ...
-
-    def solve(self, most_seconds: float) -> Solution: ...
+_Plan = Extrapolation | DoubleTransform
 
 
 def _known(model: Model, capitals: Floats, premium: Premium) -> Floats:
@@ -42,17 +44,30 @@ def _known(model: Model, capitals: Floats, premium: Premium) -> Floats:
     return np.where(capitals < 0, 0.0, np.where(np.isinf(capitals), -math.inf, logs))
 
 
+def _methods(model: Model, premium: Premium) -> list[type[_Plan]]:
+    if math.isinf(premium.horizon):
+        return [DoubleTransform]
+    # With no premium, atoms make ψ jump, and an inversion would give the middle of a jump.
+    atoms = model.payment.law.atoms_between(0, math.inf)
+    continuous = premium.rate or not (np.ptp(premium.knots) or (atoms and atoms[0].size))
+    return [Extrapolation, DoubleTransform] if continuous else [Extrapolation]
+
+
 def _plans(
-    model: Model, capitals: Floats, premium: Premium, tolerance: float
+    model: Model, capitals: Floats, premium: Premium, tolerance: float, methods: list[type[_Plan]]
 ) -> list[tuple[NDArray[np.intp], _Plan]]:
     """Groups of capitals, from the largest down, each with its plan."""
     capabilities.EXACT_RUIN.require(model)
     left = np.flatnonzero(np.isnan(_known(model, capitals, premium)))
     plans: list[tuple[NDArray[np.intp], _Plan]] = []
+    if left.size and capitals[left].max() > _FARTHEST * positive_median(model.payment.law):
+        raise AccuracyError(
+            f"a capital of {capitals[left].max():g} is over {_FARTHEST:g} typical claims, too far "
+            "for an exact ruin probability. See the asymptotics in `hawkes_sim.limits`"
+        )
     while left.size:
-        if math.isinf(premium.horizon):
-            raise AccuracyError("an infinite horizon is not served")
-        plan = Extrapolation(model, capitals[left], premium, tolerance)
+        offers = [method(model, capitals[left], premium, tolerance) for method in methods]
+        plan = min(offers, key=lambda each: each.cost.seconds * (_DOUBT if each.doubtful else 1))
         plans.append((left[plan.served], plan))
         left = left[~plan.served]
     return plans
@@ -66,7 +81,9 @@ def cost(
     model: Model, capitals: ArrayLike, premium: Premium, *, tolerance: float = TOLERANCE
 ) -> Cost:
     """The estimated seconds and bytes of ``solve``. It is deterministic, and imports no Numba."""
-    plans = _plans(model, _with_first_premium(capitals, premium), premium, tolerance)
+    plans = _plans(
+        model, _with_first_premium(capitals, premium), premium, tolerance, _methods(model, premium)
+    )
     return in_turn([plan.cost for _, plan in plans])
 
 
@@ -88,7 +105,7 @@ def solve(
         AccuracyError: The cost is above ``most_seconds`` from the start.
     """
     capitals = _with_first_premium(capitals, premium)
-    plans = _plans(model, capitals, premium, tolerance)
+    plans = _plans(model, capitals, premium, tolerance, _methods(model, premium))
     seconds, memory = in_turn([plan.cost for _, plan in plans])
     if memory > MOST_BYTES:
         raise AccuracyError(
@@ -101,7 +118,21 @@ def solve(
             f"{most_seconds:g}. Raise most_seconds or tolerance, or simulate"
         )
     logs, errors = _known(model, capitals, premium), np.zeros(capitals.shape)
-    for where, plan in plans:
-        spare = (most_seconds - seconds) / len(plans)
-        logs[where], errors[where] = plan.solve(plan.cost.seconds + spare)
+    errors[np.isnan(logs)], budget = math.inf, Budget(most_seconds - seconds)
+    waiting = [(where, plan, _methods(model, premium), True) for where, plan in plans]
+    for where, plan, methods, promised in waiting:
+        if promised:
+            budget.seconds += plan.cost.seconds
+        elif plan.cost.seconds > budget.seconds or plan.cost.bytes > MOST_BYTES:
+            continue
+        found, error = plan.solve(budget)
+        better = ~(errors[where] < error)
+        logs[where[better]], errors[where[better]] = found[better], error[better]
+        # What failed gets a plan of its own if it is much smaller, and otherwise the other method.
+        failed = where[errors[where] > tolerance]
+        if failed.size and capitals[failed].max() >= 0.7 * capitals[where].max():
+            methods = [each for each in methods if not isinstance(plan, each)]
+        if methods:
+            again = _plans(model, capitals[failed], premium, tolerance, methods)
+            waiting += [(failed[some], other, methods, False) for some, other in again]
     return Solution(np.minimum(logs, 0), errors)

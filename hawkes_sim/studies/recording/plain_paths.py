@@ -20,7 +20,7 @@ _Y = "y = (total − centre)/scale"
 
 
 @lru_cache(maxsize=8)
-def _premium_curve(model: Model, horizon: float, loading: float) -> Floats:
+def premium_curve(model: Model, horizon: float, loading: float) -> Floats:
     """E S(t) + loading·√ν·t. Its chords are off by some 1e-9 of the mean, far below √ν."""
     t = np.linspace(0, horizon, _PREMIUM_KNOTS)
     return exact.mean(model, t) + loading * np.sqrt(model.baseline) * t
@@ -73,8 +73,10 @@ class PathsExperiment(Experiment):
     def cost(self) -> Cost:
         horizon = self.times[-1]
         ordered = self.premium is not None or self.loading is not None
-        events = cost.expected_events(self.model, horizon)
-        seconds = events * cost.seconds_per_event(self.model, ordered=ordered, horizon=horizon)
+        events = cost.expected_work(self.model, horizon, overrun=self.residue)
+        seconds = events * cost.seconds_per_event(
+            self.model, ordered=ordered, horizon=horizon, overrun=self.residue
+        )
         seconds += _SECONDS_PER_RECORD * (len(self.times) + 2)
         return Cost(events, seconds, cost.bytes_per_path(self.model, horizon, ordered=ordered))
 
@@ -83,7 +85,7 @@ class PathsExperiment(Experiment):
 
         premium: float | Floats | None = self.premium
         if self.loading is not None:
-            premium = _premium_curve(self.model, self.times[-1], self.loading)
+            premium = premium_curve(self.model, self.times[-1], self.loading)
         run = sample_paths(
             self.model,
             times=np.array(self.times),
