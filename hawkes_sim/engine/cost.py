@@ -6,6 +6,7 @@ frozen counts of ``stream_layout``, from which they start. Times are from ``benc
 
 from hawkes_sim.engine.random.encoding import sampler_of
 from hawkes_sim.engine.stream_layout import nominal_events, nominal_start_work, nominal_work
+from hawkes_sim.engine.unsteady_cost import unsteady_nanoseconds
 from hawkes_sim.model import Model
 from hawkes_sim.model.capabilities import VECTOR_CHAIN
 
@@ -38,7 +39,7 @@ def seconds_per_event(model: Model, *, ordered: bool, horizon: float | None = No
         horizon = horizon or 10 * float(offspring.delay.isf(0.4))
         work = expected_work(model, horizon) + nominal_start_work(model, horizon)
         nanoseconds *= work / events if (events := expected_events(model, horizon)) < 1e300 else 1
-    return nanoseconds * 1e-9
+    return (nanoseconds + unsteady_nanoseconds(model, horizon)) * 1e-9
 
 
 def bytes_per_path(model: Model, horizon: float, *, ordered: bool) -> float:

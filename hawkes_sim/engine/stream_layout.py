@@ -122,9 +122,8 @@ def nominal_start_work(model: Model, horizon: float) -> float:
 
 def start_proposal(model: Model, horizon: float) -> tuple[float, float]:
     """The best power q of ``stationary_start``, and its mean number of candidates a path."""
-    offspring, season = model.offspring, model.immigration.season
-    peak = model.immigration.baseline * (math.exp(season.log_range[1]) if season else 1)
-    parents = peak / (1 - offspring.branching_ratio)
+    offspring = model.offspring
+    parents = model.immigration.peak / (1 - offspring.branching_ratio)
 
     def candidates(q: float) -> float:
         weight = sum(offspring.weights(q * offspring.delay_power))

@@ -61,6 +61,11 @@ class Immigration:
             raise NotApplicableError(f"this needs a constant baseline, without {' or '.join(keys)}")
         return self.baseline
 
+    @property
+    def peak(self) -> float:
+        """The baseline at the height of the season, or just above: a stationary start's bound."""
+        return self.baseline * (math.exp(self.season.log_range[1]) if self.season else 1)
+
     @cached_property
     def steps(self) -> tuple[Floats, Floats]:
         """When each step of the exposure begins, and its value. ν is smooth within a step."""

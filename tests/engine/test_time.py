@@ -308,6 +308,20 @@ def test_a_huge_request_is_refused_at_once(keys, delay):
         hs.events(huge, horizon=3, seed=1)
 
 
+@pytest.mark.parametrize("name", SEASONAL_CLUSTERS)
+def test_the_public_calls_and_the_plan_take_a_stationary_season(name):
+    periodic = model(SEASONAL_CLUSTERS[name], baseline=20, season=SLOW, start="stationary")
+    assert hs.simulate(periodic, horizon=2, paths=3, seed=1)["count"].all()
+    run = hs.events(periodic, horizon=2, seed=1)
+    assert np.unique(run["cluster"]).size > np.count_nonzero(run["generation"] == 0)
+    steady = replace(periodic, season=None)
+    plans = [
+        cost.expected_work(each, 2) * cost.seconds_per_event(each, ordered=False, horizon=2)
+        for each in (steady, periodic)
+    ]
+    assert plans[0] < plans[1] < math.inf
+
+
 def test_expected_events_know_when_the_first_claims_come():
     late = model(hawkes(2), exposure={"times": [0, 28], "values": [0, 1]})
     for each, horizon in ((late, 30), (CASES["chain"][0], 3), (CASES["chain, marked"][0], 3)):

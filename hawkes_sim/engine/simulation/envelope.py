@@ -21,7 +21,7 @@ from hawkes_sim.model.baseline_factors import Season
 from hawkes_sim.model.immigration import Immigration
 from hawkes_sim.model.laws.base import Floats
 
-_FEWEST_CELLS, _MOST_CELLS, _CELLS_A_CHANGE = 2039, 65521, 64
+_FEWEST_CELLS, _MOST_CELLS, _CELLS_A_CHANGE = 4093, 65521, 256
 """More cells waste fewer candidates, but leave the processor's cache and take longer to lay out.
 The limits are primes, so that no round input puts a cell's mass on a threshold."""
 
@@ -100,7 +100,7 @@ def envelope_on(immigration: Immigration, edges: Floats, floor: Floats) -> Envel
 @functools.lru_cache(maxsize=8)
 def whole_envelope(immigration: Immigration, horizon: float) -> Envelope:
     """The envelope of all immigrants in (0, horizon]."""
-    edges = refine(immigration, np.array([0.0, horizon]), cell_count(immigration, horizon) // 4)
+    edges = refine(immigration, np.array([0.0, horizon]), cell_count(immigration, horizon) // 8)
     return envelope_on(immigration, edges, np.zeros(edges.size - 1))
 
 
@@ -129,6 +129,8 @@ def candidate(envelope: Envelope, mass: float) -> tuple[int, float]:
     masses, edges, last = envelope.mass, envelope.edges, envelope.guide.size - 1
     mass = min(mass, masses[-1])
     cell = envelope.guide[np.uint64(int(mass / masses[-1] * last))]
+    # The guide is seldom more than one cell short, and this step takes no branch.
+    cell += masses[np.uint64(cell + 1)] < mass
     while masses[np.uint64(cell + 1)] < mass:
         cell += 1
     here, there = np.uint64(cell), np.uint64(cell + 1)

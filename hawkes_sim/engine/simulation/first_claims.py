@@ -22,6 +22,7 @@ from hawkes_sim.engine.simulation.envelope import (
     draw_year_factor,
     is_kept,
 )
+from hawkes_sim.engine.simulation.tally import guide_to
 from hawkes_sim.engine.simulation.workspace import GENERATION, GROUP, Ints, Records, Workspace
 from hawkes_sim.model.history import PastParents
 from hawkes_sim.model.laws.base import Floats
@@ -87,9 +88,17 @@ def _draw_counts(stream: Stream, mean: float, out: Ints) -> None:
 
 
 @bare_kernel
-def _draw_uniforms(stream: Stream, out: Floats) -> None:
-    for row in range(len(out)):
-        fill_uniform(stream, out[row])
+def _draw_parents(
+    stream: Stream, cumulative: Floats, guide: Ints, parents: Ints, levels: Floats
+) -> None:
+    """Pick parents by their cumulative weights, and leave a uniform for each in ``levels``."""
+    fill_uniform(stream, levels)
+    for i in range(parents.size):
+        parent = guide[int(levels[i] * (guide.size - 1))]
+        while cumulative[parent] < levels[i] * cumulative[-1]:
+            parent += 1
+        parents[i] = parent
+    fill_uniform(stream, levels)
 
 
 class HistoryStart:
@@ -100,6 +109,7 @@ class HistoryStart:
         self._later = past.unborn_shares(horizon)
         self._within = np.maximum(past.unborn_shares(0.0) - self._later, 0)
         self._cumulative = np.cumsum(past.means * self._within)
+        self._guide = guide_to(self._cumulative)
 
     def pending(self, stream: Stream, paths: int, space: Workspace) -> Iterator[Records]:
         """As groups in which ``time`` is the claim's own. A past claim founds one cluster."""
@@ -108,11 +118,9 @@ class HistoryStart:
         ends = np.append(0, np.cumsum(counts))
         for start in range(0, ends[-1], _CLAIMS_A_CALL):
             out = np.zeros(min(ends[-1] - start, _CLAIMS_A_CALL), dtype=GROUP)
-            uniforms = np.empty((2, padded(out.size)))
-            _draw_uniforms(stream, uniforms)
-            choice, level = uniforms[:, : out.size]
-            parent = np.searchsorted(self._cumulative, choice * mean)
-            delay = past.delay.isf(self._later[parent] + level * self._within[parent])
+            parent, level = np.empty(out.size, dtype=np.int64), np.empty(padded(out.size))
+            _draw_parents(stream, self._cumulative, self._guide, parent, level)
+            delay = past.delay.isf(self._later[parent] + level[: out.size] * self._within[parent])
             time = past.times[parent] + past.scales[parent] * delay
             # Rounding must not take a child out of the window.
             out["time"] = np.clip(time, np.finfo(float).tiny, self._horizon)
