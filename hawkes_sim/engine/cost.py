@@ -12,6 +12,7 @@ import numpy as np
 
 from hawkes_sim.engine.random.encoding import sampler_of
 from hawkes_sim.engine.stream_layout import nominal_events, nominal_work, start_proposal
+from hawkes_sim.engine.unsteady_cost import unsteady_nanoseconds
 from hawkes_sim.model import Model
 from hawkes_sim.model.capabilities import VECTOR_CHAIN
 from hawkes_sim.model.laws.base import Floats
@@ -56,7 +57,7 @@ def seconds_per_event(
         share = (start_work(model, horizon) if tree else _unborn_draws(model)) / work
         step = _NANOSECONDS_A_STEP + 6 * tree * sampler_of(offspring.delay).nanoseconds
         nanoseconds += share * (step - nanoseconds) + _NANOSECONDS_A_PATH / work
-    return nanoseconds * 1e-9
+    return (nanoseconds + unsteady_nanoseconds(model, horizon)) * 1e-9
 
 
 def bytes_per_path(model: Model, horizon: float, *, ordered: bool) -> float:
