@@ -53,7 +53,7 @@ class _Profile:
 
 def scan(likelihood: Likelihood, min_memory: float | None, max_memory: float | None) -> Scan:
     """Scan the decays whose memory, 1/decay, is within the bounds, and refine every peak."""
-    low, high = _range(likelihood, min_memory, max_memory)
+    low, high = decay_range(likelihood, min_memory, max_memory)
     grid = np.linspace(low, high, max(3, math.ceil((high - low) / _STEP) + 1)).tolist()
     profile = _Profile(likelihood)
     gains = [-1.0, *map(profile.gain, grid), -1.0]
@@ -66,11 +66,21 @@ def scan(likelihood: Likelihood, min_memory: float | None, max_memory: float | N
         curve=sorted(profile.tried.values()),
         peaks=[best, *(peak for peak in others if peak.gain >= _DROP)],
         intervals=intervals,
-        p_value=_p_value(best.gain, high - low),
+        p_value=clustering_p_value(best.gain, high - low),
     )
 
 
-def _range(
+def rough_peaks(likelihood: Likelihood, low: float, high: float) -> list[Slice]:
+    """The peaks on a grid of log decays, highest first: starts for a fit with more parameters."""
+    grid = np.linspace(low, high, max(3, math.ceil((high - low) / (1.5 * _STEP)) + 1))
+    slices = [likelihood.maximise(decay) for decay in np.exp(grid).tolist()]
+    gains = [-1.0, *(each.gain for each in slices), -1.0]
+    tops = [each for i, each in enumerate(slices) if gains[i] < each.gain >= gains[i + 2]]
+    best, *others = sorted(tops, key=lambda each: -each.gain)
+    return [best, *(each for each in others if each.gain > _DROP / 2)]
+
+
+def decay_range(
     likelihood: Likelihood, min_memory: float | None, max_memory: float | None
 ) -> tuple[float, float]:
     """The log decays to scan. The likelihood only falls once the memory is under every gap."""
@@ -133,7 +143,7 @@ def _extent(value: float, centres: np.ndarray, radii: np.ndarray) -> Interval:
     return Interval(value, max(float(min(centres - radii)), 0.0), float(max(centres + radii)))
 
 
-def _p_value(gain: float, length: float) -> float:
+def clustering_p_value(gain: float, length: float) -> float:
     """Rice's bound on the chance that Poisson arrivals reach this gain anywhere in the scan.
 
     Without clustering the decay has no meaning, so the likelihood ratio is not χ². Its signed root

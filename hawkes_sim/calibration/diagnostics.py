@@ -16,10 +16,10 @@ SIGNIFICANCE = 0.05
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Tests of the fitted arrivals."""
+    """Tests of the arrivals. Unless said otherwise, of fits with a constant baseline."""
 
     clustering_p_value: float
-    """The chance that Poisson arrivals look this clustered, allowing for the scan of decays."""
+    """The chance that Poisson arrivals, on the baseline that suits them, look this clustered."""
     rescaling_p_value: float
     """Kolmogorov–Smirnov test of the time-rescaled gaps. It is lenient: the fit saw these data."""
     poisson_rescaling_p_value: float
@@ -29,6 +29,10 @@ class Diagnostics:
     poisson_log_likelihood: float
     trend_log_likelihood: float
     """That of Poisson arrivals whose log rate is quadratic in time: three parameters too."""
+    model_rescaling_p_value: float
+    """The time-rescaling test of the chosen model, whatever its terms."""
+    model_drift_p_value: float
+    """The test of its drift."""
 
     @property
     def clustered(self) -> bool:
@@ -36,17 +40,20 @@ class Diagnostics:
         return self.clustering_p_value < SIGNIFICANCE
 
 
-def diagnose(likelihood: Likelihood, found: Scan) -> Diagnostics:
+def diagnose(likelihood: Likelihood, found: Scan, p_value: float, modelled: Floats) -> Diagnostics:
+    """``modelled`` is the chosen model's compensator at each claim, and at the horizon."""
     times, best = likelihood.times, found.peaks[0]
     rescaled = likelihood.compensator(best.baseline, best.branching, best.decay)
     return Diagnostics(
-        clustering_p_value=found.p_value,
+        clustering_p_value=p_value,
         rescaling_p_value=_rescaling_test(rescaled),
         poisson_rescaling_p_value=_rescaling_test(times * (times.size / likelihood.horizon)),
         # At the maximum the rescaled window has length n.
         drift_p_value=kolmogorov_p_value(rescaled / times.size),
         poisson_log_likelihood=likelihood.poisson,
         trend_log_likelihood=likelihood.poisson + _trend_gain(times, likelihood.horizon),
+        model_rescaling_p_value=_rescaling_test(modelled[:-1]),
+        model_drift_p_value=kolmogorov_p_value(modelled[:-1] / modelled[-1]),
     )
 
 

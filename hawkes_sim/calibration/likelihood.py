@@ -37,10 +37,13 @@ class Slice(NamedTuple):
 
 
 class Likelihood:
-    """The likelihood of sorted times in [0, horizon]."""
+    """The likelihood of sorted times in [0, horizon].
 
-    def __init__(self, times: Floats, horizon: float) -> None:
-        self.times, self.horizon = times, horizon
+    ``relative`` is a varying baseline at each claim, over its mean. Only ``maximise`` heeds it.
+    """
+
+    def __init__(self, times: Floats, horizon: float, relative: Floats | None = None) -> None:
+        self.times, self.horizon, self._relative = times, horizon, relative
         self.gaps = np.diff(times, prepend=times[0])
         self.gaps[self.gaps <= _ROUNDING * horizon] = 0.0
         self.poisson = times.size * (math.log(times.size / horizon) - 1)
@@ -70,6 +73,8 @@ class Likelihood:
         n, (excitation, exposure) = self.times.size, self.excitation(decay)
         if exposure <= 0:  # every claim is at the horizon
             return Slice(decay, n / self.horizon, 0.0, 0.0, math.sqrt(n) / self.horizon, math.inf)
+        if self._relative is not None:
+            excitation /= self._relative
         scale = self.horizon * decay / exposure
         share, gain, curvature = _best_share(excitation, scale, self._share)
         self._share = share

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_sim import exact
 from hawkes_sim.calibration.result import Fit
-from hawkes_sim.calibration.units import DAYS
+from hawkes_sim.model import laws
+from hawkes_sim.model.model import replace
 
 LOADING = 0.1
 LEVELS = [0.99, 0.995]
@@ -23,10 +25,9 @@ def _rounded(value: float, digits: int) -> int | float:
 def propose(fit: Fit) -> tuple[dict[str, Any], dict[str, str]]:
     """The study's keys but for ``model``, and a comment on those that the user should set."""
     model, sample = fit.model, fit._sample
-    unit = model.time_unit
-    horizon = DAYS["years"] / DAYS[unit] if unit in DAYS else _rounded(sample.horizon / 10, 1)
-    kappa = model.offspring.mean if model.immigration.stationary else 0.0
-    rate = model.immigration.rate / (1 - kappa) if model.immigration.stationary else sample.rate
+    year = sample.clock.year
+    horizon = year or _rounded(sample.horizon / 10, 1)
+    kappa, rate = fit._arrivals.selection.estimate.branching, _rate(fit, horizon)
     mean, basis = model.claims.expectation, "expected claims"
     if math.isinf(mean):
         mean, basis = float(sample.amounts.mean()), "the list's average claims"
@@ -39,10 +40,20 @@ def propose(fit: Fit) -> tuple[dict[str, Any], dict[str, str]]:
         "paths": _rounded(min(max(_EVENTS / (rate * horizon), 2e4), 1e6), 1),
     }
     comments = {
-        "horizon": "one year" if unit in DAYS else "about a tenth of the window",
+        "horizon": "one year" if year else "about a tenth of the window",
         "premium": f"a rate: {basis} plus {LOADING:.0%}; put in your own",
     }
     return keys, comments
+
+
+def _rate(fit: Fit, horizon: float) -> float:
+    """The mean number of claims per unit of time up to the horizon."""
+    model = fit.model
+    if not model.immigration.unsteady_keys:
+        return model.immigration.rate * model.cluster_size
+    if not model.offspring.claim_driven:
+        model = replace(model, claims=laws.Constant(value=1))
+    return float(exact.mean(model, horizon, tolerance=1e-4)) / model.claims.expectation / horizon
 
 
 def _rough_capital(fit: Fit, claims: float, kappa: float, mean: float) -> float:
@@ -52,6 +63,7 @@ def _rough_capital(fit: Fit, claims: float, kappa: float, mean: float) -> float:
     levels = np.geomspace(rare, 1, 400)[:-1]
     variance = claims * float(np.trapezoid(law.isf(levels) ** 2, levels))
     variance += claims * mean**2 * ((1 - kappa) ** -2 - 1)
+    variance += (claims * mean * fit.model.immigration.cv) ** 2
     many = min(
         2.6 * math.sqrt(variance), variance * -math.log(chance) / (2 * LOADING * claims * mean)
     )

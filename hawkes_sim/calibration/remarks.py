@@ -1,74 +1,159 @@
-"""What a reader must be told about a fit, in plain words."""
+"""What a reader must be told about the fitted arrivals, in plain words."""
 
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from hawkes_sim.calibration.arrivals import Scan
+from hawkes_sim.calibration.backtest.scores import Backtest
 from hawkes_sim.calibration.diagnostics import Diagnostics
+from hawkes_sim.calibration.joint.fitted import ArrivalsFit
+from hawkes_sim.calibration.joint.terms import Choices
 from hawkes_sim.calibration.observations import Observations
 from hawkes_sim.calibration.units import duration, number, p_value, per
-from hawkes_sim.model import Model
 
 _FEW_CLAIMS = 100
-_FEWEST_CLUSTER_LIVES = 20
 _REJECTED = 0.01
+# The gain in log-likelihood at which a term that was ruled out is worth a warning.
 _CLOSE = 2.0
+_FASTEST_GROWTH = 10.0
+
+
+class Remark(NamedTuple):
+    text: str
+    warning: bool = True
+    """Whether it puts the forecast in doubt."""
 
 
 def on_arrivals(
-    model: Model, sample: Observations, found: Scan, tests: Diagnostics
-) -> Iterator[str]:
-    """Warnings about the arrivals."""
+    fit: ArrivalsFit, sample: Observations, choices: Choices, found: Scan, tests: Diagnostics
+) -> Iterator[Remark]:
+    """Notes on the clustering, the baseline and the goodness of fit."""
+    clustered = fit.terms.delay is not None
     if sample.times.size < _FEW_CLAIMS:
-        yield f"A list of {sample.times.size} claims says little about clustering or large claims."
-    if not tests.clustered:
-        outcome = ", so the model has Poisson arrivals" if model.offspring.null else ""
-        yield f"The list shows no clustering ({p_value(tests.clustering_p_value)}){outcome}."
-    elif model.offspring.null:
-        yield "The list is clustered, but the model has Poisson arrivals, as was asked."
-    if not model.offspring.null:
-        yield from _on_memory(model, sample, found, tests)
-    fit = tests.poisson_rescaling_p_value if model.offspring.null else tests.rescaling_p_value
-    if fit < _REJECTED:
-        yield (
-            f"The time-rescaling test rejects the fitted arrivals ({p_value(fit)}). Usual causes "
-            "are seasons, weekends, rounded or evenly spaced times, and a second time scale."
+        yield Remark(
+            f"A list of {sample.times.size} claims says little about clustering or large claims."
         )
+    if not tests.clustered:
+        outcome = "" if clustered else ", so the model has Poisson arrivals"
+        beyond = "" if fit.terms.steady and fit.plain else " beyond what its baseline explains"
+        p = p_value(tests.clustering_p_value)
+        yield Remark(f"The list shows no clustering{beyond} ({p}){outcome}.", warning=False)
+    elif not clustered:
+        yield Remark("The list is clustered, but the model has Poisson arrivals, as was asked.")
+    yield from _on_baseline(fit, sample)
+    if clustered:
+        yield from _on_memory(fit, sample, choices, found, tests)
+    if (p_fit := tests.model_rescaling_p_value) < _REJECTED:
+        yield Remark(
+            f"The time-rescaling test rejects the fitted arrivals ({p_value(p_fit)}). Usual causes "
+            "are holidays, rounded or evenly spaced times, and a second time scale."
+        )
+    if tests.model_drift_p_value < _REJECTED:
+        yield Remark(
+            "The claim rate drifts more than the fit explains "
+            f"({p_value(tests.model_drift_p_value)}). Give the size of the portfolio with "
+            "--exposure, or fit recent years only."
+        )
+
+
+def _on_baseline(fit: ArrivalsFit, sample: Observations) -> Iterator[Remark]:
+    terms, clock, years = fit.terms, sample.clock, fit.selection.surface.years
+    if terms.trend:
+        yield Remark(
+            f"The rate {growth(fit)}, and the model carries that on. --no-trend leaves it out.",
+            warning=False,
+        )
+    for each in sorted(terms.breaks, key=lambda each: each.time):
+        change = f"is multiplied by {math.exp(-fit.best[each.name]):.3g}"
+        yield Remark(
+            f"The rate {change if each.kind == 'step' else 'changes its growth'} at about "
+            f"{clock.show(each.time)}, and the model is that of the time after. If the portfolio "
+            "changed, --exposure is the better way; --no-breaks leaves this out."
+        )
+    if 0 < years < 1.9 and (terms.trend or terms.harmonics):
+        yield Remark("Within two years a trend, a season and a passing surge look much alike.")
+    exposure = sample.exposure
+    if exposure.varies and clock.year and exposure.times[-1] < fit.end - 1e-3 * clock.year:
+        yield Remark(
+            f"The last exposure, {number(exposure.values[-1])} from "
+            f"{clock.show(exposure.times[-1])}, is taken to hold in the forecast. Add a row for "
+            "the coming year to change that.",
+            warning=False,
+        )
+
+
+def growth(fit: ArrivalsFit) -> str:
+    """Such as "grows by 8% a year"."""
+    clock, trend = fit.selection.surface.record.clock, fit.estimates["trend"].value
+    span = clock.year or fit.selection.surface.record.horizon
+    change = math.expm1(min(trend * span, 50))
+    over = "a year" if clock.year else "over the window"
+    percent = number(float(f"{100 * abs(change):.3g}"))
+    return f"{'grows' if change > 0 else 'falls'} by {percent}% {over}"
 
 
 def _on_memory(
-    model: Model, sample: Observations, found: Scan, tests: Diagnostics
-) -> Iterator[str]:
-    best, unit = found.peaks[0], model.time_unit
-    memory = duration(1 / best.decay, unit)
+    fit: ArrivalsFit, sample: Observations, choices: Choices, found: Scan, tests: Diagnostics
+) -> Iterator[Remark]:
+    estimate, unit = fit.selection.estimate, sample.clock.unit
+    memory, kappa = duration(estimate.delay[0], unit), estimate.branching
     trend = tests.trend_log_likelihood - tests.poisson_log_likelihood
-    # A surge dies away at the rate decay·(1 − branching).
-    slow = best.decay * (1 - best.branching) * sample.horizon < _FEWEST_CLUSTER_LIVES
-    if slow or trend > best.gain - _CLOSE:
-        lead = f"The fitted memory, {memory}, is so long that a trend" if slow else "A trend"
-        yield (
-            f"{lead} could explain the list as well as clustering: a smooth trend gains "
-            f"{trend:.1f} in log-likelihood over Poisson, and clustering {best.gain:.1f}. Look for "
-            "growth of the portfolio or inflation; fit recent years only, or bound the memory."
+    if fit.selection.slow:
+        yield Remark(
+            f"The fitted memory, {memory}, is so long that a trend could explain the list as well "
+            "as clustering. Look for growth of the portfolio or inflation; give --exposure, fit "
+            "recent years only, or bound the memory."
         )
-    elif tests.drift_p_value < _REJECTED:
-        yield (
-            f"The claim rate drifts more than the fit explains ({p_value(tests.drift_p_value)}). "
-            "The model has the window's average rate, and part of its clustering may be that "
-            "trend. Consider fitting recent years only."
+    elif fit.plain and choices.trend is False and trend > found.peaks[0].gain - _CLOSE:
+        yield Remark(
+            f"A trend could explain the list as well as clustering: it gains {trend:.1f} in "
+            f"log-likelihood over Poisson, and clustering {found.peaks[0].gain:.1f}."
         )
-    if best.branching >= 1:
-        yield (
-            f"The branching ratio, {best.branching:.3g}, is not below 1, so claims grow without "
-            "end and there is no stationary state. The model starts empty: it replays the window "
-            "from its beginning, and must not be used for the years after it."
-        )
-    elif not 0.8 < (rate := best.baseline / (1 - best.branching)) / sample.rate < 1.25:
-        yield (
-            f"The model settles at {number(rate)} claims {per(unit)}, while the list averages "
-            f"{number(sample.rate)}."
-        )
-    if best.decay * sample.resolution > 1:
-        yield (
+    if fit.past.get("start") == "stationary" and fit.plain:
+        rate = fit.estimates["baseline"].value / (1 - kappa)
+        if not 0.8 < rate / sample.rate < 1.25:
+            yield Remark(
+                f"The model settles at {number(rate)} claims {per(unit)}, while the list averages "
+                f"{number(sample.rate)}."
+            )
+    if fit.past.get("start") == "empty":
+        yield Remark("The model starts empty, without the followers that past claims still owe.")
+    if estimate.delay[0] < sample.resolution:
+        yield Remark(
             f"The fitted memory, {memory}, is under the {duration(sample.resolution, unit)} to "
-            "which times are rounded. The true one may be shorter; long totals hardly depend on it."
+            "which times are rounded. The true one may be shorter; long totals hardly depend on "
+            "it.",
+            warning=False,
+        )
+
+
+def on_backtest(backtest: Backtest | None, why_none: str | None) -> Iterator[Remark]:
+    if why_none:
+        yield Remark(why_none)
+    if backtest and backtest.verdict == "doubtful":
+        yield Remark(f"The back-test casts doubt on the model: {backtest.sentence}")
+
+
+def unfit(fit: ArrivalsFit, backtest: Backtest | None) -> Iterator[str]:
+    """Each reason why the model must not be used for forecasts."""
+    if (kappa := fit.selection.estimate.branching) >= 1:
+        yield (
+            f"The branching ratio, {kappa:.3g}, is not below 1, so claims grow without end and "
+            "there is no stationary state. Allow a trend, give --exposure, or bound the memory."
+        )
+    year = fit.selection.surface.record.clock.year
+    if (
+        year
+        and fit.terms.trend
+        and abs(fit.estimates["trend"].value) * year > math.log(_FASTEST_GROWTH)
+    ):
+        yield (
+            f"The rate {growth(fit)}, which cannot be carried forward. Check --start and --end, "
+            "give --exposure, or leave it out with --no-trend."
+        )
+    if backtest and backtest.verdict == "failed":
+        yield (
+            f"The back-test failed: only {backtest.sentence} Give --exposure, or fit recent years "
+            "only with --start. --backtest 0 skips the test."
         )

@@ -4,20 +4,23 @@ import io
 import itertools
 import math
 import os
+import textwrap
 import uuid
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from hawkes_sim.calibration.backtest_figure import draw_backtest
 from hawkes_sim.calibration.figure import draw
 from hawkes_sim.calibration.proposal import propose
 from hawkes_sim.calibration.result import Fit
 from hawkes_sim.errors import InputError
 
+_FACTORS = "trend", "season", "exposure", "baseline_cv", "year"
 _STARTS = {
     "stationary": "the portfolio carries on, so followers of past claims are still due",
-    "empty": "there is no stationary state; see the notes",
+    "empty": "no claim before time 0 has followers",
 }
 
 
@@ -31,6 +34,8 @@ def _flow(value: Any) -> str:
     def cut(each: Any) -> Any:
         if isinstance(each, dict):
             return {key: cut(inner) for key, inner in each.items()}
+        if isinstance(each, list):
+            return [cut(inner) for inner in each]
         return float(f"{each:.10g}") if isinstance(each, float) else each
 
     style: Any = {"default_flow_style": True, "sort_keys": False, "width": math.inf}
@@ -52,15 +57,25 @@ def model_text(fit: Fit, origin: str, amounts_file: str) -> str:
     lines = [*_commented(origin), ""]
     if "time_unit" in model:
         lines.append(f"time_unit: {_flow(model['time_unit'])}")
-    lines += [f"baseline: {_flow(model['baseline'])}", f"claims: {_flow(claims)}"]
+    lines.append(f"baseline: {_flow(model['baseline'])}")
+    lines += [f"{key}: {_flow(model[key])}" for key in _FACTORS if key in model]
+    lines.append(f"claims: {_flow(claims)}")
     if cluster := model.get("cluster"):
-        lines += [
-            "cluster:",
-            "  kind: hawkes",
-            f"  branching: {_flow(cluster['branching']['value'])}",
-            f"  delay: {_flow(cluster['delay'])}",
-            f"start: {model['start']}  # {_STARTS[model['start']]}",
-        ]
+        lines += ["cluster:", "  kind: hawkes"]
+        lines.append(f"  branching: {_flow(cluster['branching']['value'])}")
+        if cluster["per_claim"]:
+            lines.append(f"  per_claim: {_flow(cluster['per_claim'])}")
+        delay = {key: value for key, value in cluster["delay"].items() if key != "shift"}
+        lines.append(f"  delay: {_flow(delay)}")
+        if "history" in model:
+            lines.append("history:  # the last claims of the list, whose end is time 0")
+            for key, values in model["history"].items():
+                lines += textwrap.wrap(
+                    f"{key}: {_flow(values)}", 100, initial_indent="  ", subsequent_indent="    ",
+                    break_on_hyphens=False,
+                )  # fmt: skip
+        else:
+            lines.append(f"start: {model['start']}  # {_STARTS[model['start']]}")
     return "\n".join(lines) + "\n"
 
 
@@ -76,19 +91,29 @@ def study_text(fit: Fit, model_file: str) -> str:
 
 
 def contents(fit: Fit, origin: str, model_file: Path) -> dict[Path, bytes]:
-    """Every file to write, the model first."""
+    """Every file to write, the model first. A model that is unfit for forecasts has no study."""
     amounts_file, picture = beside(model_file, "-amounts.csv"), io.BytesIO()
     draw(fit, picture)
     files = {
         model_file: model_text(fit, origin, amounts_file.name).encode(),
         beside(model_file, ".png"): picture.getvalue(),
-        beside(model_file, "-solvency.yaml"): study_text(fit, model_file.name).encode(),
     }
+    if fit.backtest:
+        draw_backtest(fit.backtest, fit._sample, picture := io.BytesIO())
+        files[beside(model_file, "-backtest.png")] = picture.getvalue()
+    if not fit.unfit:
+        files[beside(model_file, "-solvency.yaml")] = study_text(fit, model_file.name).encode()
     if fit.model.claims.law == "empirical":
         # Largest first, so that the last row cannot look like a total.
         amounts = map(repr, fit._sample.amounts[::-1].tolist())
         files[amounts_file] = "\n".join(["amount", *amounts, ""]).encode()
     return files
+
+
+def set_aside(path: Path) -> Path:
+    """Move a file to a numbered name that is free, and return that."""
+    names = (path.with_name(f"{path.name}.~{n}~") for n in itertools.count(1))
+    return path.rename(next(name for name in names if not os.path.lexists(name)))
 
 
 def write(path: Path, content: bytes) -> Path | None:
@@ -103,8 +128,7 @@ def write(path: Path, content: bytes) -> Path | None:
         try:
             scratch.write_bytes(content)
             if os.path.lexists(path):
-                names = (path.with_name(f"{path.name}.~{n}~") for n in itertools.count(1))
-                backup = path.rename(next(name for name in names if not os.path.lexists(name)))
+                backup = set_aside(path)
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)

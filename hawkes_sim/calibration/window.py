@@ -29,6 +29,8 @@ class Window:
     span: str
     """From when to when, as a phrase."""
     notes: list[str]
+    start: float
+    """The Gregorian ordinal, or the file's own time, that is time 0."""
 
 
 def place(claims: Claims, start: str | None, end: str | None, time_unit: str | None) -> Window:
@@ -61,7 +63,7 @@ def place(claims: Claims, start: str | None, end: str | None, time_unit: str | N
     notes += _on_silence(claims, np.sort(np.append(moments[inside], [low, high])))
     amounts = None if claims.amounts is None else claims.amounts[inside]
     times, resolution = (moments[inside] - low) / scale, periods[inside] / scale
-    return Window(times, resolution, amounts, (high - low) / scale, time_unit, span, notes)
+    return Window(times, resolution, amounts, (high - low) / scale, time_unit, span, notes, low)
 
 
 def _unit(claims: Claims, given: str | None) -> tuple[str | None, float]:

@@ -164,9 +164,11 @@ def test_a_clustered_list_gives_a_stationary_model_that_fits_where_poisson_does_
 def test_a_growing_portfolio_is_not_passed_off_as_clustering():
     times = np.log1p(np.random.default_rng(5).uniform(0, math.e**2 - 1, 2000)) / 2
     fit = hs.calibrate(times, horizon=1)
-    assert has_note(fit, "so long that a trend")
-    assert has_note(fit, "no stationary state")
-    assert fit.model.start == "empty"
+    assert fit.model.cluster is None
+    assert fit.estimates["trend"].low < 2 < fit.estimates["trend"].high
+    forced = hs.calibrate(times, horizon=1, arrivals="hawkes", trend=False)
+    assert has_note(forced, "so long that a trend")
+    assert "no stationary state" in forced.unfit[0]
 
 
 def test_rounded_times_are_spread_whatever_their_order():

@@ -1,0 +1,1 @@
+"""Each of the last years, forecast from the years before it."""

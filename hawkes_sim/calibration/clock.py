@@ -1,0 +1,104 @@
+"""Where the times of a list lie on the calendar."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hawkes_sim.calibration.units import DAYS, number
+from hawkes_sim.errors import InputError
+from hawkes_sim.model.laws.base import Floats
+
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+# Seasons and yearly factors cost time in proportion to the years; no record is longer than this.
+_MOST_YEARS = 3000
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What is known of the unit of time and of time 0. None stands for unknown."""
+
+    unit: str | None = None
+    year: float | None = None
+    """The length of a year."""
+    origin: float | None = None
+    """The Gregorian ordinal of time 0."""
+
+    @classmethod
+    def of(cls, unit: str | None, year: float | None, start_date: Any, horizon: float) -> "Clock":
+        """From the arguments of ``calibrate``."""
+        if year is None and unit in DAYS:
+            year = DAYS["years"] / DAYS[unit]
+        if year and horizon > _MOST_YEARS * year:
+            year = None
+        if start_date is None:
+            return cls(unit, year)
+        if unit not in DAYS:
+            raise InputError(f"start_date: needs a time_unit out of {', '.join(DAYS)}")
+        try:
+            moment = dt.datetime.fromisoformat(str(start_date)).replace(tzinfo=None)
+        except ValueError:
+            raise InputError(
+                f"start_date: should be a date such as 2024-01-31, not {start_date!r}"
+            ) from None
+        return cls(unit, year, 1 + (moment - dt.datetime.min) / dt.timedelta(days=1))
+
+    @property
+    def day(self) -> float | None:
+        """The length of a day."""
+        return 1 / DAYS[self.unit] if self.unit in DAYS else None
+
+    @property
+    def calendar_years(self) -> bool:
+        """Whether years begin on 1 January."""
+        return bool(self.origin and self.year and self.day) and math.isclose(
+            self.year or 0, DAYS["years"] * (self.day or 0)
+        )
+
+    def later(self, by: float) -> "Clock":
+        """The clock whose time 0 is this time."""
+        return replace(self, origin=float(self.ordinals(by))) if self.origin else self
+
+    def ordinals(self, t: Any) -> Floats:
+        """Days, counted from time 0 if its date is unknown, without the rounding of the unit."""
+        return np.round((self.origin or 0) + np.asarray(t) / (self.day or 1), 8)
+
+    def times(self, ordinals: Any) -> Floats:
+        return (np.asarray(ordinals, dtype=float) - (self.origin or 0)) * (self.day or 1)
+
+    def dates(self, t: Any) -> Any:
+        return as_dates(self.ordinals(t))
+
+    def year_edges(self, horizon: float) -> Floats:
+        """0, the start of each later year, and the horizon. Undated years end at the horizon."""
+        if self.year is None:
+            return np.array([0.0, horizon])
+        if self.calendar_years:
+            first, last = self.dates([0, horizon]).astype("datetime64[Y]")
+            starts = self.times(as_ordinals(np.arange(first, last + 1)))
+        else:
+            starts = horizon - self.year * np.arange(math.ceil(horizon / self.year))[::-1]
+        inside = (starts > 1e-6 * self.year) & (starts < horizon - 1e-6 * self.year)
+        return np.concatenate([[0.0], starts[inside], [horizon]])
+
+    def show(self, t: float, *, last: bool = False) -> str:
+        """The day that begins at this time, or with ``last`` ends at it; else the time itself."""
+        if self.origin is None:
+            return f"time {number(t)}"
+        return str(as_dates(self.ordinals(t) - 1e-6 * last))
+
+    def axis(self, t: Any) -> Floats:
+        """Positions for a figure: years of the calendar, or else the times."""
+        if self.origin is None:
+            return np.asarray(t, dtype=float)
+        return 1970 + (self.ordinals(t) - _EPOCH) / 365.2425
+
+
+def as_dates(ordinals: Any) -> Any:
+    return (np.floor(ordinals) - _EPOCH).astype(np.int64).astype("datetime64[D]")
+
+
+def as_ordinals(dates: Any) -> Floats:
+    return np.asarray(dates.astype("datetime64[D]").astype(float) + _EPOCH)

@@ -1,0 +1,1 @@
+"""Trend, season, exposure, uneven years and clustering, fitted by one likelihood."""

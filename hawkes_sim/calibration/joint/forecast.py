@@ -1,0 +1,118 @@
+"""From an estimate to the keys of a model whose time 0 is the end of the list, and their draws."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hawkes_sim.calibration.joint.delays import delay_keys
+from hawkes_sim.calibration.joint.scoring import MOST_SEASON, MOST_VARIANCE, bounds
+from hawkes_sim.calibration.joint.selection import Selection
+from hawkes_sim.calibration.records.exposure import Steps
+from hawkes_sim.model.laws.base import Floats
+
+Parameters = dict[str, Any]
+"""A number for each of the terms' parameters, or an array of draws of each."""
+
+# The claims left out of a history would together bring this share of a year's claims, or less.
+_NEGLIGIBLE = 1e-4
+_YEARS_AHEAD = 10
+# The greatest branching ratio that is drawn for a fit which has a stationary state.
+_NEARLY_CRITICAL = 0.995
+_SPARE_DRAWS = 4
+
+
+def draw_parameters(selection: Selection, count: int, rng: np.random.Generator) -> Parameters:
+    """Draws from the normal approximation to the likelihood, within the parameters' bounds.
+
+    Two things are far from normal. The variance between years is drawn as that of a normal sample
+    is, from an inverse χ² law, and widens the baseline's terms with it. And the level is set
+    from the expected number of first claims, which the list fixes whatever their timing.
+    """
+    estimate, surface = selection.estimate, selection.surface
+    terms, size = estimate.terms, _SPARE_DRAWS * count
+    names, p = terms.parameters, len(terms.coefficients)
+    best, covariance = np.array([*estimate.values.values()]), estimate.covariance
+    scales = np.sqrt(np.diag(covariance))
+    roots, vectors = np.linalg.eigh(covariance / np.outer(scales, scales))
+    moves = rng.standard_normal((size, best.size)) @ (vectors * np.sqrt(np.abs(roots))).T * scales
+    limits = bounds(terms, selection.memories)
+    if terms.baseline_cv:
+        years = max(surface.years, 1.0)
+        ratios = years / rng.chisquare(max(years - p + 2 * terms.harmonics, 3), size)
+        total = max(scales[-1] * math.sqrt(years / 2), best[-1])  # with the noise of the counts
+        moves[:, -1] = np.clip(best[-1] + total * (ratios - 1), 1e-6, MOST_VARIANCE) - best[-1]
+        if not terms.delay:
+            moves[:, :p] *= np.sqrt(1 + moves[:, -1:] / total)
+    draws = best + moves
+    kappas = draws[:, np.isin(names, ("branching", "per_claim"))]
+    ceiling = max(_NEARLY_CRITICAL, estimate.branching) if estimate.branching < 1 else math.inf
+    excess = np.maximum(kappas.sum(axis=1) - ceiling, 0) + np.maximum(-kappas, 0).sum(axis=1)
+    draws = np.clip(draws[np.argsort(excess, kind="stable")[:count]], *limits)
+    over = np.maximum(draws[:, np.isin(names, ("branching", "per_claim"))].sum(axis=1) / ceiling, 1)
+    draws[:, np.isin(names, ("branching", "per_claim"))] /= over[:, None]
+
+    design, waves = surface.design(terms), np.isin(names[:p], terms.waves)
+    shares = estimate.point.rates * surface.widths / (estimate.point.rates @ surface.widths)
+    cells = np.unique(np.linspace(0, shares.size - 1, 1999).astype(int))
+    design, shares = design[:, cells], shares[cells] / shares[cells].sum()
+    for part in np.array_split(draws[:, :p], 1 + count // 500):
+        linear = (part - best[:p]) @ (design @ shares)
+        peaks = np.abs(part[:, waves] @ design[waves]).max(axis=1, keepdims=True)
+        part[:, waves] /= np.maximum(peaks / MOST_SEASON, 1)
+        # Wilson and Hilferty's cube gives the number its gamma law.
+        wanted = np.maximum(1 + linear / 3, 0.1) ** 3
+        part[:, 0] += np.log(wanted / (np.exp((part - best[:p]) @ design) @ shares))
+    return dict(zip(names, draws.T, strict=True))
+
+
+def model_keys(
+    selection: Selection, values: Parameters, end: float, exposure: Steps, mean_claim: float
+) -> dict[str, Any]:
+    """The baseline, its factors and the cluster, with time 0 at ``end``."""
+    terms, record = selection.estimate.terms, selection.surface.record
+    ahead, year = end - record.horizon, record.clock.year or 1.0
+    trend, future = values.get("trend", 0.0) / record.horizon, exposure.after(end)
+    size = float(future.values[0] or future.values.max())
+    keys: dict[str, Any] = {"baseline": size * math.exp(values["level"] + trend * ahead)}
+    if terms.trend:
+        keys["trend"] = trend
+    if terms.harmonics:
+        cos, sin = np.reshape([values[name] for name in terms.waves], (-1, 2)).T
+        turned = (cos - 1j * sin) * np.exp(2j * math.pi * np.arange(1, cos.size + 1) * ahead / year)
+        keys["season"] = {"period": year, "cos": turned.real.tolist()}
+        keys["season"]["sin"] = (-turned.imag).tolist()
+    if future.varies:
+        keys["exposure"] = {"times": future.times.tolist()}
+        keys["exposure"]["values"] = (future.values / size).tolist()
+    if terms.baseline_cv:
+        keys |= {"baseline_cv": math.sqrt(values["variance"]), "year": year}
+    if terms.delay:
+        memory, shape = math.exp(values["log_memory"]), math.exp(values.get("log_shape", 0.0))
+        keys["cluster"] = {"kind": "hawkes", "branching": values["branching"]}
+        if terms.per_claim:
+            keys["cluster"]["per_claim"] = values["per_claim"] / mean_claim
+        keys["cluster"]["delay"] = delay_keys(terms.delay, memory, shape)
+    return keys
+
+
+def settled(selection: Selection) -> bool:
+    """Whether the process has a stationary state, and the list has had the time to reach it."""
+    estimate, horizon = selection.estimate, selection.surface.record.horizon
+    unborn = estimate.branching * float(estimate.pending(horizon / 10))
+    heavy = estimate.terms.delay == "power_law" and unborn > 0.01 * (1 - estimate.branching)
+    return estimate.terms.steady and estimate.branching < 1 and not heavy
+
+
+def history(selection: Selection, ages: Floats, claims: Floats, mean_claim: float) -> Parameters:
+    """The claims of these ages, oldest first, without those whose children no longer matter."""
+    estimate, record = selection.estimate, selection.surface.record
+    year = record.clock.year or record.horizon / 10
+    sizes = claims / mean_claim if estimate.terms.per_claim else np.zeros(ages.size)
+    means = estimate.values["branching"] + estimate.values.get("per_claim", 0.0) * sizes
+    # Half the age stands for a memory twice as long, which a draw of the parameters may have.
+    due = means * (estimate.pending(ages / 2) - estimate.pending(ages / 2 + _YEARS_AHEAD * year))
+    negligible = _NEGLIGIBLE * record.times.size * min(year / record.horizon, 1)
+    first = min(int(due.cumsum().searchsorted(min(negligible, 0.01 * due.sum()))), ages.size - 1)
+    keys = {"times": (0.0 - ages[first:]).tolist()}
+    return keys | {"claims": claims[first:].tolist()} if estimate.terms.per_claim else keys

@@ -1,0 +1,270 @@
+"""Which terms the list supports: a stepwise search on the penalised likelihood.
+
+Each term costs the gain that a list without it exceeds only rarely, so that keeping it is a
+likelihood-ratio test given all the others. Growth, seasons and clustering can stand in for each
+other, so the search sets out twice: from clustering alone, and from the best Poisson model.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from hawkes_sim.calibration import arrivals
+from hawkes_sim.calibration.diagnostics import SIGNIFICANCE
+from hawkes_sim.calibration.joint.scoring import Estimate, maximise
+from hawkes_sim.calibration.joint.surface import Record, Surface
+from hawkes_sim.calibration.joint.terms import Break, Choices, Terms
+from hawkes_sim.calibration.likelihood import Likelihood, Slice
+
+# Half the χ² quantiles at the level of 0.5%, with one and two degrees of freedom.
+_ONE, _TWO = 3.94, 5.30
+# The 1% level: for a further harmonic, and for a variance, which cannot be negative.
+_HARMONIC, _VARIANCE = 4.61, 2.71
+# About the 0.5% level, allowing for the search over times.
+_BREAK = 7.0
+# Clusters that outlast this share of the window are seen too few times to be told from a drift
+# of the baseline. They cost as much again as a trend and a break would.
+_SLOW, _SLOWNESS = 0.1, _ONE + _BREAK
+_MOST_HARMONICS, _MOST_BREAKS = 6, 2
+# With fewer claims the χ² levels do not hold, and no term is tried.
+_FEWEST_CLAIMS = 10
+# The last stretch of a long list shows whether its delays are worth a table of all its claims.
+_SCREENED = 30_000
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The model that the search chose."""
+
+    surface: Surface
+    estimate: Estimate
+    memories: tuple[float, float]
+    clustering_p_value: float
+    """The chance that the chosen baseline alone looks this clustered."""
+    slow: bool
+    """Whether its clusters last so long that a drift of the baseline would look the same."""
+
+
+def select(record: Record, choices: Choices, peaks: list[Slice] | None = None) -> Selection:
+    """Search the models that the choices allow. ``peaks`` are those of a constant baseline."""
+    return _Search(record, choices).run(peaks)
+
+
+class _Search:
+    def __init__(self, record: Record, choices: Choices) -> None:
+        self.record, self.choices, self.surface = record, choices, Surface(record)
+        self.decays = arrivals.decay_range(
+            self.surface.plain, choices.min_memory, choices.max_memory
+        )
+        self.memories = math.exp(-self.decays[1]), math.exp(-self.decays[0])
+        self.clustering = scipy.optimize.brentq(
+            lambda gain: self._p_value(gain) - SIGNIFICANCE, 1e-9, 50
+        )
+        self._worthwhile: dict[str, bool] = {}
+
+    def _p_value(self, gain: float) -> float:
+        return arrivals.clustering_p_value(max(gain, 0), self.decays[1] - self.decays[0])
+
+    def run(self, peaks: list[Slice] | None) -> Selection:
+        choices, record = self.choices, self.record
+        harmonics = choices.harmonics or int(bool(choices.season))
+        least = Terms(bool(choices.trend), harmonics, (), bool(choices.baseline_cv))
+        level = math.log(record.times.size / (self.surface.exposure @ self.surface.widths))
+        start = self.fit(least, {"level": level})
+        poisson = self.climb(start)
+        flat = least.steady and not record.exposure.varies
+        direct = self.climb(self.clustered(start, peaks if flat else None))
+        found = [direct]
+        settled = direct.terms.steady and self.score(direct) > self.score(poisson) + 2 * _BREAK
+        if poisson.terms != least and (not settled or self.slow(direct)):
+            found.append(self.climb(self.clustered(poisson)))
+        hawkes = max(found, key=self.score)
+        if not hawkes.terms.steady:  # the baseline has changed since the decays were scanned
+            hawkes = max(hawkes, self.climb(self.clustered(hawkes)), key=self.score)
+        if choices.arrivals != "poisson":
+            hawkes = self.climb(hawkes, shapes=True)
+        unclustered = self.fit(replace(hawkes.terms, delay=None, per_claim=False), hawkes.values)
+        poisson = max(poisson, self.climb(unclustered), key=self.score)
+        lead = self.score(hawkes) - self.score(poisson)
+        clustered = choices.must_cluster or (choices.arrivals == "auto" and lead > 0)
+        best = hawkes if clustered else poisson
+        p_value = self._p_value(lead + self.clustering if math.isfinite(lead) else 0)
+        return Selection(self.surface, best, self.memories, p_value, self.slow(best))
+
+    def fit(self, terms: Terms, start: dict[str, float], needed: float = -math.inf) -> Estimate:
+        if terms.baseline_cv and "variance" not in start:
+            start = start | {"variance": min(0.3 * self.surface.years / self.record.times.size, 1)}
+        return maximise(self.surface, terms, start, self.memories, needed)
+
+    def cost(self, terms: Terms) -> float:
+        # Within two years a season has hardly been seen to repeat, and a trend may be part of one.
+        brief = 0 < self.surface.years < 1.9
+        season = _TWO * (1 + brief) + _HARMONIC * (terms.harmonics - 1)
+        return (
+            _ONE * (terms.per_claim + (terms.delay not in (None, "exponential")))
+            + (_ONE + 2 * _TWO * brief) * terms.trend
+            + season * (terms.harmonics > 0)
+            + _VARIANCE * terms.baseline_cv
+            + _BREAK * len(terms.breaks)
+            + self.clustering * (terms.delay is not None)
+        )
+
+    def slow(self, estimate: Estimate) -> bool:
+        """Whether a surge, which fades at the rate decay·(1 − branching), is long in doing so."""
+        if estimate.terms.delay is None or estimate.branching == 0:
+            return False
+        span, kappa = _SLOW * self.record.horizon, estimate.branching
+        fading = max(1 - kappa * (1 - float(estimate.pending(self.record.horizon))), 0.02)
+        return bool(estimate.pending(span * fading) > math.exp(-1))
+
+    def score(self, estimate: Estimate) -> float:
+        """The penalised log-likelihood. A long memory with no stationary state is only a trend."""
+        score = estimate.log_likelihood - self.cost(estimate.terms)
+        if not math.isfinite(score):
+            return -math.inf
+        if self.choices.min_memory or not self.slow(estimate):
+            return score - _SLOWNESS * (estimate.branching >= 1)
+        if estimate.branching >= 1 and not self.choices.must_cluster:
+            return -math.inf
+        return score - _SLOWNESS
+
+    def climb(self, estimate: Estimate, *, shapes: bool = False) -> Estimate:
+        """Take the best single change for as long as there is a good one."""
+        if shapes:
+            estimate = self._forced(estimate)
+        seen = {estimate.terms}
+        while True:
+            best, moves = estimate, [*self._baseline_moves(estimate)]
+            for terms in [*self._cluster_moves(estimate), *moves] if shapes else moves:
+                if terms not in seen:
+                    needed = self.score(best) + self.cost(terms)
+                    trial = self.fit(terms, self._start(estimate, terms), needed)
+                    best = max(best, trial, key=self.score)
+            if best is estimate:
+                return best
+            estimate = best
+            seen.add(best.terms)
+
+    def _forced(self, estimate: Estimate) -> Estimate:
+        delay = "exponential" if self.choices.delay == "auto" else self.choices.delay
+        terms = replace(estimate.terms, delay=delay, per_claim=bool(self.choices.per_claim))
+        return (
+            estimate if terms == estimate.terms else self.fit(terms, self._start(estimate, terms))
+        )
+
+    @staticmethod
+    def _start(estimate: Estimate, terms: Terms) -> dict[str, float]:
+        values = dict(estimate.values)
+        if terms.delay != estimate.terms.delay:
+            values["log_shape"] = math.log(2.0) if terms.delay == "power_law" else 0.0
+        if estimate.terms.per_claim and not terms.per_claim:
+            values["branching"] = estimate.branching
+        return values
+
+    def _baseline_moves(self, estimate: Estimate) -> Iterator[Terms]:
+        terms, choices, years = estimate.terms, self.choices, self.surface.years
+        if self.record.times.size < _FEWEST_CLAIMS:
+            return
+        if choices.trend is None:
+            yield replace(terms, trend=not terms.trend)
+        if choices.harmonics is None and choices.season is not False and years >= 0.95:
+            for k in (terms.harmonics + 1, terms.harmonics + 2, terms.harmonics - 1, 0):
+                if bool(choices.season) <= k <= _MOST_HARMONICS:
+                    yield replace(terms, harmonics=k)
+        if choices.baseline_cv is None and years >= 3.9:
+            yield replace(terms, baseline_cv=not terms.baseline_cv)
+        for each in terms.breaks:
+            yield replace(terms, breaks=tuple(b for b in terms.breaks if b != each))
+        allowed = choices.trend is not False if choices.breaks is None else choices.breaks
+        if allowed and not 0 < years < 2.9:
+            bases = {terms, replace(terms, breaks=terms.breaks[1:])}
+            if choices.trend is None:
+                bases |= {replace(base, trend=not terms.trend) for base in bases}
+            for base in sorted(bases, key=repr):
+                if len(base.breaks) < _MOST_BREAKS:
+                    yield from self._with_break(base, estimate)
+
+    def _with_break(self, terms: Terms, estimate: Estimate) -> Iterator[Terms]:
+        """The terms with the step or bend that a Poisson score test likes best, if it is close."""
+        surface, horizon = self.surface, self.record.horizon
+        starts = np.linspace(0, surface.middles.size, 200, endpoint=False).astype(int)
+        t, counts = surface.edges[starts], np.add.reduceat(surface.counts, starts)
+        means = np.add.reduceat(estimate.point.rates * surface.widths, starts)
+        means *= counts.sum() / means.sum()
+        year = self.record.clock.year or 0
+        # The last level needs a year to show, and the last slope three, as it is carried forward.
+        latest = {"step": max(0.1 * horizon, 0.99 * year), "bend": max(0.2 * horizon, 3 * year)}
+        times = t[t > 0.1 * horizon].tolist()
+        candidates = [Break("step", time) for time in times if time <= horizon - latest["step"]]
+        candidates += [
+            Break("bend", each) for each in times[::4] if each <= horizon - latest["bend"]
+        ]
+        if not candidates:
+            return
+        knots = np.array([each.time for each in candidates])[:, None]
+        steps = np.array([each.kind == "step" for each in candidates])[:, None]
+        columns = np.where(steps, t < knots, np.minimum(t - knots, 0) / horizon) * np.sqrt(means)
+        known = replace(terms, harmonics=0).design(t, horizon, None) * np.sqrt(means)
+        basis = np.linalg.qr(known.T)[0]
+        columns -= columns @ basis @ basis.T
+        # The working response of the regression, less the terms that the estimate has in common.
+        fitted = replace(estimate.terms, harmonics=0)
+        slopes = np.array([estimate.values[name] for name in fitted.coefficients])
+        response = slopes @ fitted.design(t, horizon, None) * np.sqrt(means)
+        response += (counts - means) / np.sqrt(means + 1e-300)
+        gains = (columns @ response) ** 2 / (2 * np.square(columns).sum(axis=1) + 1e-6)
+        if gains.max() > _BREAK / 2 and (best := candidates[gains.argmax()]) not in terms.breaks:
+            yield replace(terms, breaks=(*terms.breaks, best))
+
+    def _cluster_moves(self, estimate: Estimate) -> Iterator[Terms]:
+        terms, choices = estimate.terms, self.choices
+        if estimate.branching == 0 or self.record.times.size < _FEWEST_CLAIMS:
+            return
+        if choices.per_claim is None and self.record.marks is not None:
+            yield replace(terms, per_claim=not terms.per_claim)
+        for delay in ("exponential", "power_law", "gamma") if choices.delay == "auto" else ():
+            # Rounding blurs the shortest delays, and so gives any law the look of a gamma law.
+            blurred = delay == "gamma" and estimate.delay[0] < 3 * self.record.resolution
+            if delay != terms.delay and not blurred and self._worth_trying(delay, estimate):
+                yield replace(terms, delay=delay)
+
+    def _worth_trying(self, delay: str, estimate: Estimate) -> bool:
+        record = self.record
+        if delay == "exponential" or record.times.size < 4 * _SCREENED:
+            return True
+        if not self._worthwhile:
+            start = record.times[-_SCREENED]
+            times, exposure = record.times[-_SCREENED:] - start, record.exposure.after(start)
+            last = Record(times, record.horizon - start, record.clock.later(start), exposure)
+            surface = Surface(last)
+            terms = Terms(harmonics=estimate.terms.harmonics, delay="exponential")
+            base = maximise(surface, terms, estimate.values, self.memories)
+            for family in ("power_law", "gamma"):
+                other, needed = replace(terms, delay=family), base.log_likelihood + _VARIANCE
+                trial = maximise(surface, other, self._start(base, other), self.memories, needed)
+                self._worthwhile[family] = trial.log_likelihood > needed
+        return self._worthwhile[delay]
+
+    def clustered(self, estimate: Estimate, peaks: list[Slice] | None = None) -> Estimate:
+        """The best exponential clustering under this baseline, from each peak in the decay."""
+        surface, record = self.surface, self.record
+        rates = estimate.point.rates * surface.by_cell(estimate.point.factors)
+        mean = float(rates @ surface.widths) / record.horizon
+        if peaks is None:
+            relative = np.repeat(rates / mean, surface.counts)
+            peaks = arrivals.rough_peaks(
+                Likelihood(record.times, record.horizon, relative), *self.decays
+            )
+        terms, best = replace(estimate.terms, delay="exponential", per_claim=False), None
+        for peak in peaks[:3]:
+            level = estimate.values["level"] + math.log(max(peak.baseline / mean, 1e-6))
+            start = {"level": level, "branching": peak.branching}
+            start["log_memory"] = -math.log(peak.decay)
+            needed = self.score(best) + self.cost(terms) if best else -math.inf
+            trial = self.fit(terms, estimate.values | start, needed)
+            best = max(best or trial, trial, key=self.score)
+        assert best is not None
+        return best

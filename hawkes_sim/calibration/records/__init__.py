@@ -1,0 +1,1 @@
+"""What the keeping of a list does to it: heaped dates, unreliable ends, and the exposure."""

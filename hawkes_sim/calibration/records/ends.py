@@ -1,0 +1,142 @@
+"""The unreliable ends of a list: stray early rows, and last years that are not fully reported."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from hawkes_sim.calibration.clock import Clock
+from hawkes_sim.calibration.records.exposure import Steps
+from hawkes_sim.model.laws.base import Floats
+
+# Stray rows are at most this share of a list, and come at most at this share of the later rate.
+_STRAY = 0.1
+# Their shortfall must be so many standard deviations, since its end is searched for.
+_SHORTFALL = 5.0
+_LEVEL = 2e-4
+# Years are kept that are so fully reported. The fit allows for what they lack.
+_COMPLETE = 0.95
+_LEAST_KEPT = 1 / 3
+
+
+def true_start(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> float:
+    """The time at which the list begins in earnest: 0, unless a few rows lie far before that.
+
+    It is the likeliest jump in the rate, if the jump is too abrupt for growth and for chance.
+    """
+    n, most = times.size, int(_STRAY * times.size)
+    if n < 30 or (clock.year and horizon > 2 * clock.year and times[most] < 0.8 * clock.year):
+        return 0.0  # a quiet season can look the same
+    knots = np.union1d([0, horizon], np.clip(exposure.times, 0, horizon))
+    exposed = np.append(0, np.cumsum(np.diff(knots) * exposure(knots[:-1])))
+    t, end = np.interp(times, knots, exposed), exposed[-1]
+    k = np.arange(1, most + 1)
+    with np.errstate(all="ignore"):
+        gains = k * np.log(k / t[k]) + (n - k) * np.log((n - k) / (end - t[k]))
+    strays = int(k[np.argmax(np.where(np.isfinite(gains), gains, -np.inf))])
+    cut, soon = t[strays], max(20, most)
+    if not 0 < cut < t[strays + soon]:
+        return 0.0
+    counts = np.histogram(t, 20, (cut, end))[0]
+    rate = min(soon / (t[strays + soon] - cut), counts[:10].sum() * 2 / (end - cut))
+    dispersion = max(1.0, np.square(np.diff(counts)).mean() / 2 / counts.mean())
+    expected, recent = rate * cut, (strays + 1) // 2
+    abrupt = strays < _STRAY * expected and recent <= 3 * _STRAY * rate * (cut - t[strays - recent])
+    if not abrupt or (expected - strays) ** 2 < _SHORTFALL**2 * dispersion * expected:
+        return 0.0
+    if clock.year and horizon > 2 * clock.year and times[strays] < 0.8 * clock.year:
+        return 0.0
+    gap = (times[strays + soon] - times[strays]) / soon
+    return _round_date(max(times[strays] - gap, times[strays - 1]), 2 * gap, clock)
+
+
+def _round_date(t: float, reach: float, clock: Clock) -> float:
+    """The new year within reach of this time, or else the start of its day."""
+    edges = clock.year_edges(t + reach / 2)[1:-1]
+    if clock.calendar_years and edges.size and edges[-1] > t - reach:
+        return float(edges[-1])
+    return float(clock.times(np.floor(clock.ordinals(t)))) if clock.origin else float(t)
+
+
+class Runoff(NamedTuple):
+    """A list whose last claims are still to be reported."""
+
+    end: float
+    """Up to when it is nearly complete."""
+    reported: Steps
+    """The share of the claims of each time that it holds."""
+
+
+def runoff(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> Runoff | None:
+    """The fall of the rate towards 0 at the end of the list, if there is one.
+
+    The counts are regressed on a trend and a season, times the Weibull distribution function of the
+    time left for reporting. That must beat the trend alone and a step down in the portfolio, by
+    an F test that allows for clustering and uneven years.
+    """
+    years = horizon / clock.year if clock.year else 0
+    if times.size < 30:
+        return None
+    edges = np.linspace(0, horizon, int(np.clip(12 * years, 60, 240)) + 1)
+    t, counts = (edges[1:] + edges[:-1]) / 2, np.diff(times.searchsorted(edges)).astype(float)
+    fine = np.linspace(0, horizon, 16 * t.size, endpoint=False) + horizon / (32 * t.size)
+    offset = exposure(fine).reshape(-1, 16).mean(axis=1) + 1e-12 * exposure.values.max()
+    columns = [np.ones(t.size)]
+    if years >= 1.9:
+        angle = 2 * math.pi * fine * years / horizon
+        waves = (wave(k * angle) for k in (1, 2) for wave in (np.cos, np.sin))
+        columns += [wave.reshape(-1, 16).mean(axis=1) for wave in waves]
+    level, sloped = np.transpose(columns), np.transpose([*columns, t / horizon - 0.5])
+
+    left = horizon - t
+    lags = np.geomspace(edges[1] / 2, horizon / 3, 16)
+    shapes = np.array([*itertools.product(lags, (1, 1.5, 2.5, 6), (0, 0.25))]).T[:, :, None]
+    curves = -np.expm1(-((left / shapes[0] + shapes[2]) ** shapes[1]))
+    (null,), _ = _regress(counts, sloped, offset[None])
+    scores, means = _regress(counts, sloped, offset * curves)
+    if 2 * (scores.max() - null) < scipy.special.chdtri(1, _LEVEL):
+        return None
+    block = max(1, min(round(t.size / years) if years else t.size, t.size // 10))
+    seen, fitted = (_blocks(each, block) for each in (counts, means[scores.argmax()]))
+    freedom = seen.size - 3
+    dispersion = max(1.0, (np.square(seen - fitted) / (fitted + 1)).sum() / freedom)
+    statistic = 2 * (scores.max() - null) / dispersion
+    uneven = scipy.special.chdtrc(freedom, freedom * dispersion) < 0.1
+    if scipy.special.fdtrc(1, freedom if uneven else 1e6, statistic) > _LEVEL:
+        return None
+    lengths = np.geomspace(horizon / 30, horizon * 0.8, 40)
+    steps = [np.where(left < length, share, 1) for length in lengths for share in (0.25, 0.4, 0.6)]
+    if _regress(counts, sloped, offset * np.array(steps))[0].max() > scores.max() + dispersion:
+        return None
+    flat, _ = _regress(counts, level, offset * curves)
+    growing = 2 * (scores.max() - flat.max()) > dispersion * scipy.special.chdtri(1, 0.01)
+    curve = curves[(scores if growing else flat).argmax()]
+    end = max(edges[np.count_nonzero(curve >= _COMPLETE)], _LEAST_KEPT * horizon)
+    whole = clock.year_edges(horizon)
+    if years >= 4:
+        end = whole[np.abs(whole - end).argmin()] if end < whole[-2] else whole[-2]
+    elif clock.origin:
+        end = clock.times(np.floor(clock.ordinals(end)))
+    return Runoff(float(end), Steps(edges[:-1], curve)) if end > times[9] else None
+
+
+def _blocks(values: Floats, size: int) -> Floats:
+    return np.add.reduceat(values[::-1], np.arange(0, values.size, size))
+
+
+def _regress(counts: Floats, design: Floats, offsets: Floats) -> tuple[Floats, Floats]:
+    """A Poisson regression for each row of offsets, by Newton's method: log L and the means."""
+    slopes = np.zeros((len(offsets), design.shape[1]))
+    slopes[:, 0] = np.log(counts.sum() / offsets.sum(axis=1))
+    products = np.einsum("ci,cj->cij", design, design).reshape(len(design), -1)
+    ridge = 1e-3 * np.eye(design.shape[1])
+    for _ in range(20):
+        means = offsets * np.exp(slopes @ design.T)
+        information = (means @ products).reshape(-1, *ridge.shape) + ridge
+        step = np.linalg.solve(information, ((counts - means) @ design)[:, :, None])[:, :, 0]
+        slopes += step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / 2)
+        if np.abs(step).max() < 1e-5:
+            break
+    return np.log(means + 1e-300) @ counts - means.sum(axis=1), means
