@@ -31,6 +31,7 @@ from hawkes_sim.model.laws.base import Floats, Law
 FEWEST_IN_A_PART = 10
 _FEWEST_LARGE = 3
 _SPLICE_POINTS = 8
+_AT_LIMIT = 5
 _PAIRS = ((LOGNORMAL, LOGNORMAL), (GAMMA, LOGNORMAL), (GAMMA, GAMMA))
 # A handful of large claims cannot show that their law is narrow, so a prior, worth some 12 claims,
 # gives both components the same spread. Chosen by trial on lists with about ten large claims: a
@@ -51,6 +52,8 @@ class Candidate:
     """How many more parameters were chosen by a scan."""
     tail_shape: tuple[int, int] | None = None
     """The block that holds the shape ξ of the tail, and its place there."""
+    limit: float | None = None
+    """The amount at which claims are capped."""
 
     @property
     def kind(self) -> str:
@@ -112,9 +115,19 @@ def _share(part: int, whole: int) -> Parameter:
     return Parameter(math.log(part / (whole - part)), -math.log(2 * whole), math.log(2 * whole))
 
 
+def _counted(part: int, whole: int) -> Posterior:
+    return Posterior(
+        lambda v: (part * v[0] - whole * np.logaddexp(0, v[0]))[:, 0], (_share(part, whole),)
+    )
+
+
 def _mixed(first: LawMapping, second: LawMapping, odds: float) -> LawMapping:
     share = float(scipy.special.expit(odds))
     return {"law": "mixture", "of": [first, second], "weights": [1 - share, share]}
+
+
+def _between(law: LawMapping, low: float, high: float) -> LawMapping:
+    return {"law": "truncated", "of": law, **({"low": low} if low else {}), "high": high}
 
 
 def _jumps(amounts: Floats) -> list[int]:
@@ -155,17 +168,12 @@ def splices(amounts: Floats, threshold: float, point: float) -> Iterator[Candida
     pareto, data = GeneralisedParetoPiece(point), Groups.of(small)
     typical = math.log(float(np.median(large)) - point)
     tail = Posterior(_alone(pareto, Groups.of(large), 0), pareto.parameters(typical, 1)).at_mode()
-    share = Posterior(
-        lambda v: (large.size * v[0] - amounts.size * np.logaddexp(0, v[0]))[:, 0],
-        (_share(large.size, amounts.size),),
-    )
+    share = _counted(large.size, amounts.size)
     for piece in (LOGNORMAL, GAMMA, WEIBULL):
 
         def build(a: float, b: float, c: float, d: float, odds: float, piece: Piece = piece) -> Any:
-            body = {"law": "truncated", "of": piece.mapping(a, b), "high": point}
-            return _mixed(
-                body | ({"low": threshold} if threshold else {}), pareto.mapping(c, d), odds
-            )
+            body = _between(piece.mapping(a, b), threshold, point)
+            return _mixed(body, pareto.mapping(c, d), odds)
 
         start = piece.parameters(*data.log_moments)
         body = Posterior(_alone(piece, data, threshold, point), start).at_mode()
@@ -173,6 +181,31 @@ def splices(amounts: Floats, threshold: float, point: float) -> Iterator[Candida
             f"a {piece.name} body; generalised Pareto for the {large.size:,} above {number(point)}"
         )
         yield Candidate("splice", words, (body, tail, share), build, scanned=1, tail_shape=(1, 1))
+
+
+def has_limit(amounts: Floats) -> bool:
+    """Whether the largest amount is far more common than those next to it, as a policy limit is."""
+    _, counts = np.unique(amounts, return_counts=True)
+    return bool(counts[-1] >= _AT_LIMIT * counts[-20:-1].max())
+
+
+def capped(amounts: Floats, threshold: float) -> Iterator[Candidate]:
+    """Each body below the largest amount, and the share of claims that reach it."""
+    limit = float(amounts[-1])
+    data, large = Groups.of(amounts[amounts < limit]), int(np.sum(amounts == limit))
+    bodies = LOGNORMAL, GAMMA, WEIBULL, GeneralisedParetoPiece(threshold)
+    for piece in bodies:
+
+        def build(a: float, b: float, odds: float, piece: Piece = piece) -> LawMapping:
+            body = _between(piece.mapping(a, b), threshold, limit)
+            return _mixed(body, {"law": "constant", "value": limit}, odds)
+
+        a, b = piece.parameters(*data.log_moments)
+        start = a, (Parameter(0.5, 0.01, 5.0) if piece is bodies[-1] else b)
+        body = Posterior(_alone(piece, data, threshold, limit), start).at_mode()
+        words = f"{large:,} claims are at a limit of {number(limit)}"
+        blocks = body, _counted(large, amounts.size)
+        yield Candidate(f"capped {piece.name}", words, blocks, build, limit=limit)
 
 
 def mixtures(amounts: Floats, threshold: float) -> Iterator[Candidate]:

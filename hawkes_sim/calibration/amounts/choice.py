@@ -130,7 +130,9 @@ def _entries(
     more = (
         Entry(each, amounts, None, estimated) for each in _composites(amounts, name, cut, tail_from)
     )
-    return entries + [each for each in more if each.is_sound], cut
+    sound = [each for each in more if each.is_sound]
+    # The likelihood of a law with an atom cannot be set against that of a density.
+    return (sound if sound and sound[0].candidate.limit else entries + sound), cut
 
 
 def _composites(
@@ -146,6 +148,8 @@ def _composites(
         return list(candidates.splices(amounts, threshold, tail_from))
     if amounts.size < _FEWEST_FOR_TWO_PARTS or np.unique(amounts).size < _FEWEST_FOR_TWO_PARTS // 2:
         return []
+    if name == "auto" and candidates.has_limit(amounts):
+        return list(candidates.capped(amounts, threshold))
     found = list(candidates.mixtures(amounts, threshold)) if name in ("auto", "mixture") else []
     for point in candidates.splice_points(amounts) if name in ("auto", "splice") else ():
         found += candidates.splices(amounts, threshold, point)

@@ -16,7 +16,7 @@ from operator import attrgetter
 import numpy as np
 
 from hawkes_sim.calibration.amounts.candidates import Candidate
-from hawkes_sim.calibration.amounts.pieces import Groups, law_of
+from hawkes_sim.calibration.amounts.pieces import GROUPS, Groups, law_of
 from hawkes_sim.calibration.amounts.severity import ClaimFit
 from hawkes_sim.calibration.amounts.tail_checks import Totals, largest_claims, tail_log_likelihood
 from hawkes_sim.calibration.arrivals import Interval
@@ -51,7 +51,7 @@ class Entry:
     def log_likelihood(self) -> float:
         if self.single:
             return self.single.log_likelihood
-        if self.amounts.size <= 400:
+        if self.amounts.size <= GROUPS or self.candidate.limit:
             return sum(block.log_likelihood for block in self.candidate.blocks)
         # The fit's own groups are too coarse to set a very long list against the single laws.
         start = max(part.support[0] for _, part in self.law.components)
@@ -90,6 +90,8 @@ class Entry:
 
     @cached_property
     def tail_score(self) -> float:
+        if self.candidate.limit:
+            return self.score
         return self.score + 2 * (self.log_likelihood - tail_log_likelihood(self.law, self.amounts))
 
     @cached_property
@@ -99,13 +101,16 @@ class Entry:
     @cached_property
     def tail_p_value(self) -> float:
         total = self.totals.chance_of_more(float(self.amounts.sum()), self.amounts.size)
+        if self.candidate.limit:
+            return total
         return float(min(*largest_claims(self.law, self.amounts), total))
 
     @cached_property
     def p_value(self) -> float:
-        return (
-            self.single.p_value if self.single else kolmogorov_p_value(self.law.cdf(self.amounts))
-        )
+        if self.single:
+            return self.single.p_value
+        below = self.amounts[self.amounts < (self.candidate.limit or math.inf)]
+        return kolmogorov_p_value(self.law.cdf(below) * self.amounts.size / below.size)
 
     def result(self, claims_a_year: float, weight: float) -> ClaimFit:
         fit = self.single or ClaimFit(

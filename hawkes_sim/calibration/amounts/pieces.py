@@ -18,7 +18,7 @@ from hawkes_sim.model.laws.base import LAWS, Floats, Law
 LawMapping = dict[str, Any]
 
 # Groups are then some 3% wide, which moves a fitted spread by far less than its error.
-_GROUPS = 400
+GROUPS = 400
 _SINGLY = 40
 # A prior on the tail's shape ξ = 1/alpha. It counts as some 20 claims; its 95% range runs from
 # bounded tails to those that barely have a mean, as is usual for insurance losses.
@@ -33,7 +33,7 @@ class Groups(NamedTuple):
     sizes: Floats
 
     @classmethod
-    def of(cls, amounts: Floats, cut: float = 0.0, groups: int = _GROUPS) -> "Groups":
+    def of(cls, amounts: Floats, cut: float = 0.0, groups: int = GROUPS) -> "Groups":
         """From sorted amounts. The largest stay single, and no group lies on both sides of cut."""
         if amounts.size <= groups:
             return cls(amounts, np.ones(amounts.size))
