@@ -35,7 +35,7 @@ class Window:
 
 def place(claims: Claims, start: str | None, end: str | None, time_unit: str | None) -> Window:
     """Cut the claims to the window, whose last day is included."""
-    time_unit, scale = _unit(claims, time_unit)
+    time_unit, scale = _unit(claims, time_unit or claims.unit)
     moments, periods, notes = _periods(claims)
     low = _default_start(claims, moments) if start is None else _bound(claims, start, "--start")[0]
     high = (
@@ -53,6 +53,10 @@ def place(claims: Claims, start: str | None, end: str | None, time_unit: str | N
             f"the window, {span}, has no length or no claim; the claims run from {listed}. "
             "Set it with --start and --end"
         )
+    if claims.dated and periods.min() >= 365 and (years := round((high - low) / DAYS["years"])):
+        # A list by years has a whole number of them, whatever the leap days.
+        whole = abs(high - low - years * DAYS["years"]) < 4
+        scale *= (high - low) / (years * DAYS["years"]) if whole else 1
     if not inside.all():
         notes.append(f"Left out the claims outside the window: {np.count_nonzero(~inside):,}.")
     if unstated := [flag for flag, given in (("--start", start), ("--end", end)) if given is None]:
@@ -60,7 +64,7 @@ def place(claims: Claims, start: str | None, end: str | None, time_unit: str | N
             "The window is taken from the claims. If the list covers more, state "
             f"{' and '.join(unstated)}."
         )
-    notes += _on_silence(claims, np.sort(np.append(moments[inside], [low, high])))
+    notes += _on_silence(claims, moments[inside], periods[inside], low, high)
     amounts = None if claims.amounts is None else claims.amounts[inside]
     times, resolution = (moments[inside] - low) / scale, periods[inside] / scale
     return Window(times, resolution, amounts, (high - low) / scale, time_unit, span, notes, low)
@@ -79,6 +83,8 @@ def _unit(claims: Claims, given: str | None) -> tuple[str | None, float]:
 def _periods(claims: Claims) -> tuple[Floats, Floats, list[str]]:
     """The start and the length of the period in which each claim is known to lie."""
     moments = claims.moments
+    if claims.periods is not None and np.any(claims.periods != 1):
+        return moments, claims.periods, _on_periods(claims.periods)
     whole = moments == np.floor(moments)
     if not whole.all():
         return moments, 1.0 * (whole & claims.dated), []
@@ -89,6 +95,14 @@ def _periods(claims: Claims) -> tuple[Floats, Floats, list[str]]:
     step = float(np.gcd.reduce(np.diff(distinct).astype(np.int64))) if patterned else 1.0
     note = f"The times move in whole steps of {step:g}, so each claim is spread over its step."
     return moments, np.full(moments.size, step), [] if claims.dated and step == 1 else [note]
+
+
+def _on_periods(periods: Floats) -> list[str]:
+    if periods.min() >= 365:
+        return ["The dates only give the year, so claims are spread over it."]
+    if not (coarse := np.count_nonzero(periods > 1)):
+        return []
+    return [f"Claims dated only to a month or longer are spread over it: {coarse:,}."]
 
 
 def _monthly(moments: Floats) -> tuple[Floats, Floats] | None:
@@ -146,13 +160,17 @@ def _show(claims: Claims, moment: float, *, last: bool = False) -> str:
     return spell(moment - (last and moment == math.floor(moment)))
 
 
-def _on_silence(claims: Claims, moments: Floats) -> list[str]:
+def _on_silence(
+    claims: Claims, moments: Floats, periods: Floats, low: float, high: float
+) -> list[str]:
     """A mistyped year or a missing part of the list would pass for strong clustering."""
-    gaps = np.diff(moments)
+    order = moments.argsort()
+    starts = np.append(moments[order], high)
+    gaps = starts - np.maximum.accumulate(np.append(low, (moments + periods)[order]))
     index = int(gaps.argmax())
-    if gaps[index] < (moments[-1] - moments[0]) * max(0.15, 30 / gaps.size):
+    if gaps[index] < (high - low) * max(0.15, 30 / gaps.size):
         return []
-    first, last = (_show(claims, moment) for moment in moments[index : index + 2])
+    first, last = (_show(claims, moment) for moment in np.append(low, starts)[index : index + 2])
     return [
         f"There is no claim between {first} and {last}. If a date is mistyped or the list has a "
         "hole, the fit is wrong: correct it, or set --start and --end."

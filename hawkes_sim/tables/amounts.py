@@ -1,5 +1,6 @@
 """The values of an empirical law, from one column of a file."""
 
+import itertools
 import math
 import re
 import warnings
@@ -10,8 +11,9 @@ from numpy.typing import NDArray
 
 from hawkes_sim.errors import InputError
 from hawkes_sim.tables.column import count_rows, has_digit
+from hawkes_sim.tables.date_parts import part_and_stem
 from hawkes_sim.tables.numbers import CURRENCY, is_number, read_numbers
-from hawkes_sim.tables.table import Table, read_table, words
+from hawkes_sim.tables.table import NOTHING, Table, read_table, words
 
 _LABEL = re.compile(r"\b(id|no|nr|num|number|ref|index|code|zip|year|quarter|month|date|time)$")
 _AMOUNT = (
@@ -20,22 +22,56 @@ _AMOUNT = (
 )
 _QUALIFIER = r"claims?|gross|net|total|ultimate|original|insured|of|in|du|sinistre|schadens?|\d"
 _WHOLE_NAME = re.compile(rf"(?=.*(?:{_AMOUNT}))(?:(?>{_AMOUNT}|{_QUALIFIER}|{CURRENCY}) ?)+", re.I)
+_DAMAGE = r"damages?|dmg|schaden|dommages?|degats|danos"
+_WHOLE_DAMAGE = re.compile(
+    rf"(?=.*(?:{_DAMAGE}))(?:(?>{_DAMAGE}|{_QUALIFIER}|{CURRENCY}|prop(?:erty)?|crops?|us) ?)+",
+    re.I,
+)
+_MONEY_WORD = re.compile(rf"\b(?:{_AMOUNT}|{_DAMAGE}|value|wert|price|reserve)\b")
+_LIKE_MONEY = re.compile(
+    rf"(?:(?:[<>~≈]=?|ca\.?|about|approx\.?) ?|(?={CURRENCY}))\D{{0,4}}\d.*"
+    rf"|\d.*(?:\d ?(?:[kmb]|bn|mn|mil|lakhs?|crores?|cr)|{CURRENCY})\+?",
+    re.I,
+)
+_HEAD_COUNT = re.compile(
+    r"injuries|injured|deaths?\b|\bdead\b|fatalities|casualties|killed|victims|affected|homeless"
+    r"|verletzte|\btote|blesses"
+)
 
 
-def amount_column(table: Table, candidates: list[int], remedy: str) -> int | None:
-    """The one candidate that is no counter or label; or else the one named like an amount."""
-    left = [index for index in candidates if not _is_label(table, index)]
-    named = [index for index in left if named_like_amount(table.names[index])]
-    # Amounts in a spelling that is not understood must be refused, not passed over.
-    named = named or [index for index in table.of_kind("text") if _holds_odd_amounts(table, index)]
-    if not (named or left):
-        return None
-    if len(named or left) > 1:
+def amount_column(table: Table, taken: list[int], remedy: str) -> int | None:
+    """The column named like amounts, or else the only one with numbers that may be amounts.
+
+    A likely column is chosen even if it cannot be read, so that it is refused, not passed over.
+    """
+    free = [i for i, kind in enumerate(table.kinds) if i not in taken and kind != "date"]
+    numeric = [i for i in free if table.kinds[i] == "number" and not _is_label(table, i)]
+    odd = [i for i in free if table.kinds[i] == "text" and _holds_odd_amounts(table, i)]
+    names = {index: words(table.names[index][:200]) for index in free}
+    usable = sorted(i for i in numeric + odd if not _HEAD_COUNT.search(names[i]))
+    named = [i for i in usable if named_like_amount(table.names[i])]
+    found = named or [i for i in usable if _WHOLE_DAMAGE.fullmatch(names[i])] or usable
+    if len(found) > 1:
+        found = [index for index in found if not _is_nil(table, index)] or found
+    # Falling back on a column that its name does not speak for is the user's decision.
+    likely = [
+        i for i in free if named_like_amount(table.names[i]) or _WHOLE_DAMAGE.fullmatch(names[i])
+    ]
+    if len(found or numeric) == 1 and likely and not {*(found or numeric)} & {*likely}:
         raise InputError(
-            f"{table.source}: any of the columns {table.listed(named or left)} can be the "
-            f"amounts. {remedy}"
+            f"{table.source}: column {table.listed(likely[:1])} holds no amounts that can be read, "
+            f"and {table.listed(found or numeric)} may be something else. {remedy}"
         )
-    return (named or left)[0]
+    if numeric and not found:
+        raise InputError(
+            f"{table.source}: {table.listed(numeric)} seems to count people, and no other column "
+            f"holds amounts. {remedy}"
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"{table.source}: any of the columns {table.listed(found)} can be the amounts. {remedy}"
+        )
+    return found[0] if found else None
 
 
 def named_like_amount(name: str) -> bool:
@@ -44,11 +80,20 @@ def named_like_amount(name: str) -> bool:
 
 
 def _holds_odd_amounts(table: Table, index: int) -> bool:
-    cells = [row.cell(index) for row in table.records[:100]]
+    """Whether a column of text has amounts in few rows, or in a spelling that is not understood."""
+    name = words(table.names[index][:200])
+    filled = (cell for row in table.records if not NOTHING.fullmatch(cell := row.cell(index)))
+    cells = list(itertools.islice(filled, 100))
     short = sum(bool(has_digit(cell)) and len(cell.split()) <= 3 for cell in cells)
-    return named_like_amount(table.names[index]) and (
-        2 * short > len(cells) or any(map(is_number, cells))
-    )
+    if named_like_amount(table.names[index]) or _WHOLE_DAMAGE.fullmatch(name):
+        return 2 * short > len(cells) or any(map(is_number, cells))
+    if _LABEL.search(name.removesuffix(" to date")) or not _MONEY_WORD.search(name):
+        return 2 * sum(bool(_LIKE_MONEY.fullmatch(cell[:60])) for cell in cells) > len(cells)
+    return 2 * short > len(cells)
+
+
+def _is_nil(table: Table, index: int) -> bool:
+    return not any(re.search("[1-9]", row.cell(index)) for row in table.records)
 
 
 def _is_label(table: Table, index: int) -> bool:
@@ -57,6 +102,8 @@ def _is_label(table: Table, index: int) -> bool:
     counts_up = any(cells == [str(first + n) for n in range(len(cells))] for first in (0, 1))
     if counts_up and len(table.of_kind("number")) > 1 and not named_like_amount(name):
         return True
+    if part_and_stem(name)[0] and not _MONEY_WORD.search(name):  # such as the end's month
+        return all(cell.removesuffix(".0").isdigit() for cell in cells if has_digit(cell))
     return bool(_LABEL.search(name)) and all(cell.isdigit() for cell in cells if cell)
 
 
@@ -64,13 +111,15 @@ def read_amounts(path: str | Path, column: str | None = None) -> NDArray[np.floa
     """The amounts in a CSV, TSV or xlsx file. A warning counts the rows that are left out."""
     table = read_table(Path(path), None, "Save the one that you mean as a file of its own")
     if column is None:
-        index = amount_column(table, table.of_kind("number"), "Name one with the key `column`")
+        index = amount_column(table, [], "Name one with the key `column`")
     else:
         index = table.find(column)
     if index is None:
         raise InputError(f"{path}: none of the columns {table.listed()} holds amounts")
     source = table.column(index)
-    values = read_numbers(source, None, "Write one of the amounts with two or four decimals")
+    values = read_numbers(
+        source, None, "Write one of the amounts with two or four decimals", suffixes=True
+    )
     omitted = {
         "with no amount": np.isnan(values),
         "with a negative amount": values < 0,

@@ -59,8 +59,7 @@ class _Fields(NamedTuple):
         if order not in self.orders:
             return None
         year, month, day = (int(self.numbers[order.index(part)]) for part in "ymd")
-        if year < 100:
-            year += 2000 if year + 2000 <= dt.date.today().year + 1 else 1900
+        year = whole_year(year) if year < 100 else year
         try:
             return dt.date(year, month, day).toordinal() if 1000 <= year < 2200 else None
         except ValueError:
@@ -75,7 +74,12 @@ class _Moment(NamedTuple):
     """The offset from UTC, in days."""
 
 
-def _month(word: str) -> int | None:
+def whole_year(two_digits: int) -> int:
+    """The latest year with these last digits, up to next year."""
+    return two_digits + (2000 if two_digits + 2000 <= dt.date.today().year + 1 else 1900)
+
+
+def month_number(word: str) -> int | None:
     found = [n for n, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
     return found[0] if len(word) >= 3 and len(found) == 1 else None
 
@@ -88,7 +92,7 @@ def _fields(text: str) -> _Fields | None:
         return _Fields((text[:4], text[4:], "1"), ("ymd",))
     parts = [part for part in re.findall(r"\d+|[a-z]+", text) if not _FILLER.fullmatch(part)]
     words = [part for part in parts if part.isalpha()]
-    month = _month(words[0]) if len(words) == 1 else None
+    month = month_number(words[0]) if len(words) == 1 else None
     if (words and not month) or any(len(part) not in (1, 2, 4) for part in {*parts} - {*words}):
         return None
     long = [index for index, part in enumerate(parts) if len(part) == 4 and part.isdigit()]
@@ -117,6 +121,11 @@ def _take_apart(cell: str) -> _Moment | None:
         return None
     if clock is None:
         return _Moment(fields, 0.0, 0.0)
+    time = _time_and_offset(clock)
+    return None if time is None else _Moment(fields, *time)
+
+
+def _time_and_offset(clock: re.Match[str]) -> tuple[float, float] | None:
     hour, minute = int(clock["hour"]), int(clock["minute"])
     if hour > 24 or minute > 59:
         return None
@@ -124,7 +133,21 @@ def _take_apart(cell: str) -> _Moment | None:
         hour = hour % 12 + 12 * (clock["half"] == "p")
     seconds = 3600 * hour + 60 * minute + float((clock["second"] or "0").replace(",", "."))
     east = int(clock["east"] or 0) / 24 + int(clock["east_minutes"] or 0) / 1440
-    return _Moment(fields, seconds / 86400, -east if clock["sign"] == "-" else east)
+    return seconds / 86400, -east if clock["sign"] == "-" else east
+
+
+def time_of_day(cell: str) -> float | None:
+    """A time such as 19:42, 7.42 pm, 7 pm or 19h42, as a fraction of the day."""
+    text = cell[:_LONGEST].lower()
+    if short := re.fullmatch(r"(\d\d?)(?:[.:]?(\d\d))? ?([ap]\.?m\.?|uhr|hrs?)", text):
+        text = f"{short[1]}:{short[2] or '00'}{short[3] if short[3][0] in 'ap' else ''}"
+    # Spreadsheets put their day 0 before a time that has no date.
+    text = re.sub(
+        r"^(1899-12-3[01]|1900-01-01)[ t]", "", re.sub(r"(?<=\d) ?h ?(?=\d\d$)", ":", text)
+    )
+    clock = _CLOCK.fullmatch(f" {text}")
+    time = _time_and_offset(clock) if clock else None
+    return None if time is None else time[0] - time[1]
 
 
 def is_date(cell: str) -> bool:

@@ -1,4 +1,4 @@
-"""Numbers with decimal commas, thousands marks, currency signs and brackets."""
+"""Numbers with decimal commas, thousands marks, currency signs, brackets, and K, M or B."""
 
 import math
 import re
@@ -19,9 +19,20 @@ _CODES = (
 )
 _SIGNS = "$¢£¤¥֏฿\u20a0-\u20c0"
 CURRENCY = rf"(?:[A-Z]{{0,3}}[{_SIGNS}]|(?:{_CODES.replace(' ', '|')})\.?)"
+# The power of ten of each suffix. "T" and "mil" are left out, as languages differ on them.
+_POWERS = {
+    suffix: power
+    for power, suffixes in {
+        3: "k tsd thousand tausend",
+        6: "m mm mn mln mio mill million millions millionen",
+        9: "b bn bln bil md mds mrd mld mia billion billions milliard milliards milliarden",
+    }.items()
+    for suffix in suffixes.split()
+}
 _CELL = re.compile(
     rf"(?P<before>[-+(' ]*)(?P<prefix>{CURRENCY})?(?P<between>[-+( ]*)"
     r"(?P<body>[.,]?\d(?:[\d.,' ]*\d)?(?:\.|e[-+]?\d{1,3})?)(?:[.,]--?)?"
+    rf"(?: ?(?P<power>{'|'.join(_POWERS)})\.?(?!(?!US)[A-Z]+[{_SIGNS}]))?"
     rf"[) ]*(?P<suffix>{CURRENCY})?(?P<after>[-) ]*)",
     re.IGNORECASE,
 )
@@ -49,11 +60,14 @@ class _Number(NamedTuple):
     body: str
     negative: bool
     currency: str
+    power: str
+    """A suffix such as "k", or nothing."""
 
     def value(self, mark: DecimalMark) -> float | None:
         if not _GRAMMARS[mark].fullmatch(self.body):
             return None
-        size = float(self.body.translate(_TO_PYTHON[mark]))
+        digits, _, exponent = self.body.translate(_TO_PYTHON[mark]).lower().partition("e")
+        size = float(f"{digits}e{int(exponent or 0) + _POWERS.get(self.power, 0)}")
         return None if math.isinf(size) else -size if self.negative else size
 
 
@@ -66,7 +80,10 @@ def _take_apart(cell: str) -> _Number | None:
         return None
     signs = found["before"] + found["between"] + found["after"]
     currency = (found["prefix"] or found["suffix"] or "").upper().rstrip(".")
-    return _Number(found["body"], "-" in signs or "(" in signs, currency)
+    power = (found["power"] or "").lower()
+    if not power and re.fullmatch("[KM][€£$]", currency):  # k€ 12
+        power, currency = currency[0].lower(), currency[1]
+    return _Number(found["body"], "-" in signs or "(" in signs, currency, power)
 
 
 def is_number(cell: str) -> bool:
@@ -77,19 +94,23 @@ def is_number(cell: str) -> bool:
     )
 
 
-def read_numbers(column: Column, mark: DecimalMark | None, remedy: str) -> NDArray[np.float64]:
+def read_numbers(
+    column: Column, mark: DecimalMark | None, remedy: str, *, suffixes: bool = False
+) -> NDArray[np.float64]:
     """The column's values: NaN where a cell has no digit, as in "", "n/a" or "#REF!".
 
     One decimal mark serves the whole column. ``remedy`` says how the user can settle a doubt.
+    ``suffixes`` allows 1.5K and 2M, which suits amounts: among times, 5m is no million.
     """
     if mark != "comma" and all(map(_PLAIN.fullmatch, column.cells)):
         return np.array([float(cell or "nan") for cell in column.cells])
     numbers = {}
     for cell in filter(has_digit, dict.fromkeys(column.cells)):
-        if (number := _take_apart(cell)) is None:
+        if (number := _take_apart(cell)) is None or (number.power and not suffixes):
             raise column.error(cell, "is not a number. Correct it, or empty the cell")
         numbers[cell] = number
     _one_currency(column, numbers)
+    _one_million(column, numbers)
     marks: list[DecimalMark] = [mark] if mark else ["point", "comma"]
     readings = {each: _reading(numbers, each) for each in marks}
     best = max(readings.values(), key=len)
@@ -117,6 +138,13 @@ def _one_currency(column: Column, numbers: dict[str, _Number]) -> None:
         raise column.error(second, f"is in another currency than {first!r}. Convert them to one")
 
 
+def _one_million(column: Column, numbers: dict[str, _Number]) -> None:
+    examples = {number.power: cell for cell, number in numbers.items()}
+    if "m" in examples and "mm" in examples:
+        doubt = f"can be in thousands or millions, beside {examples['mm']!r}. Write K for thousands"
+        raise column.error(examples["m"], doubt)
+
+
 def _settle(column: Column, numbers: dict[str, _Number], remedy: str) -> DecimalMark:
     """The decimal mark where every mark has three digits after it, as in 1.250 or 1,250."""
     marked = {cell: n for cell, n in numbers.items() if "." in n.body or "," in n.body}
@@ -124,6 +152,7 @@ def _settle(column: Column, numbers: dict[str, _Number], remedy: str) -> Decimal
     # 950 beside 1.250: no number format writes a needless zero in one cell and none in the next.
     mixed = len(marked) < len(numbers) and any(n.body.endswith("0") for n in marked.values())
     grouped = mixed or any(n.currency for n in marked.values())
+    grouped &= not any(n.power for n in marked.values())  # $1.250M has three decimals
     if seen == {"."} and column.separator in (",", ""):
         if not grouped:
             return "point"

@@ -23,6 +23,8 @@ MOST_COLUMNS = 16_384
 
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 200
+# A whole cell in quotation marks, whichever the separator. It may run over many lines.
+_QUOTED = re.compile(rf'(?<![^\n{_SEPARATORS}]) *+"(?:[^"]++|"")*+"(?= *+(?:[\n{_SEPARATORS}]|\Z))')
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _ADVICE = "Keep only the rows and columns that are needed"
 
@@ -126,7 +128,7 @@ def _split(
 
 def _separator(text: str) -> str:
     """The separator that gives the most lines the same width; empty for one column."""
-    sample = filter(str.strip, io.StringIO(text[:1_000_000]))
+    sample = filter(str.strip, io.StringIO(_QUOTED.sub('""', text[:1_000_000])))
     lines = [line[:10_000] for line in itertools.islice(sample, _SAMPLE_LINES)]
 
     def agreement(separator: str) -> int:

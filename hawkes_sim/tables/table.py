@@ -17,7 +17,7 @@ _UNIT = re.compile(
     rf"|-+|[(\[].*[)\]]|(in )?[km]?{CURRENCY}|[dmyjt]+([-./][dmyjt]+)+|days|years", re.I
 )
 _TOTAL = re.compile(r"(grand |sub-?)?(total|sum\b|summe|gesamt|somme|totaal|i alt)", re.I)
-_NOTHING = re.compile(r"\W*|#.*|n/?a|nan|null|none|unknown", re.I)
+NOTHING = re.compile(r"\W*|#.*|n/?a|nan|null|none|unknown", re.I)
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def _kinds(rows: list[Line]) -> list[Kind]:
     sample = [row for row in sample if any(_kind(cell) != "text" for cell in row.cells)]
     kinds: list[Kind] = []
     for index in range(max((len(row.cells) for row in sample), default=0)):
-        cells = [row.cell(index) for row in sample if not _NOTHING.fullmatch(row.cell(index))]
+        cells = [row.cell(index) for row in sample if not NOTHING.fullmatch(row.cell(index))]
         counts = Counter(map(_kind, cells))
         kind: Kind = "date" if counts["date"] > counts["number"] else "number"
         kinds.append(kind if 2 * counts[kind] >= max(len(cells), 1) else "text")
@@ -143,7 +143,7 @@ def _header(rows: list[Line], typed: dict[int, Kind], width: int) -> int | None:
         matches = sum(_kind(row.cell(index)) == kind for index, kind in typed.items())
         if 2 * matches > len(typed):
             break
-        labels = sum(not _NOTHING.fullmatch(cell) for cell in row.cells[:width])
+        labels = sum(not NOTHING.fullmatch(cell) for cell in row.cells[:width])
         units = best is not None and most > 1 and all(map(_UNIT.fullmatch, row.cells))
         tops = [cell for index in typed if (cell := row.cell(index))]
         spoilt_record = best is not None and labels == most and all(map(has_digit, tops))
@@ -159,7 +159,7 @@ def _is_record(row: Line, typed: dict[int, Kind]) -> bool:
         return False
     if len(values) == 1 and len(typed) > 1 and sum(map(bool, row.cells)) == 1:
         return _kind(values[0]) != "text"
-    return not values or any(map(has_digit, values)) or all(map(_NOTHING.fullmatch, values))
+    return not values or any(map(has_digit, values)) or all(map(NOTHING.fullmatch, values))
 
 
 def _refuse_split_cells(records: list[Line], header: Line, source: str, separator: str) -> None:

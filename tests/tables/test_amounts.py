@@ -60,7 +60,7 @@ def test_rows_that_are_left_out_are_counted(read):
         ("", "no rows"),
         ("Loss\n", "no rows"),
         ("Loss\nabout 5\n6\n7\n", "line 2.*not a number"),
-        ("age,loss\n31,5k\n45,6k\n", "line 2.*not a number"),
+        ("age,loss\n31,5 lakh\n45,6 lakh\n", "line 2.*not a number"),
         ("id,loss\na,900\nb,1,250\nc,30\n", "line 3: has 3 cells"),
         ("id,loss,note\na,900,\nb,1,250,\nc,30,\n", "line 3: has 4 cells"),
         ('loss,note\n1,"open\n2,b\n3,c\n', "line 2: a quotation mark"),
