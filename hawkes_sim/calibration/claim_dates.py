@@ -98,7 +98,7 @@ def _stated(table: Table, text: str) -> tuple[Parts, int | None]:
         return {"whole": named[0]}, named[1]
     if len(named) > 4:
         raise InputError("--date: name at most a year, a month, a day and a time of day")
-    return dict(zip(("year", "month", "day"), named, strict=False)), (named[3:] or [None])[0]
+    return dict(zip(("year", "month", "day"), named, strict=False)), named[3] if named[3:] else None
 
 
 def _found(table: Table) -> Parts:

@@ -175,7 +175,9 @@ def test_inflation_under_a_fixed_threshold(law, inflation):
     times = np.linspace(0, 10, 40_000)
     amounts = draw(law, times.size) * 1.08 ** (times - 10.5)
     times, amounts = times[amounts > 400], amounts[amounts > 400]
-    found = fit_amounts(times, amounts, horizon=10, time_unit="years", threshold=400, inflation=inflation)
+    found = fit_amounts(
+        times, amounts, horizon=10, time_unit="years", threshold=400, inflation=inflation
+    )
     logs, truth = np.log(found.amounts), np.log(draw(Truncated(of=law, low=400), 20_000, 2))
     error = math.hypot(scipy.stats.sem(logs), scipy.stats.sem(truth), found.price_error)
     multiplied = np.log(amounts * 1.08 ** (10.5 - times))
@@ -197,7 +199,8 @@ def test_draws_have_the_posteriors_spread_and_are_seeded():
 @pytest.mark.parametrize("law", [BODY, ABOVE_500, SPLICE], ids=lambda law: law.law)
 def test_the_draws_cover_the_true_capital(law):
     truth, lists = math.log(capital(law)), 60
-    ends = [np.quantile(log_capitals(fit(draw(law, 1000, n)), 100), [0.05, 0.95]) for n in range(lists)]
+    fits = (fit(draw(law, 1000, seed)) for seed in range(lists))
+    ends = [np.quantile(log_capitals(each, 100), [0.05, 0.95]) for each in fits]
     assert sum(low < truth < high for low, high in ends) >= scipy.stats.binom.ppf(1e-3, lists, 0.9)
 
 

@@ -1,6 +1,7 @@
 """The fit of the amounts from end to end: prices, threshold, laws, the choice and the notes."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,7 @@ def _fit_laws(
     tail_from: float | None,
 ) -> AmountsFit:
     amounts = np.sort(given)
-    bare = {"amounts": amounts, "revalued": given}
+    bare: dict[str, Any] = {"amounts": amounts, "revalued": given}
     if not _can_be_fitted(amounts) and name in ("auto", "empirical"):
         return AmountsFit(law=_empirical(amounts), fits=(), threshold=threshold or 0.0, **bare)
     entries, cut = (
