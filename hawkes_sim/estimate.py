@@ -13,7 +13,8 @@ def no_hit_bound(paths: float) -> float:
 class Estimate:
     """A probability with its standard error, held as a logarithm so that it cannot underflow.
 
-    With no hit, ``value`` and ``stderr`` are NaN and ``upper_bound`` is all that is known.
+    With no hit, ``value`` and ``stderr`` are NaN and ``upper_bound`` is all that is known. They
+    are also NaN if the estimate breaks an exact bound, and the first note then says which.
 
     Attributes:
         log_value: The natural logarithm of the estimate.
@@ -50,6 +51,8 @@ class Estimate:
     def __str__(self) -> str:
         if self.upper_bound is not None:
             figure = f"below {self.upper_bound:.3g} with 95% confidence, no hit"
+        elif math.isnan(self.log_value):
+            figure = "withheld"
         elif self.log_value < -690:
             exponent, fraction = divmod(self.log_value / math.log(10), 1)
             figure = f"{10**fraction:.4g}e{exponent:.0f} ± {self.relative_error:.2%}"

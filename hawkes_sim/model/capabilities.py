@@ -208,6 +208,7 @@ EXACT_RUIN = Capability("exact ruin", (_markov_for_ruin,))
 ANY_CLAIMS = Capability("`plain` estimates", (_claims,))
 TILTING = Capability("`tilting`", (_claims, _light_tails()))
 CONDITIONAL = Capability("`conditional`", (_claims, _free_subexponential_claims))
+MIXTURE = Capability("`mixture`", (_claims,))
 
 _ENDING = (_claims, _subcritical)
 GAUSSIAN_LIMIT = Capability("`fclt`, `ruin_diffusion`", (_claims, _variance_in_a_window))
@@ -232,7 +233,7 @@ SECTIONS = {
         WHOLE_CLUSTERS,
         EXACT_LAWS,
     ),
-    "Estimators of an upper tail or of ruin": (ANY_CLAIMS, TILTING, CONDITIONAL),
+    "Estimators of an upper tail or of ruin": (ANY_CLAIMS, TILTING, CONDITIONAL, MIXTURE),
     "Studies of a limit, and its functions in `hs.limits`": (
         *(GAUSSIAN_LIMIT, NORMAL_LIMIT, STABLE_LIMIT, EXTREME_LIMIT),
         *(LARGE_DEVIATIONS, LIGHT_RUIN, HEAVY_RUIN),

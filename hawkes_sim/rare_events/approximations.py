@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
+from hawkes_sim.engine.stream_layout import nominal_events
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.rare_events.closed_forms import gamma_form
@@ -42,6 +43,13 @@ def log_mgf(law: Law, sign: int) -> Callable[[Floats], Floats]:
     fine, beyond = np.exp(spline(grid)), math.inf if sign > 0 else None
     grid -= np.log1p(np.exp(grid) / radius)
     return lambda s: s * np.interp(np.log(np.abs(s)), grid, fine, right=beyond)
+
+
+def expected_claims(model: Model, times: Floats) -> Floats:
+    """About how many claims are paid by each time."""
+    unpaid = not model.payment.immigrants
+    events = np.array([nominal_events(model, time) for time in times])
+    return np.maximum(events - unpaid * model.immigration.integral(times), 1e-9 * events)
 
 
 def delay_scale(model: Model) -> float:

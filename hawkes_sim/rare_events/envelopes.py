@@ -5,37 +5,17 @@ with a squeeze (Devroye 1986, chapter II): nearly every draw falls under a floor
 once, and the rest are tested against the density itself.
 """
 
-import math
-
 import numpy as np
 import scipy
 
-from hawkes_sim.model.laws.base import AtomicLaw, Floats, Law
+from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.numerics.quadrature import gauss_on
-from hawkes_sim.rare_events.closed_forms import envelope_start, is_compiled
-from hawkes_sim.rare_events.hazard_table import tilted_segments
+from hawkes_sim.rare_events.closed_forms import envelope_start
 
 _BINS = 256
 """As in a ziggurat. With so many, over 85% of draws need no density."""
 
 _ORDER = 8
-
-
-class QuadratureLaw(AtomicLaw):
-    """The nodes and weights of a quadrature rule, as a stand-in for a law."""
-
-    law: str = "nodes"
-    values: bytes
-    weights: bytes
-
-    @property
-    def atoms(self) -> tuple[Floats, Floats]:
-        return np.frombuffer(self.values), np.frombuffer(self.weights)
-
-    def log_tilted_moment(self, theta: float, power: int = 0) -> float:
-        values, weights = self.atoms
-        top = max(theta * values[-1] - 300, 0)
-        return top + math.log(weights @ (values**power * np.exp(theta * values - top)))
 
 
 def _first_edges(law: Law, cap: float) -> Floats:
@@ -52,20 +32,6 @@ def _quadrature(law: Law, edges: Floats, tilt: float) -> tuple[Floats, Floats, F
     x, weights = gauss_on(edges[:-1], edges[1:], _ORDER)
     density = law.logpdf(x) + tilt * x
     return x, density, density + np.log(weights)
-
-
-def capped_law(law: Law, cap: float) -> Law:
-    """The law of a claim given that it is below the cap."""
-    if is_compiled(law):
-        x, _, terms = _quadrature(law, _first_edges(law, cap), 0)
-    else:
-        rows, terms = tilted_segments(law, cap, 0)
-        x = rows[:, 0] + rows[:, 2] * np.log1p(rows[:, 1] / 2)
-        # Neighbouring segments are merged, at the mean of their medians.
-        starts, mass = np.arange(0, x.size, x.size // 4096 + 1), np.exp(terms) + 1e-300
-        merged = np.add.reduceat(mass, starts)
-        x, terms = np.add.reduceat(mass * x, starts) / merged, np.log(merged)
-    return QuadratureLaw(values=x.tobytes(), weights=scipy.special.softmax(terms).tobytes())
 
 
 def envelope(law: Law, cap: float, tilt: float) -> tuple[Floats, Floats, float]:

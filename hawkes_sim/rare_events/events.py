@@ -10,7 +10,7 @@ from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.premium import Premium
 from hawkes_sim.model.schema import NonNegative, Positive, Strict
 
-Method = Literal["auto", "plain", "tilting", "conditional"]
+Method = Literal["auto", "plain", "tilting", "conditional", "mixture"]
 
 
 class Barrier(NamedTuple):
@@ -33,6 +33,13 @@ class Barrier(NamedTuple):
     def at(self, times: Floats) -> Floats:
         """The total that must be exceeded at each time."""
         return self.level + self.premium(times)
+
+    def line(self) -> tuple[float, float, Floats]:
+        """For the kernels: the barrier at time 0, its slope, and its knots if it is a curve."""
+        premium, curve = self.premium, np.empty((2, 0))
+        if premium.rate is None:
+            curve = premium.polyline + np.array([[0], [self.level]])
+        return float(self.level + premium.knots[0]), premium.rate or 0.0, curve
 
     def corners(self, times: Floats) -> Floats:
         """Up to each rising time, where a curve lies farthest below its chord from the one before.

@@ -6,30 +6,46 @@ random, and is weighted by its likelihood ratio (Asmussen and Glynn 2007, chapte
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from hawkes_sim.engine.random.encoding import encode_law
 from hawkes_sim.engine.random.lanes import new_stream
 from hawkes_sim.engine.random.streams import Stream, split_key
 from hawkes_sim.engine.simulation.blocks import run_blocks
 from hawkes_sim.engine.simulation.workspace import Workspace
-from hawkes_sim.engine.stream_layout import block_length
-from hawkes_sim.errors import InputError
-from hawkes_sim.model import Model
+from hawkes_sim.engine.stream_layout import (
+    block_length,
+    nominal_events,
+    nominal_start_work,
+    nominal_work,
+)
+from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.premium import Premium
 from hawkes_sim.rare_events.closed_forms import is_compiled
 from hawkes_sim.rare_events.events import Barrier
-from hawkes_sim.rare_events.hazard_table import capped_table, hazard_table
+from hawkes_sim.rare_events.hazard_table import hazard_table
+from hawkes_sim.rare_events.mixture.cells import has_bursts
+from hawkes_sim.rare_events.mixture.sampler import MixtureSampler, pilot_streams
+from hawkes_sim.rare_events.one_jump import nearly_enough
 from hawkes_sim.rare_events.proposal_tables import resamples_past, tabulate_proposal
-from hawkes_sim.rare_events.size_strata import largest_claim_strata
+from hawkes_sim.rare_events.saddlepoint import PiecewiseTilt
+from hawkes_sim.rare_events.scheme import uses_mixture
 from hawkes_sim.rare_events.stationary_resampling import PastResampler
-from hawkes_sim.rare_events.table_layout import MARKOV, Estimand, PendingClaims, Proposal
+from hawkes_sim.rare_events.table_layout import MARKOV, Estimand, PendingClaims
 from hawkes_sim.rare_events.tilted_draws import Variates
 from hawkes_sim.rare_events.tilted_markov import markov_log_weights
 from hawkes_sim.rare_events.tilted_tree import tree_log_weights
-from hawkes_sim.rare_events.time_strata import Stratum, boost_immigration, ruin_time_strata
+from hawkes_sim.rare_events.time_strata import (
+    Stratum,
+    boost_immigration,
+    late_stratum,
+    ruin_time_strata,
+)
+from hawkes_sim.rare_events.unborn_queue import rooms
+from hawkes_sim.rare_events.weight_sums import Sums
 
 _BLOCK_EVENTS = 1 << 19
 """About 10 ms of work, beside which a block's set-up is small. It fixes the random streams."""
@@ -37,60 +53,138 @@ _BLOCK_EVENTS = 1 << 19
 _LEAST_ALLOCATION = 0.01
 """So that a stratum whose probability was guessed too low is still sampled."""
 
-_MOST_ROOM = 1 << 24
-"""The claims that one path may hold at a time, at the least. They take 56 bytes each."""
+_LEAST_REST = 0.02
+"""The share of the paths that look for other routes beside one large claim, at the least."""
+
+_PILOT_PATHS, _PILOT_EVENTS = 2000, 4e6
+_MOST_VARIANCE = 1.5
+"""Conditioning is used if a pilot of at most this size finds at most this relative variance."""
+
+_MIXTURE_EVENTS, _PATH_EVENTS = 60, 14
+"""The time of a mixture's claim and of starting a plain path, in events of the quickest kernel."""
 
 
-class _StratumSampler(NamedTuple):
-    share: float
-    proposal: Proposal
-    estimand: Estimand
-    past: PastResampler | None
+class _StratumSampler:
+    """The weights of paths under one tilt. With ``least``, the largest claim is integrated out."""
+
+    def __init__(
+        self, model: Model, barrier: Barrier, stratum: Stratum, events: float,
+        least: float | None = None,
+    ) -> None:  # fmt: skip
+        stratum, law = boost_immigration(model, barrier, stratum), model.payment.law
+        self._proposal = tabulate_proposal(model, stratum)
+        self._past = (
+            PastResampler(model, stratum, self._proposal) if resamples_past(model) else None
+        )
+        self.work = events + (self._past.work if self._past else 0)
+        hazard, claims = np.empty((2, 0)), np.empty(0)
+        if least is not None and is_compiled(law):
+            claims = encode_law(law)
+        elif least is not None:
+            hazard = hazard_table(law)
+        self._estimand = Estimand(
+            *barrier.line(), barrier.lower, float(stratum.start), float(stratum.stop),
+            least is not None, least or 0.0, claims, hazard,
+        )  # fmt: skip
+
+    def log_weights(
+        self, stream: Stream, random: np.random.Generator, drawn: int, paths: int, space: Workspace
+    ) -> Floats:
+        """Of the first ``paths`` among ``drawn``."""
+        pending = PendingClaims(np.zeros(drawn + 1, dtype=np.int64), np.empty((0, 3)))
+        weights, out = np.zeros(drawn), np.empty(paths)
+        if self._past:
+            pending, weights = self._past.draw(stream, drawn, random, space)
+        for room in rooms(self.work):
+            shared, path = (
+                (Variates.of(stream), self._proposal, self._estimand),
+                np.empty((3, room)),
+            )
+            if self._proposal.kind == MARKOV:
+                done = markov_log_weights(*shared, path, out)
+            else:
+                done = tree_log_weights(*shared, pending, np.empty((room, 3)), path, out)
+            if done:
+                break
+        return out + weights[:paths]
+
+
+_Strata = list[tuple[float, _StratumSampler | MixtureSampler]]
+"""Allocations, and samplers of disjoint parts of the event."""
+
+
+def _by_largest_claim(model: Model, barrier: Barrier) -> _Strata:
+    """Conditioning where one claim does nearly all the work, and the mixture for the rest.
+
+    The conditional weights are then at most twice the chance of such a claim, times the number of
+    claims. So no route can hide in them, however rare the paths that take it.
+    """
+    if not model.offspring.own.heavy:
+        least, events = nearly_enough(model, barrier), nominal_events(model, barrier.horizon)
+        whole = Stratum(PiecewiseTilt.untilted(), 0.0, barrier.horizon, 1.0)
+        jump = _StratumSampler(model, barrier, whole, events, least)
+        paths = int(np.clip(_PILOT_EVENTS / (1 + jump.work), 100, _PILOT_PATHS))
+        sums = Sums.of(jump.log_weights(*pilot_streams(-1), paths, paths, Workspace(0)))
+        if sums.effective > paths / (1 + _MOST_VARIANCE):
+            rest = MixtureSampler(model, barrier, least, sums.log_norm + math.log(_LEAST_REST))
+            if (odds := rest.pilot.log_norm - sums.log_norm) < 0:
+                # Neyman's allocation, for a claim of the mixture that takes five times as long.
+                dearer = 5 * rest.work / (_PATH_EVENTS + jump.work)
+                share = scipy.special.expit(odds - math.log(max(dearer, 1)) / 2)
+                return [(1 - share, jump), (max(share, _LEAST_REST), rest)]
+    return [(1.0, MixtureSampler(model, barrier))]
 
 
 @functools.lru_cache(maxsize=4)
-def _samplers(model: Model, barrier: Barrier, conditional: bool) -> list[_StratumSampler]:
-    strata = (largest_claim_strata if conditional else ruin_time_strata)(model, barrier)
-    strata = [boost_immigration(model, barrier, stratum) for stratum in strata]
-    allocations = np.maximum([stratum.allocation for stratum in strata], _LEAST_ALLOCATION)
-    samplers = []
-    for stratum, share in zip(strata, allocations / allocations.sum(), strict=True):
-        proposal = tabulate_proposal(model, stratum)
-        past = PastResampler(model, stratum, proposal) if resamples_past(model) else None
-        estimand = _estimand(model, barrier, stratum, conditional)
-        samplers.append(_StratumSampler(share, proposal, estimand, past))
-    return samplers
+def _strata(model: Model, barrier: Barrier, method: str, events: float) -> _Strata:
+    if method == "conditional":
+        return _by_largest_claim(model, barrier)
+    if uses_mixture(model, barrier, method):
+        if math.isfinite(barrier.horizon):
+            return [(1.0, MixtureSampler(model, barrier))]
+        late = late_stratum(model, barrier)
+        early = Barrier(barrier.level, Premium(barrier.premium.given, late.start), late.start)
+        return [
+            (1.0, MixtureSampler(model, early)),
+            (late.allocation, _StratumSampler(model, barrier, late, events)),
+        ]
+    return [
+        (stratum.allocation, _StratumSampler(model, barrier, stratum, events))
+        for stratum in ruin_time_strata(model, barrier)
+    ]
 
 
-def _estimand(model: Model, barrier: Barrier, stratum: Stratum, conditional: bool) -> Estimand:
-    law, most, premium = model.payment.law, float(stratum.most), barrier.premium
-    curve, hazard, claims, beyond = np.empty((2, 0)), np.empty((2, 0)), np.empty(0), -math.inf
-    if premium.rate is None:
-        curve = premium.polyline + np.array([[0], [barrier.level]])
-    if conditional and is_compiled(law):
-        claims, beyond = encode_law(law), float(law.logsf(most))
-    elif conditional:
-        hazard = hazard_table(law)
-        beyond = -capped_table(law, most)[1, -1] if most < hazard[0, -1] else -math.inf
-    return Estimand(
-        float(barrier.level + premium.knots[0]), premium.rate or 0.0, curve, barrier.lower,
-        float(stratum.start), float(stratum.stop), conditional, float(stratum.least), most,
-        float(beyond), claims, hazard,
-    )  # fmt: skip
+def plain_tries(model: Model, barrier: Barrier, method: str, events: float) -> int:
+    """How many plain paths cost as much as a mixture's one, if they are worth more; otherwise 0.
+
+    It rests on the pilot and on counts of events, never on a clock, so that it is reproducible.
+    """
+    (_, sampler), *others = _strata(model, barrier, method, events)
+    if others or not isinstance(sampler, MixtureSampler) or sampler.pilot.effective < 30:
+        return 0
+    work = _PATH_EVENTS + nominal_work(model, barrier.horizon)
+    if not capabilities.VECTOR_CHAIN.serves(model):
+        work = 2 * work + nominal_start_work(model, barrier.horizon)
+    pilot, tries = sampler.pilot, math.ceil(sampler.work * _MIXTURE_EVENTS / work)
+    variance = (pilot.paths / pilot.effective - 1) / sampler.tries
+    # The time of a plain past has a heavy tail if it has bursts, and so many would meet it.
+    better = math.exp(pilot.log_sum) / pilot.paths * tries * variance > 1 and not has_bursts(model)
+    return tries if better else 0
 
 
 def stratified_log_weights(
-    model: Model, barrier: Barrier, *, conditional: bool, events: float, key: int, first: int,
+    model: Model, barrier: Barrier, *, method: str, events: float, key: int, first: int,
     paths: int, threads: int,
 ) -> Floats:  # fmt: skip
     """The log weights of paths ``first`` to ``first + paths − 1``, of about ``events`` events.
 
     Each path falls to one stratum at random, and its weight is divided by that stratum's share.
     """
-    samplers, out = _samplers(model, barrier, conditional), np.empty(paths)
-    edges = np.cumsum([each.share for each in samplers])[:-1]
-    work = events + max(each.past.work if each.past else 0 for each in samplers)
-    length = block_length(work, _BLOCK_EVENTS)
+    allocations, samplers = zip(*_strata(model, barrier, method, events), strict=True)
+    shares, out = np.maximum(allocations, _LEAST_ALLOCATION), np.empty(paths)
+    shares /= shares.sum()
+    edges = np.cumsum(shares)[:-1]
+    length = block_length(max(each.work for each in samplers), _BLOCK_EVENTS)
 
     def task(block: int, space: Workspace) -> None:
         random = np.random.Generator(np.random.Philox(key=key, counter=block << 64))
@@ -98,35 +192,10 @@ def stratified_log_weights(
         for number, sampler in enumerate(samplers):
             members = block * length + np.flatnonzero(fallen == number)
             stream = new_stream(split_key(key), block * len(samplers) + number)
-            pending = PendingClaims(np.zeros(members.size + 1, dtype=np.int64), np.empty((0, 3)))
-            weights = np.zeros(members.size)
-            if sampler.past:
-                pending, weights = sampler.past.draw(stream, members.size, random, space)
             low, high = np.searchsorted(members, [first, first + paths])
-            found = _run(stream, sampler, pending, int(high), work) + weights[:high]
-            out[members[low:high] - first] = found[low:] - math.log(sampler.share)
+            found = sampler.log_weights(stream, random, members.size, int(high), space)
+            out[members[low:high] - first] = found[low:] - math.log(shares[number])
 
     blocks = range(first // length, -(-(first + paths) // length))
     run_blocks(task, blocks, threads=threads, capacity=0)
     return out
-
-
-def _run(
-    stream: Stream, sampler: _StratumSampler, pending: PendingClaims, paths: int, work: float
-) -> Floats:
-    """Run the kernel, and again from the start with more room if a path needs it."""
-    out, room = np.empty(paths), int(min(2 * work, _MOST_ROOM)) + 4104
-    while room < 4 * _MOST_ROOM:
-        shared = Variates.of(stream), sampler.proposal, sampler.estimand
-        path = np.empty((4, room))
-        if sampler.proposal.kind == MARKOV:
-            done = markov_log_weights(*shared, path, out)
-        else:
-            done = tree_log_weights(*shared, pending, np.empty((room, 3)), path, out)
-        if done:
-            return out
-        room *= 4
-    raise InputError(
-        f"one path holds more than {_MOST_ROOM:.2g} claims at a time. Shorten the horizon, or use "
-        "method='plain', whose memory is bounded"
-    )

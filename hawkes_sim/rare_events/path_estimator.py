@@ -65,9 +65,9 @@ def _log_normal_tail(z: float) -> float:
 
 
 @pasted
-def _tabulated_log_survival(hazard: Floats, most: float, x: Floats) -> None:
+def _tabulated_log_survival(hazard: Floats, x: Floats) -> None:
     """As ``_log_survival``, for any law."""
-    end, last, value = min(most, hazard[0, -1]), -1.0, 0.0
+    end, last, value = hazard[0, -1], -1.0, 0.0
     for j in range(x.size):
         if x[j] != last:
             last = x[j]
@@ -76,8 +76,8 @@ def _tabulated_log_survival(hazard: Floats, most: float, x: Floats) -> None:
 
 
 @pasted
-def _log_survival(law: Floats, most: float, x: Floats) -> None:
-    """Replace each x by log B̄(x), or by anything smaller if x is ``most`` or more."""
+def _log_survival(law: Floats, x: Floats) -> None:
+    """Replace each x by log B̄(x)."""
     code, a, b, c = law[0], law[1], law[2], law[3]
     if code == encoding.POWER_LAW:
         for j in range(x.size):
@@ -86,12 +86,12 @@ def _log_survival(law: Floats, most: float, x: Floats) -> None:
         for j in range(x.size):
             x[j] = -exp(log(x[j] * (1.0 / a)) * (1.0 / b))
     elif code == encoding.LOGNORMAL:
-        # This one does not vectorise, but a path's thresholds are often equal or out of range.
+        # This one does not vectorise, but a path's thresholds are often equal.
         last, value = -1.0, 0.0
         for j in range(x.size):
             if x[j] != last:
                 last = x[j]
-                value = _log_normal_tail((log(last) - a) / b) if last < most else -math.inf
+                value = _log_normal_tail((log(last) - a) / b)
             x[j] = value
     else:
         raise NotImplementedError("no survival function is compiled for this family of laws")
@@ -99,20 +99,20 @@ def _log_survival(law: Floats, most: float, x: Floats) -> None:
 
 @pasted
 def _log_conditional(estimand: Estimand, path: Floats, stored: int) -> float:
-    """log Σ_j P(x_j < X ≤ most)/(the likelihood ratio of claim j, which is integrated out)."""
-    terms, ratio = path[3, :stored], path[2, :stored]
+    """log Σ_j P(X > x_j)."""
+    terms = path[2, :stored]
     _thresholds(estimand, path[0, :stored], path[1, :stored], terms)
     if estimand.hazard.size:
-        _tabulated_log_survival(estimand.hazard, estimand.most, terms)
+        _tabulated_log_survival(estimand.hazard, terms)
     else:
-        _log_survival(estimand.claims, estimand.most, terms)
-    top, floor = -math.inf, estimand.log_beyond
+        _log_survival(estimand.claims, terms)
+    top = -math.inf
     for j in range(stored):
-        top = max(top, terms[j] - ratio[j] if terms[j] > floor else top)
+        top = max(top, terms[j])
     if top == -math.inf:
         return top
     for j in range(stored):
-        terms[j] = max(exp(terms[j] - ratio[j] - top) - exp(floor - ratio[j] - top), 0.0)
+        terms[j] = exp(terms[j] - top)
     total = 0.0
     for j in range(stored):
         total += terms[j]

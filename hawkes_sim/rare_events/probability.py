@@ -1,7 +1,5 @@
 """Ruin and tail probabilities, however small."""
 
-import math
-
 import numpy as np
 
 from hawkes_sim.engine.requests import Seed, cores, refuse_if_huge
@@ -16,6 +14,7 @@ from hawkes_sim.model.schema import (
     PositiveOrInfinite,
     checked,
 )
+from hawkes_sim.rare_events.bounds import within_bounds
 from hawkes_sim.rare_events.events import Barrier, Event, Method, Tail
 from hawkes_sim.rare_events.remainder import with_exact_remainder
 from hawkes_sim.rare_events.scheme import choose
@@ -39,21 +38,35 @@ def log_weights(
     barrier = event.barrier._replace(horizon=scheme.horizon)
     if scheme.method == "certain":
         return np.zeros(paths)
-    if scheme.method != "plain":
-        from hawkes_sim.rare_events.importance_sampling import stratified_log_weights
+    shared = {"key": key, "first": first, "paths": paths, "threads": threads}
+    if scheme.method == "plain":
+        return _plain_log_weights(model, barrier, 1, **shared)
+    from hawkes_sim.rare_events.importance_sampling import plain_tries, stratified_log_weights
 
-        return stratified_log_weights(
-            model, barrier, conditional=scheme.method == "conditional",
-            events=scheme.events_per_path, key=key, first=first, paths=paths, threads=threads,
-        )  # fmt: skip
+    events = scheme.events_per_path
+    if method == "auto" and (tries := plain_tries(model, barrier, scheme.method, events)):
+        return _plain_log_weights(model, barrier, tries, **shared)
+    return stratified_log_weights(model, barrier, method=scheme.method, events=events, **shared)
+
+
+def _plain_log_weights(
+    model: Model, barrier: Barrier, tries: int, *, key: int, first: int, paths: int, threads: int
+) -> Floats:
+    """The log share of hits in each run of so many plain paths."""
     from hawkes_sim.engine.simulation.paths import sample_paths
 
-    run = sample_paths(
-        model, times=[barrier.horizon], key=key, first=first, paths=paths,
-        premium=None if barrier.flat else barrier.premium.given, threads=threads,
-    )  # fmt: skip
-    loss = run.total[:, 0] if run.max_loss is None else run.max_loss
-    return np.where((loss > barrier.level) != barrier.lower, 0.0, -math.inf)
+    shares, step = np.empty(paths), max(_CHUNK // tries, 1)
+    for start in range(0, paths, step):
+        run = sample_paths(
+            model, times=[barrier.horizon], key=key, first=(first + start) * tries,
+            paths=min(step, paths - start) * tries,
+            premium=None if barrier.flat else barrier.premium.given, threads=threads,
+        )  # fmt: skip
+        loss = run.total[:, 0] if run.max_loss is None else run.max_loss
+        hits = (loss > barrier.level) != barrier.lower
+        shares[start : start + step] = hits.reshape(-1, tries).mean(axis=1)
+    with np.errstate(divide="ignore"):
+        return np.log(shares)
 
 
 def _estimate(
@@ -68,7 +81,8 @@ def _estimate(
             model, event, method, key=seed, first=first, paths=size, threads=workers
         )
         sums = sums.merge(Sums.of(found))
-    return estimate_from(scheme, sums)
+    barrier = event.barrier._replace(horizon=scheme.horizon)
+    return within_bounds(model, barrier, estimate_from(scheme, sums))
 
 
 @checked
@@ -92,7 +106,7 @@ def ruin_probability(
         horizon: It may be ``math.inf``. Only tilting reaches that. Any other method stops at a
             finite horizon, and says so in ``truncated_at``, ``remainder`` and ``notes``.
         method: ``plain``; ``tilting`` for light tails; ``conditional`` for subexponential claims
-            that do not drive arrivals; or ``auto``, the best of these that is valid.
+            that do not drive arrivals; ``mixture`` for any model; or ``auto``, the best of these.
         threads: By default one for each core. They do not change the result.
         max_events: A request that is expected to take more events is refused.
 

@@ -88,17 +88,13 @@ def _add_claims(
     model: Model, stratum: Stratum, cells: Floats, records: tilted_laws.LawRecords
 ) -> None:
     """A claim is tilted by θ if it is paid, and further for the offspring that it drives."""
-    whole = paid = functools.cache(functools.partial(tilted_laws.claim_record, model.claims))
-    if math.isfinite(stratum.most):
-        paid = functools.cache(
-            functools.partial(tilted_laws.capped_record, model.claims, stratum.most)
-        )
+    make = functools.cache(functools.partial(tilted_laws.claim_record, model.claims))
     theta, driven = stratum.tilting.theta, model.offspring.per_claim * cells[:-1, layout.GAIN]
-    first = (paid, theta + driven) if model.payment.immigrants else (whole, driven)
-    later = (paid, theta + driven * model.offspring.recursive)
-    cells[:-1, layout.CLAIM] = records.add_levels(*first)[0]
-    cells[:-1, layout.CLAIM + 1] = records.add_levels(*later)[0]
-    cells[-1, layout.CLAIM : layout.CLAIM + 2] = records.add(whole(0.0))
+    first = theta * model.payment.immigrants + driven
+    later = theta + driven * model.offspring.recursive
+    cells[:-1, layout.CLAIM] = records.add_levels(make, first)[0]
+    cells[:-1, layout.CLAIM + 1] = records.add_levels(make, later)[0]
+    cells[-1, layout.CLAIM : layout.CLAIM + 2] = records.add(make(0.0))
 
 
 def _delays(model: Model, tilting: PiecewiseTilt, per_delay: float) -> Floats:

@@ -5,20 +5,19 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from hawkes_sim.engine import cost
+from hawkes_sim.engine.stream_layout import nominal_start_work
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import claim_rate
-from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events import table_layout as layout
 from hawkes_sim.rare_events.approximations import expected_pending, typical
-from hawkes_sim.rare_events.closed_forms import is_uniform
 from hawkes_sim.rare_events.events import Barrier, Event, Method
+from hawkes_sim.rare_events.mixture.cells import lead_time
+from hawkes_sim.rare_events.one_jump import heavy_below_its_bound, heavy_guess
 from hawkes_sim.rare_events.proposal_tables import kind_of, resamples_past
 from hawkes_sim.rare_events.remainder import cut_horizon, later_ruin
-from hawkes_sim.rare_events.size_strata import expected_claims
 from hawkes_sim.rare_events.time_strata import cluster_time, likeliest, lundberg_tilt, ruinous_tilt
 
 _RARE_EXPONENT = 2.0
@@ -26,6 +25,12 @@ _RARE_EXPONENT = 2.0
 
 _RARE = 0.03
 """Above this probability a plain path's relative error is under 6, and its speed wins."""
+
+_FAR = 50.0
+"""Beyond this exponent, paths are long and the Lundberg tilt beats the mixture's coarse cells."""
+
+_FEW_CLUSTERS = 2.0
+"""A tilt that adds fewer clusters than this reaches the level by making one of them large."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,15 +74,7 @@ def _choose(model: Model, barrier: Barrier, method: Method) -> Scheme:
         remainder, note = later_ruin(model, barrier.level, rate, horizon)
         barrier = barrier._replace(horizon=horizon)
         notes.append(note)
-    chosen: str = method
-    if method == "auto":
-        chosen, why = _automatic(model, barrier)
-        notes += why
-    if chosen == "conditional" and (part := model.offspring.heavy_law):
-        notes.append(
-            f"Conditioning on the largest claim does not help with large clusters, and {part} is "
-            "heavy-tailed too. If they bring the event, the estimate and its error may be too low"
-        )
+    chosen = _automatic(model, barrier) if method == "auto" else method
     events, seconds, memory = _cost(model, barrier, chosen)
     return Scheme(
         method=chosen, horizon=barrier.horizon, truncated=endless and barrier.horizon < math.inf,
@@ -97,36 +94,11 @@ def _obstacle(model: Model, barrier: Barrier, method: str) -> str | None:
     """Why a method is not valid, if it is not."""
     if method == "tilting" and not barrier.lower:
         return capabilities.TILTING.obstacle(model)
-    if method == "conditional":
-        if barrier.lower:
-            return "it is for the upper tail"
-        if not _heavy_below_its_bound(model, barrier):
-            return capabilities.CONDITIONAL.obstacle(model)
+    if method in ("conditional", "mixture") and barrier.lower:
+        return "it is for the upper tail"
+    if method == "conditional" and not heavy_below_its_bound(model, barrier):
+        return capabilities.CONDITIONAL.obstacle(model)
     return None
-
-
-def _heavy_below_its_bound(model: Model, barrier: Barrier) -> bool:
-    """Whether one bounded claim can bring the event, and is e times likelier than two halves.
-
-    That is so for a heavy tail that is truncated far out. A tilt would draw claims at the bound.
-    """
-    claims = model.payment.law
-    if math.isinf(claims.support[1]) or claims.discrete or model.offspring.claim_driven:
-        return False
-    if barrier.lower or math.isinf(barrier.horizon) or is_uniform(claims):
-        return False
-    times = _times(barrier)
-    counts = np.minimum(expected_claims(model, times), 1e300)
-    room = barrier.at(times) - counts * claims.expectation
-    size = room[(counts * claims.sf(room)).argmax()]
-    return bool(claims.logsf(size) > 2 * claims.logsf(size / 2) + 1)
-
-
-def _times(barrier: Barrier) -> Floats:
-    """Times on every scale at which the barrier may be crossed."""
-    if barrier.premium.rate is None:
-        return barrier.spanning_times()
-    return barrier.horizon * (np.ones(1) if barrier.flat else np.geomspace(1e-4, 1, 12))
 
 
 def _reaches_infinity(model: Model, rate: float) -> bool:
@@ -139,32 +111,35 @@ def _reaches_infinity(model: Model, rate: float) -> bool:
     )
 
 
-def _automatic(model: Model, barrier: Barrier) -> tuple[str, list[str]]:
+def _automatic(model: Model, barrier: Barrier) -> str:
     light = _obstacle(model, barrier, "tilting")
-    if not (light or _heavy_below_its_bound(model, barrier)):
+    if not (light or heavy_below_its_bound(model, barrier)):
         rare = math.isinf(barrier.horizon) or likeliest(model, barrier).exponent > _RARE_EXPONENT
-        return "tilting" if rare else "plain", []
-    if heavy := _obstacle(model, barrier, "conditional"):
-        return "plain", [
-            f"Plain simulation was used: tilting does not apply because {light}, and "
-            f"conditional Monte Carlo does not because {heavy}"
-        ]
-    return "conditional" if _heavy_guess(model, barrier) < _RARE else "plain", []
+        return "tilting" if rare else "plain"
+    if heavy_guess(model, barrier) >= _RARE:
+        return "plain"
+    return "mixture" if _obstacle(model, barrier, "conditional") else "conditional"
 
 
-def _heavy_guess(model: Model, barrier: Barrier) -> float:
-    """The probability by one big jump or by a normal deviation, whichever is greater."""
-    claims = model.payment.law
-    times = _times(barrier)
-    counts = np.minimum(expected_claims(model, times), 1e300)
-    # The moments are those of claims up to the usual largest one, which always exist.
-    usual = claims.isf(np.geomspace(min(0.5 * float(claims.sf(0.0)), 0.5 / counts[-1]), 1, 200))
-    chances = -np.diff(claims.cdf(usual), prepend=1.0)
-    mean, square = chances @ usual, chances @ usual**2
-    room = barrier.at(times) - counts * mean
-    spread = np.sqrt(counts * (square + np.minimum(model.cluster_size, counts) * mean**2))
-    normal = scipy.special.ndtr(-room / spread) * -np.expm1(-counts)
-    return float(max(normal.max(), (counts * claims.sf(room)).max()))
+def uses_mixture(model: Model, barrier: Barrier, method: str) -> bool:
+    """Whether the method draws from ``mixture``.
+
+    Tilting does where one tilt cannot be drawn exactly, or cannot be relied on: after a stationary
+    start with no table, with ``delay_power``, and where one quick cluster brings the event.
+    """
+    if method != "tilting":
+        return method != "plain"
+    if barrier.lower or model.offspring.null:
+        return False
+    saddle, endless = likeliest(model, barrier), math.isinf(barrier.horizon)
+    lundberg = (endless or saddle.exponent > _FAR) and lundberg_tilt(model, barrier)
+    if resamples_past(model):
+        return not (lundberg and saddle.exponent > _FAR)
+    if lundberg or model.offspring.delay_power:
+        return not lundberg
+    added = saddle.tilting.theta * float(barrier.at(np.array([saddle.time]))[0]) - saddle.exponent
+    quick = float(model.offspring.delay.isf(0.5)) < saddle.time / 4
+    return model.offspring.recursive and quick and added < _FEW_CLUSTERS
 
 
 def _cost(model: Model, barrier: Barrier, method: str) -> tuple[float, float, float]:
@@ -175,13 +150,24 @@ def _cost(model: Model, barrier: Barrier, method: str) -> tuple[float, float, fl
         seconds = events * cost.seconds_per_event(model, ordered=ordered, horizon=horizon)
         return events, seconds, cost.bytes_per_path(model, horizon, ordered=ordered)
     # The times are rounded from benchmarks/rare_events.py.
-    tilting, markov = method == "tilting", kind_of(model) == layout.MARKOV
-    events = _tilted_events(model, barrier) if tilting else cost.expected_events(model, horizon)
-    seconds = 1e-7 + events * 1e-9 * ((15 if markov else 35) + (0 if tilting else 25))
-    if resamples_past(model):
-        pending = float(expected_pending(model, np.array(horizon)))
-        seconds += 1e-7 * pending * (20 if tilting else 1)
-    return events, seconds, 2.0**24 + (0 if tilting and markov else 224 * min(events, 2.0**24))
+    if uses_mixture(model, barrier, method):
+        lead, markov = lead_time(model, horizon), False
+        if not capabilities.heavy_law(model):
+            events = _tilted_events(model, barrier)
+        else:
+            # Large clusters bring the event only while the level is within their reach.
+            claims = barrier.at(np.zeros(1))[0] / typical(model.payment.law)
+            most = 30 * min(model.cluster_size, 100) ** 2 if method == "conditional" else math.inf
+            events = 1 + cost.expected_events(model, horizon) + min(claims, most) / 2
+        events += cost.expected_events(model, lead) if lead else 0
+        seconds = 1e-6 + 3e-7 * events
+        seconds += 1e-8 * nominal_start_work(model, min(horizon + lead, 1e12))
+    else:
+        events, markov = _tilted_events(model, barrier), kind_of(model) == layout.MARKOV
+        seconds = 1e-7 + events * 1e-9 * (15 if markov else 35)
+        if resamples_past(model):
+            seconds += 2e-6 * float(expected_pending(model, np.array(horizon)))
+    return events, seconds, 2.0**24 + (0 if markov else 2.0**25 + 224 * min(events, 2.0**24))
 
 
 def _tilted_events(model: Model, barrier: Barrier) -> float:

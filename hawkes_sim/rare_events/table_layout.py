@@ -90,10 +90,7 @@ class Estimand(NamedTuple):
     """The barrier must first be crossed in (start, stop]."""
     conditional: bool
     least: float
-    most: float
-    """Conditional Monte Carlo takes the largest claim to lie in (least, most]."""
-    log_beyond: float
-    """log B̄(most)."""
+    """Conditional Monte Carlo takes the largest claim to exceed this."""
     claims: Floats
     """Their untilted law, encoded, if the kernels have its survival function."""
     hazard: Floats

@@ -148,10 +148,10 @@ def driven(stream: Stream, per_claim: float, cell: Floats, claim: float) -> tupl
 
 
 @inlined
-def store_claim(path: Floats, stored: int, time: float, claim: float, ratio: float) -> int:
+def store_claim(path: Floats, stored: int, time: float, claim: float) -> int:
     """Enter a claim for conditional Monte Carlo, and return how many there are."""
     if stored == path.shape[1]:
         return layout.FULL
     at = np.uint64(stored)
-    path[0, at], path[1, at], path[2, at] = time, claim, ratio
+    path[0, at], path[1, at] = time, claim
     return stored + 1

@@ -73,7 +73,7 @@ def _simulate(
         if child + proposal.count_immigrants:
             total += claim
             if estimand.conditional:
-                stored = store_claim(path, stored, time, claim, ratio)
+                stored = store_claim(path, stored, time, claim)
             elif total > level + estimand.rate * time:
                 if estimand.curve.size:  # It never falls, so its last value is a lower bound.
                     level = interpolate(estimand.curve, time)

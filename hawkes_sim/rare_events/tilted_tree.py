@@ -1,8 +1,6 @@
 """Tilted paths with any delay law, from a queue of the unborn.
 
 This is the cluster representation of Hawkes and Oakes (1974), with delays tilted by rejection.
-The queue holds rows (time, renewal followers still to come, factor of their delays). Where the
-barrier rises it is a binary heap by time. Where it is level, a stack will do.
 """
 
 import math
@@ -34,43 +32,7 @@ from hawkes_sim.rare_events.tilted_draws import (
     store_claim,
     tilted,
 )
-
-
-@inlined
-def _row(queue: Floats, at: int) -> tuple[float, float, float]:
-    row = queue[np.uint64(at)]
-    return row[0], row[1], row[2]
-
-
-@inlined
-def _put(queue: Floats, at: int, entry: tuple[float, float, float]) -> None:
-    row = queue[np.uint64(at)]
-    row[0], row[1], row[2] = entry
-
-
-@inlined
-def _push(queue: Floats, at: int, ordered: bool, time: float, left: float, scale: float) -> None:
-    while ordered and at > 0 and _row(queue, (at - 1) >> 1)[0] > time:
-        _put(queue, at, _row(queue, (at - 1) >> 1))
-        at = (at - 1) >> 1
-    _put(queue, at, (time, left, scale))
-
-
-@inlined
-def _pop(queue: Floats, last: int, ordered: bool) -> tuple[float, float, float]:
-    moved = _row(queue, last)
-    if not ordered:
-        return moved
-    taken, at = _row(queue, 0), 0
-    while 2 * at + 1 < last:
-        below = 2 * at + 1
-        below += _row(queue, below + 1)[0] < _row(queue, below)[0]
-        if _row(queue, below)[0] >= moved[0]:
-            break
-        _put(queue, at, _row(queue, below))
-        at = below
-    _put(queue, at, moved)
-    return taken
+from hawkes_sim.rare_events.unborn_queue import pop, push
 
 
 @inlined
@@ -155,7 +117,7 @@ def _simulate(
         child = int(size > 0 and (not ordered or queue[0, 0] < arrival))
         if child:
             size -= 1
-            time, left, scale = _pop(queue, size, ordered)
+            time, left, scale = pop(queue, size, ordered)
             cell, seen = _cell_at(proposal, time), time if ordered else seen
         elif arrival > estimand.stop:
             break
@@ -172,7 +134,7 @@ def _simulate(
         if proposal.count_immigrants or child:
             total += claim
             if estimand.conditional:
-                stored = store_claim(path, stored, time, claim, ratio)
+                stored = store_claim(path, stored, time, claim)
             elif total > level + estimand.rate * time:
                 if estimand.curve.size:  # It never falls, so its last value is a lower bound.
                     level = interpolate(estimand.curve, time)
@@ -192,7 +154,7 @@ def _simulate(
             if time + scale * delay <= estimand.stop:
                 if size == queue.shape[0]:
                     return 0.0, 0.0, layout.FULL
-                _push(queue, size, ordered, time + scale * delay, later, scale)
+                push(queue, size, ordered, time + scale * delay, later, scale)
                 size += 1
     return weight + _extra_immigrants(proposal, estimand.stop), math.inf, stored
 
@@ -213,7 +175,7 @@ def tree_log_weights(
         if own.shape[0] > queue.shape[0]:
             return False
         for i in range(own.shape[0]):
-            _push(queue, i, _rises(estimand), own[i, 0], own[i, 1], own[i, 2])
+            push(queue, i, _rises(estimand), own[i, 0], own[i, 1], own[i, 2])
         weight, time, stored = _simulate(variates, proposal, estimand, own.shape[0], queue, path)
         if stored == layout.FULL:
             return False

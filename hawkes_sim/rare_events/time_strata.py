@@ -42,9 +42,6 @@ class Stratum(NamedTuple):
     start: float
     stop: float
     allocation: float
-    least: float = 0.0
-    most: float = math.inf
-    """In conditional Monte Carlo, the stratum is that of a largest claim in (least, most]."""
 
 
 def _saddles(model: Model, barrier: Barrier, times: Floats, cells: int, zooms: int) -> list[Saddle]:
@@ -158,6 +155,14 @@ def ruin_time_strata(model: Model, barrier: Barrier) -> list[Stratum]:
     if last:
         tiltings.append(PiecewiseTilt.constant(model, last))
     return list(map(Stratum, tiltings, [0.0, *stops], stops, shares))
+
+
+def late_stratum(model: Model, barrier: Barrier) -> Stratum:
+    """At an infinite horizon, the unlikely times of ruin after all the likely ones."""
+    tilt = ruinous_tilt(model, barrier.premium.rate)
+    assert tilt is not None
+    stops, shares = _cut_line(model, barrier)
+    return Stratum(PiecewiseTilt.constant(model, tilt), stops[-2], math.inf, shares[-1])
 
 
 def _cut_curve(model: Model, barrier: Barrier) -> tuple[list[float], list[float]]:

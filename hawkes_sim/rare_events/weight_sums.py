@@ -33,6 +33,16 @@ class Sums(NamedTuple):
         sums = top + math.log(scaled.sum()), 2 * top + math.log((scaled**2).sum())
         return cls(log_weights.size, hits.size, *sums, top)
 
+    @property
+    def effective(self) -> float:
+        """The number of equal weights that would give the same relative error."""
+        return math.exp(2 * self.log_sum - self.log_square_sum) if self.hits else 0.0
+
+    @property
+    def log_norm(self) -> float:
+        """The logarithm of the root mean square weight."""
+        return (self.log_square_sum - math.log(self.paths)) / 2
+
     def merge(self, other: "Sums") -> "Sums":
         return Sums(
             self.paths + other.paths,
@@ -71,8 +81,7 @@ def _warnings(method: str, sums: Sums, bound: float) -> list[str]:
             return [f"Every path hit: within {bound:.2g} of 1 with 95% confidence"]
         few = sums.hits < _FEWEST_EFFECTIVE
         return [f"Only {sums.hits} paths hit, so the standard error is rough"] if few else []
-    effective = math.exp(2 * sums.log_sum - sums.log_square_sum)
-    share = math.exp(sums.log_max - sums.log_sum)
+    effective, share = sums.effective, math.exp(sums.log_max - sums.log_sum)
     if effective >= _FEWEST_EFFECTIVE and share <= _LARGEST_SHARE:
         return []
     return [

@@ -19,16 +19,23 @@ from hawkes_sim.rare_events import (
     estimate_from,
     log_weights,
 )
+from hawkes_sim.rare_events.mixture.kernel import mixture_log_weights
+from hawkes_sim.rare_events.mixture.transform import saddle
 from hawkes_sim.rare_events.tilted_markov import markov_log_weights
 from hawkes_sim.rare_events.tilted_tree import tree_log_weights
 from tests import reference
-from tests.rare_events.models import HEAVY, LIGHT, LOMAX, followers, hawkes, model_of
+from tests.rare_events.models import HEAVY, LIGHT, LOMAX, hawkes, model_of
 
 RUNS = {
     "lundberg": (LIGHT["random_branching"], Ruin(capital=100, premium=1)),
     "strata": (LIGHT["exponential"], Ruin(capital=50, premium=10)),
     "unborn": (LIGHT["calibrated"], Tail(level=100, horizon=4)),
-    "resampled": (LIGHT["old_renewal"], Tail(level=60, horizon=4)),
+    "past": (LIGHT["old_renewal"], Tail(level=60, horizon=4)),
+    "resampled": (LIGHT["old_renewal"], Tail(level=0.5, horizon=8, lower=True)),
+    "families": (
+        LIGHT["old_tree"].model_copy(update={"baseline": 90.0}),
+        Tail(level=45, horizon=0.1),
+    ),
     "lower": (LIGHT["mixed_binomial"], Tail(level=5, horizon=10, lower=True)),
     "one jump": (HEAVY["lomax"], Ruin(capital=1e5, premium=5, horizon=100)),
     "sizes": (HEAVY["power_delay"], Tail(level=70, horizon=4)),
@@ -58,6 +65,7 @@ DIGESTS = {
         ("lomax", Tail(level=1000, horizon=50), "conditional"),
         ("lomax", Tail(level=20, horizon=50, lower=True), "tilting"),
         ("pareto_0.7", Ruin(capital=1e9, premium=1, horizon=5), "conditional"),
+        ("pareto_1.5", Tail(level=1e6, horizon=5), "mixture"),
     ],
 )
 def test_automatic_choice(name, event, method):
@@ -67,11 +75,9 @@ def test_automatic_choice(name, event, method):
     assert 0 < scheme.seconds_per_path < 1e-3
 
 
-def test_claims_that_drive_arrivals_fall_back_and_give_a_bound_without_a_hit():
+def test_plain_simulation_gives_a_bound_without_a_hit():
     model = reference.model("pareto_1.5")
-    got = hs.tail_probability(model, level=1e12, horizon=5, paths=1000, seed=1)
-    assert got.method == "plain"
-    assert "claims drive arrivals" in got.notes[0]
+    got = hs.tail_probability(model, level=1e12, horizon=5, paths=1000, seed=1, method="plain")
     assert math.isnan(got.value)
     assert got.upper_bound == pytest.approx(3 / 1000, rel=0.01)
     assert str(got).startswith("below 0.00299")
@@ -82,6 +88,7 @@ def test_claims_that_drive_arrivals_fall_back_and_give_a_bound_without_a_hit():
     [
         ("lomax", "tilting", False, "no exponential moment"),
         ("lomax", "conditional", True, "upper tail"),
+        ("lomax", "mixture", True, "upper tail"),
         ("exponential", "conditional", False, "not subexponential"),
         ("pareto_1.5", "conditional", False, "drive arrivals"),
     ],
@@ -89,12 +96,6 @@ def test_claims_that_drive_arrivals_fall_back_and_give_a_bound_without_a_hit():
 def test_a_method_that_is_not_valid_is_refused(name, method, lower, reason):
     with pytest.raises(hs.NotApplicableError, match=reason):
         choose(reference.model(name), Tail(level=50, horizon=5, lower=lower), method)
-
-
-def test_conditioning_warns_if_large_clusters_may_bring_the_event():
-    cluster = followers("mixed_binomial", {"law": "discrete_pareto", "alpha": 1.5}, LOMAX)
-    (note,) = choose(model_of(cluster, LOMAX), Tail(level=1e5, horizon=5)).notes
-    assert "discrete_pareto law of the offspring is heavy-tailed too" in note
 
 
 def test_a_truncated_horizon_is_reported_with_its_remainder():
@@ -191,4 +192,5 @@ def test_planning_does_not_import_numba():
 def test_every_model_shares_one_compilation_of_each_kernel():
     for model, event in RUNS.values():
         log_weights(model, event, "auto", key=1, first=0, paths=1)
-    assert (len(markov_log_weights.signatures), len(tree_log_weights.signatures)) == (1, 1)
+    for kernel in (markov_log_weights, tree_log_weights, mixture_log_weights, saddle):
+        assert len(kernel.signatures) == 1

@@ -131,6 +131,11 @@ def encode_law(law: Law, bias: float = 0.0) -> Floats:
     return sampler_of(law).encode(law, bias)
 
 
+def encode_quantiles(law: Law) -> Floats:
+    """The law as a table for ``inversion.quantile``, even if it has a quicker sampler."""
+    return _encode_by_inversion(law, 0.0)
+
+
 def encode_count(law: counts.CountLaw) -> Floats:
     """The law of a count."""
     match law:

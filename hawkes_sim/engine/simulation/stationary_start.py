@@ -61,6 +61,7 @@ class _StartSetup(NamedTuple):
     recursive: bool
     sequential: bool
     step: int
+    size_biased: bool
     per_claim: float
     delay_power: float
     claims: Floats
@@ -83,9 +84,14 @@ def _size_biased(offspring: Offspring, power: float) -> _SizeBiasedClaim:
 
 
 class StationaryStart:
-    """The pending claims of a model's paths. ``step`` is what a generation adds to a label."""
+    """The pending claims of a model's paths. ``step`` is what a generation adds to a label.
 
-    def __init__(self, model: Model, horizon: float, step: int) -> None:
+    With ``size_biased`` every candidate's cluster is kept, and the candidate comes first in it.
+    """
+
+    def __init__(
+        self, model: Model, horizon: float, step: int, *, size_biased: bool = False
+    ) -> None:
         offspring = model.offspring
         q, candidates = start_proposal(model, horizon)
         if isinstance(count := offspring.own, counts.MixedPoisson):
@@ -100,6 +106,7 @@ class StationaryStart:
             recursive=offspring.recursive,
             sequential=offspring.sequential,
             step=step,
+            size_biased=size_biased,
             per_claim=offspring.per_claim,
             delay_power=offspring.delay_power,
             claims=encode_law(model.payment.claims),
@@ -239,7 +246,7 @@ def _search(
         if state.top > 0:
             time, label = _draw_descendant(stream, setup, state, stack)
             if 0.0 < time <= setup.horizon:
-                beaten = uniform(stream) < state.priority
+                beaten = uniform(stream) < state.priority and not setup.size_biased
                 if not state.trial:
                     _put(out, found, time, 1.0, 0, label)
                     found += 1

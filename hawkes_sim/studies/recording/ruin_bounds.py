@@ -15,6 +15,8 @@ from hawkes_sim import limits
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.premium import Premium
+from hawkes_sim.rare_events.bounds import log_one_claim
+from hawkes_sim.rare_events.events import Barrier
 from hawkes_sim.studies.analysis import attempt
 
 _TAIL_ERROR = 2e-3
@@ -45,15 +47,6 @@ def _tail(model: Model, t: float, level: float) -> tuple[float, float]:
     return _log(chance - 2 * law.error), _log(chance + 2 * law.error)
 
 
-def _by_one_immigrant(model: Model, capital: float, premium: Premium, horizon: float) -> float:
-    """The chance that an immigrant's own claim is past the barrier: it needs no exact law."""
-    if not model.payment.immigrants:
-        return -math.inf
-    times = min(horizon, 1e12) * np.geomspace(1e-15, 1, 1000)
-    chances = model.payment.law.sf(capital + premium(times))
-    return _log(-math.expm1(-model.immigration.rate * float(np.diff(times, prepend=0) @ chances)))
-
-
 def _at_the_best_time(model: Model, capital: float, premium: Premium, horizon: float) -> float:
     """Climb by factors of 2, from the time at which the premium's margin matches the capital."""
     margin = (premium.rate or 0.0) - claim_rate(model)
@@ -76,8 +69,8 @@ def _at_the_best_time(model: Model, capital: float, premium: Premium, horizon: f
 def ruin_bounds(model: Model, capital: float, premium: Premium) -> tuple[float, float]:
     """An interval that holds log ψ(capital) over the premium's horizon."""
     horizon, rate = premium.horizon, premium.rate
-    terms = model, capital, premium, horizon
-    lows, highs = [_by_one_immigrant(*terms), _at_the_best_time(*terms)], [0.0]
+    one_claim = log_one_claim(model, Barrier(capital, premium, horizon))
+    lows, highs = [one_claim, _at_the_best_time(model, capital, premium, horizon)], [0.0]
     if math.isfinite(horizon):
         highs.append(_tail(model, horizon, capital)[1])
     if rate and model.immigration.stationary:

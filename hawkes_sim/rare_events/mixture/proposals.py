@@ -1,0 +1,241 @@
+"""The proposals of the mixture: a tilt for each route by which the barrier may be crossed.
+
+A route is given by the time at which it aims, by a cap on the marks that it tilts, and by the part
+of the way that the tilt covers; the rest is left to one forced large mark. A low cap leads to many
+clusters or to one large cluster of ordinary claims, and a high one to a few large claims. No route
+need be right: ``sampler`` gives each the share that it earns.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from hawkes_sim.engine.random.encoding import encode_quantiles
+from hawkes_sim.model import Model
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.rare_events.approximations import delay_scale, typical
+from hawkes_sim.rare_events.events import Barrier
+from hawkes_sim.rare_events.mixture import layout
+from hawkes_sim.rare_events.mixture.cells import cell_edges, cell_immigrants, cell_moves, has_past
+from hawkes_sim.rare_events.mixture.marks import bin_law, bin_own, size_bands
+from hawkes_sim.rare_events.mixture.past import Past
+from hawkes_sim.rare_events.mixture.transform import Factors, Problem, saddle
+
+_CAPS = (math.inf, 0.4, 0.16, 0.064, 0.02, 0.005)
+"""As shares of the mark that suffices alone."""
+
+_PARTS = (0.55, 0.2)
+_RISES = (0.0, 1.5, 4.0, 8.0)
+"""Tilts aim at the last times when the exponent is within these of its least value."""
+
+_MOST_FOLLOWERS = 128
+"""Renewal followers with more to come are tilted as if they had this many."""
+
+_MOST_PENDING = 30.0
+"""A greater factor on pending claims would cost more in families drawn than it gains."""
+
+_FAINTEST = 50.0
+"""No bin is made over exp(50) times rarer, so that reciprocals stay finite."""
+
+_WAITS = 1024
+
+
+class _Route(NamedTuple):
+    aim: int
+    """The last cell whose claims are tilted."""
+    theta: float
+    exponent: float
+    sizes: Floats
+    factors: Factors
+
+
+class Routes:
+    """A model and a barrier on cells and bins. Paths that pay a claim above ``most`` are misses."""
+
+    def __init__(self, model: Model, barrier: Barrier, most: float) -> None:
+        self.model, self.barrier, self.most = model, barrier, most
+        self.edges = edges = cell_edges(model, barrier)
+        self.past = Past(model, edges) if has_past(model) else None
+        self._moves = cell_moves(model, edges, delay_scale(model))
+        self._immigrants = cell_immigrants(model, edges)
+        self._window = edges[:-1] >= 0
+        self._levels = barrier.at(edges[1:].clip(0)) + 1e-3 * typical(model.payment.law)
+        self.impact = self._impact()
+        """What a unit of a mark adds to the total on average, by role and cell."""
+        # A mark of the past, or of a late cell, must be larger than one at the best place.
+        reach = self._levels[-1] * (4 if model.offspring.claim_driven or edges[0] else 1.2)
+        tops = reach / np.maximum([self.impact[:2].max(), self.impact[2].max()], 1e-9)
+        own, self._own_form, self._own = bin_own(model.offspring.own, tops[1])
+        self.marks = bin_law(model.payment.claims, min(tops[0], most)), own
+        self._enough = tops * self._levels[self._window][0] / reach
+        self._bins = max(mark.values.size for mark in self.marks)
+        sizes, power = self.marks[layout.SIZE], model.offspring.delay_power
+        self._bands = size_bands(sizes, power)
+        totals, chances = np.add.reduceat(
+            [sizes.values * sizes.chances, sizes.chances], self._bands[:-1], 1
+        )
+        self._band_moves = np.array([cell_moves(model, edges, x**power) for x in totals / chances])
+
+    def _impact(self) -> Floats:
+        offspring, moves = self.model.offspring, self._moves
+        onward = min(offspring.branching_ratio, 0.98) * moves
+        direct = moves @ self._window * typical(self.model.payment.law)
+        child = np.linalg.solve(np.eye(len(moves)) - onward, direct).clip(0)
+        driven = offspring.per_claim * child
+        first = self._window * self.model.payment.immigrants + driven
+        return np.array([first, self._window + driven * offspring.recursive, child])
+
+    def claims_by_role(self) -> Floats:
+        """About how many marks a path draws, by role and cell."""
+        offspring, first = self.model.offspring, self._immigrants
+        onward = min(offspring.branching_ratio, 0.98) * self._moves.T
+        count = min(offspring.mean, float(self.marks[1].values @ self.marks[1].chances) + 100)
+        born = count * first @ self._moves + (self.past.means if self.past else 0)
+        later = np.linalg.solve(np.eye(first.size) - onward, born).clip(0)
+        return np.array([first, later, first + later * offspring.recursive])
+
+    def padded(self, values: Floats) -> Floats:
+        """With the last axis as long as the most bins of a mark."""
+        return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, self._bins - values.shape[-1])])
+
+    def process(self) -> layout.Process:
+        model, barrier, offspring = self.model, self.barrier, self.model.offspring
+        low, high = np.log(offspring.delay.isf(np.array([1 - 1e-7, 1e-7])).clip(1e-100, 1e100))
+        logs, step = np.linspace(low - 1e-9, high + 1e-9, _WAITS, retstep=True)
+        waits = np.minimum.accumulate([1, *offspring.delay.sf(np.exp(logs[1:-1])), 0])
+        claims = self._levels[-1] / typical(model.payment.law) + self.claims_by_role()[:2].sum()
+        logs_of_sizes = np.log(self.marks[layout.SIZE].values.clip(1e-300))
+        bands = np.interp(self._bands[1:] - 0.5, np.arange(logs_of_sizes.size), logs_of_sizes)
+        return layout.Process(
+            offspring.recursive, offspring.sequential, float(offspring.per_claim),
+            float(offspring.delay_power), model.payment.immigrants,
+            encode_quantiles(model.payment.claims), encode_quantiles(offspring.delay), bands,
+            self._own_form, self._own,
+            np.array([np.append(self.padded(mark.beyond[:-1]), 0) for mark in self.marks]),
+            waits, float(logs[0]), float(1 / step), self.edges, *barrier.line(), float(self.most),
+            float(1000 + 30 * claims),
+        )  # fmt: skip
+
+    def _capped(self, cap: float) -> list[Floats] | None:
+        """The marks' values, with 0 for those above the cap; None if that leaves too little."""
+        found = []
+        for mark, enough, most in zip(self.marks, self._enough, (self.most, math.inf), strict=True):
+            below = mark.values <= min(cap * enough if mark.heavy else math.inf, most)
+            if mark.chances[below].sum() < 0.8 and cap < math.inf:
+                return None
+            found.append(np.array([mark.values * below, mark.chances]))
+        return found
+
+    def _solve(self, marks: list[Floats], aim: int, part: float) -> _Route:
+        offspring, cells = self.model.offspring, self._immigrants.size
+        driven = offspring.per_claim * typical(self.model.claims) * offspring.sequential
+        usual = min(offspring.own.expectation, _MOST_FOLLOWERS / 2) * offspring.sequential
+        rows = _MOST_FOLLOWERS if offspring.sequential else 1
+        if not offspring.per_claim:
+            rows = int(np.clip(self.marks[1].values[-1], 1, rows))
+        bands = len(self._band_moves)
+        out = Factors(
+            np.ones((bands, rows, cells + 1)), np.zeros((bands, cells)),
+            np.zeros((bands, cells, marks[1].shape[1])), np.zeros((bands, rows + 1, cells)),
+            np.zeros(cells),
+        )  # fmt: skip
+        reached = np.arange(cells) <= aim
+        pending = self.past.means if self.past else np.zeros(cells)
+        problem = Problem(
+            offspring.recursive, float(offspring.per_claim), self.model.payment.immigrants,
+            marks[0], marks[1], self._bands, self._band_moves, self._immigrants,
+            (self._window & reached).astype(float), pending,
+            float(self.past.siblings if self.past else 0),
+            int(usual), int(np.clip(driven, 1, _MOST_FOLLOWERS / 2)),
+        )  # fmt: skip
+        if not part:
+            return _Route(aim, 0.0, 0.0, marks[0][0], out)
+        starts = float((self._immigrants + pending) @ reached)
+        theta, exponent = saddle(problem, float(self._levels[aim]), part, starts, out)
+        return _Route(aim, theta, exponent, marks[0][0], out)
+
+    def _routes(self) -> list[_Route]:
+        last, heavy = self._immigrants.size - 1, any(mark.heavy for mark in self.marks)
+        aims = [last] if self.barrier.flat else np.flatnonzero(self._window).tolist()
+        whole, found, before = self._capped(math.inf), [], None
+        assert whole is not None
+        for cap in _CAPS:
+            marks = self._capped(cap)
+            if marks is None or (before and all(map(np.array_equal, marks, before))):
+                continue
+            scan, before = [self._solve(marks, aim, 1.0) for aim in aims], marks
+            if not (scan := [route for route in scan if math.isfinite(route.exponent)]):
+                continue
+            rise = np.array([route.exponent for route in scan])
+            rise -= rise.min()
+            latest = [np.flatnonzero(rise <= most)[-1] for most in _RISES]
+            found += [scan[i] for i in sorted({*latest, np.flatnonzero(rise < 2)[0]})]
+            for aim in sorted({scan[i].aim for i in latest[:2]}):
+                found += [self._solve(marks, aim, part) for part in _PARTS[: 1 + heavy]]
+        sparse = [aim for aim in aims[::-3] if self._immigrants @ self._shape(aim) < 1]
+        plain = [self._solve(whole, aim, 0.0) for aim in (-1, *sparse)]
+        return plain + [route for route in found if math.isfinite(route.exponent)]
+
+    def _chances(self, route: _Route) -> Floats:
+        """The log factors of the bins, by role and cell."""
+        offspring, factors = self.model.offspring, route.factors
+        paid = route.theta * (self._window & (np.arange(self._window.size) <= route.aim))
+        sizes, own = (mark.chances for mark in self.marks)
+        log_pgf = scipy.special.logsumexp(factors.log_own, -1, own)
+        band = np.repeat(np.arange(self._bands.size - 1), np.diff(self._bands))
+        driven = offspring.per_claim * factors.gain[band].T * route.sizes + log_pgf[band].T
+        direct = np.outer(paid, route.sizes)
+        roles = (
+            direct * self.model.payment.immigrants + driven,
+            direct + driven * offspring.recursive,
+        )
+        logs = roles - scipy.special.logsumexp(roles, -1, sizes, keepdims=True)
+        return np.vstack([self.padded(logs), self.padded(factors.log_own - log_pgf[..., None])])
+
+    def _shape(self, aim: int) -> Floats:
+        """How much an immigrant in each cell matters by this aim, from 0 to 1."""
+        impact = self.impact[layout.IMMIGRANT] * typical(self.model.claims)
+        impact = impact + self.impact[layout.PARENT] * min(self.model.offspring.mean, 100)
+        impact *= np.arange(impact.size) <= aim
+        return impact / (impact.max() or 1)
+
+    def _roots(self, route: _Route) -> Floats:
+        """The factors of the immigrants' rate, raised if most paths would have none that matter."""
+        excess = route.factors.root
+        shape = excess / excess.max() if excess.any() else self._shape(route.aim)
+        lacking = max(1 - float(self._immigrants * (1 + excess) @ shape), 0)
+        return 1 + excess + lacking * shape / (self._immigrants @ shape or 1)
+
+    def tilts(self) -> layout.Tilts:
+        routes, means = self._routes(), self.past.means if self.past else 0 * self._immigrants
+        roots = np.array([self._roots(route) for route in routes])
+        logs = np.array([self._chances(route) for route in routes]).clip(-_FAINTEST)
+        plain = [self.padded(mark.chances) for mark in self.marks]
+        chances = np.exp(logs) * np.repeat(plain, [2, logs.shape[1] - 2], axis=0)[:, None]
+        tails = np.pad(chances[..., ::-1].cumsum(axis=-1)[..., ::-1], [(0, 0)] * 3 + [(0, 1)])
+        tails /= tails[..., :1]
+        levels = np.arange(1, layout.GUIDE + 1) / layout.GUIDE
+        guide = (tails[..., None, 1:] >= levels[:, None]).sum(axis=-1, dtype=np.uint8)
+        twist = np.stack([route.factors.twist for route in routes], axis=-1)
+        usual = int(min(self.model.offspring.own.expectation, twist.shape[1] - 1))
+        pending = (twist[len(twist) // 2, usual, :-1] - 1).clip(0, _MOST_PENDING)
+        pending *= (means > 0)[:, None]
+        logs = np.ascontiguousarray(np.moveaxis(logs, 0, -1))
+        return layout.Tilts(
+            np.pad((roots * self._immigrants).cumsum(axis=1), [(0, 0), (1, 0)]),
+            np.log(roots).T.copy(), tails, guide, logs, np.exp(-logs), twist,
+            np.log(twist), 1 + np.stack([route.factors.gain for route in routes], axis=-1),
+            pending, means @ pending,
+        )  # fmt: skip
+
+
+def select(tilts: layout.Tilts, kept: NDArray[np.int64]) -> layout.Tilts:
+    """Only these proposals."""
+    leading = ("expected", "tails", "guide")
+    parts = (
+        table.take(kept, 0 if name in leading else -1) for name, table in tilts._asdict().items()
+    )
+    return layout.Tilts(*parts)

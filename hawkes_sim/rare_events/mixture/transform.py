@@ -1,0 +1,198 @@
+"""The transform of the total on cells and bins, and its saddle point.
+
+It is the recursion of ``saddlepoint``, solved backwards over cells of any width, with marks that
+may be capped. Its errors cost variance and no bias.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hawkes_sim.engine.simd.elementary import exp, expm1, log, log1p
+from hawkes_sim.engine.simd.jit import bare_kernel, helper, never_inline
+from hawkes_sim.model.laws.base import Floats
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_SECTIONS = 36
+"""They find θ to about 10⁻⁶, as a nearly critical tilt needs."""
+
+
+class Problem(NamedTuple):
+    """A model on cells. A mark is a row of values and a row of their chances."""
+
+    recursive: bool
+    per_claim: float
+    count_immigrants: bool
+    sizes: Floats
+    own: Floats
+    bands: NDArray[np.int64]
+    """Where the runs of the sizes' bins start that stretch delays about alike, and their end."""
+    moves: Floats
+    """By band, the parent's cell and the child's."""
+    immigrants: Floats
+    paid: Floats
+    """1 for the cells whose claims count, else 0."""
+    pending: Floats
+    """The mean number of claims in each cell whose parents came before the first."""
+    siblings: float
+    """The mean number of other such claims in the family of one."""
+    usual: int
+    driven: int
+    """A usual own count of renewal followers, and a usual count that the claim drives."""
+
+
+class Factors(NamedTuple):
+    """The solution for one θ. The first axis is the band of the parent's claim."""
+
+    twist: Floats
+    """The factor of a child, by the renewal followers that come after it and by its cell."""
+    gain: Floats
+    """The mean factor of a child of a claim in each cell, less 1."""
+    log_own: Floats
+    """The log factor of each own mark in each cell."""
+    log_chains: Floats
+    """The log factor of 0, 1, ... followers in a row, from each cell."""
+    root: Floats
+    """The factor of an immigrant's cluster, less 1, by cell alone."""
+
+
+@helper
+def _moments(mark: Floats, first: int, last: int, tilt: float) -> tuple[float, float, float]:
+    """Over some bins: E exp(tilt·X) − 1, E exp(tilt·X), and its derivative."""
+    never_inline()
+    excess, mass, slope = 0.0, 0.0, 0.0
+    for i in range(first, last):
+        term = expm1(min(tilt * mark[0, i], 700.0))
+        excess, mass = excess + mark[1, i] * term, mass + mark[1, i]
+        slope += mark[1, i] * mark[0, i] * (1.0 + term)
+    return excess, mass + excess, slope
+
+
+@helper
+def _hawkes_excess(problem: Problem, theta: float, cell: int, out: Factors) -> float:
+    """The least root of F = E exp(θX + k·gain(F)), less 1, by Newton's method; or infinity."""
+    bands, found, size, whole, size_slope = problem.bands, 0.0, 0.0, 0.0, 0.0
+    for turn in range(40):
+        excess, slope = 0.0, 0.0
+        for band in range(bands.size - 1):
+            same = problem.moves[band, cell, cell]
+            gain = same * found
+            for j in range(cell + 1, problem.paid.size):
+                gain += problem.moves[band, cell, j] * (out.twist[0, 0, j] - 1.0)
+            if problem.per_claim or bands.size > 2 or not turn:
+                tilt = theta + problem.per_claim * gain
+                size, whole, size_slope = _moments(
+                    problem.sizes, bands[band], bands[band + 1], tilt
+                )
+            own, _, own_slope = _moments(problem.own, 0, problem.own.shape[1], gain)
+            excess, out.gain[band, cell] = excess + size + whole * own, gain
+            slope += same * (problem.per_claim * size_slope * (1 + own) + whole * own_slope)
+        if not slope < 1.0:
+            break
+        step = (excess - found) / (1.0 - slope)
+        if step <= 1e-8 * found:
+            return found
+        found += step
+    return math.inf
+
+
+@helper
+def _log_chain(chains: Floats, cell: int, count: float) -> float:
+    """The log factor of so many followers, carried on in a line beyond the table."""
+    row = int(min(count, chains.shape[0] - 2))
+    return chains[row, cell] + (count - row) * (chains[row + 1, cell] - chains[row, cell])
+
+
+@helper
+def _followers(problem: Problem, theta: float, band: int, out: Factors) -> None:
+    cells, claim = problem.paid.size, _moments(problem.sizes, 0, problem.bands[-1], theta)[1]
+    twist, chains, moves = out.twist[band], out.log_chains[band], problem.moves[band]
+    for row in range(twist.shape[0]):
+        for c in range(cells):
+            twist[row, c] = (claim if problem.paid[c] else 1.0) * exp(chains[row, c])
+        for c in range(cells):
+            gain = 0.0
+            for j in range(c, cells):
+                gain += moves[c, j] * (twist[row, j] - 1.0)
+            chains[row + 1, c] = min(log1p(min(gain, 1e300)), 300.0)
+    for c in range(cells):
+        first = _log_chain(chains, c, float(problem.usual))
+        more = _log_chain(chains, c, float(problem.usual + problem.driven))
+        out.gain[band, c] = expm1((more - first) / problem.driven)
+
+
+@helper
+def _root(problem: Problem, theta: float, band: int, cell: int, out: Factors) -> float:
+    """The part of an immigrant's factor, less 1, that comes from a band of its claim."""
+    own, gain = 0.0, out.gain[band, cell]
+    for i in range(problem.own.shape[1]):
+        factor = gain * problem.own[0, i]
+        if not problem.recursive:
+            factor = _log_chain(out.log_chains[band], cell, problem.own[0, i])
+        out.log_own[band, cell, i] = factor
+        own += problem.own[1, i] * expm1(min(factor, 700.0))
+    tilt = theta * problem.count_immigrants + problem.per_claim * gain
+    size, whole, _ = _moments(problem.sizes, problem.bands[band], problem.bands[band + 1], tilt)
+    return size + whole * own
+
+
+@helper
+def _log_transform(problem: Problem, theta: float, out: Factors) -> float:
+    never_inline()
+    bands, total = problem.bands.size - 1, 0.0
+    for band in range(0 if problem.recursive else bands):
+        _followers(problem, theta, band, out)
+    for cell in range(problem.paid.size - 1, -1, -1):
+        tilt, out.root[cell] = theta * problem.paid[cell], 0.0
+        excess = _hawkes_excess(problem, tilt, cell, out) if problem.recursive else 0.0
+        if not excess < 1e100:
+            return math.inf
+        for band in range(bands):
+            if problem.recursive:
+                out.twist[band, 0, cell] = 1.0 + excess
+            out.root[cell] += _root(problem, tilt, band, cell, out)
+        total += problem.immigrants[cell] * out.root[cell]
+        if problem.pending[cell]:
+            excess = out.twist[bands // 2, min(problem.usual, out.twist.shape[1] - 1), cell] - 1.0
+            total += problem.pending[cell] * excess * (1.0 + problem.siblings * excess / 2)
+    return total if total < 1e100 else math.inf
+
+
+@helper
+def _exponent(problem: Problem, theta: float, level: float, starts: float, out: Factors) -> float:
+    """The Chernoff exponent, leaving out the paths on which no cluster starts."""
+    never_inline()
+    total = _log_transform(problem, theta, out)
+    if total == math.inf:
+        return -math.inf
+    return theta * level - total - log(-expm1(-total - starts))
+
+
+@bare_kernel
+def saddle(
+    problem: Problem, level: float, part: float, starts: float, out: Factors
+) -> tuple[float, float]:
+    """θ and the exponent for this part of the way from the mean to the level, by golden section.
+
+    ``starts`` is the mean number of clusters that can pay. ``out`` is left at that θ.
+    """
+    low = log(1e-6 / level)
+    high = log(1e3 / min(level, _moments(problem.sizes, 0, problem.bands[-1], 0.0)[2] + 1e-300))
+    mean = _log_transform(problem, exp(low), out) / exp(low)
+    level -= (1.0 - part) * max(level - mean, 0.0)
+    high = min(high, low + 40.0)
+    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+    at_left = _exponent(problem, exp(left), level, starts, out)
+    at_right = _exponent(problem, exp(right), level, starts, out)
+    for _ in range(_SECTIONS):
+        if at_left >= at_right:
+            high, right, at_right = right, left, at_left
+            left = high - _GOLDEN * (high - low)
+            at_left = _exponent(problem, exp(left), level, starts, out)
+        else:
+            low, left, at_left = left, right, at_right
+            right = low + _GOLDEN * (high - low)
+            at_right = _exponent(problem, exp(right), level, starts, out)
+    return exp(left), _exponent(problem, exp(left), level, starts, out)

@@ -1,0 +1,155 @@
+"""Every route to a far level: one large claim, one large cluster, many clusters, or the past."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import hawkes_sim as hs
+from hawkes_sim.engine.simulation.workspace import Workspace
+from hawkes_sim.exact.tail import log_tail
+from hawkes_sim.rare_events import Ruin, Tail, log_weights, probability
+from hawkes_sim.rare_events.bounds import log_chernoff, log_one_claim, within_bounds
+from hawkes_sim.rare_events.mixture.past import Past
+from hawkes_sim.rare_events.mixture.sampler import pilot_streams
+from tests.rare_events.models import LIGHT, LOMAX, exponential, followers, hawkes, model_of
+from tests.rare_events.test_agreement import MOST_Z, ruin, score, tail
+
+PARETO = {"law": "pareto", "alpha": 2.5, "scale": 1}
+CROWDS = {"law": "discrete_pareto", "alpha": 1.8}
+
+
+def gamma(shape, rate):
+    return {"law": "gamma", "shape": shape, "rate": rate}
+
+
+def quick(kappa, baseline=1):
+    return model_of(hawkes(kappa, exponential(100)), PARETO, baseline)
+
+
+def test_intervals_cover_where_one_large_cluster_competes_with_one_large_claim():
+    found = [tail(quick(0.5), level=68, horizon=1, paths=2000, seed=seed) for seed in range(100)]
+    scores = np.array([abs(each.value - 1.005e-4) / each.stderr for each in found])
+    # Of 100 right intervals, fewer than 86 cover once in 7,000 times.
+    assert (scores < 1.96).sum() >= 86
+    assert scores.max() < 5
+
+
+def test_a_large_cluster_among_many():
+    assert score(tail(quick(0.8, 10), level=738, horizon=1), math.log(9.98e-6)) < MOST_Z
+
+
+def test_ruin_by_a_large_cluster():
+    got = ruin(quick(0.9), capital=1200, premium=20, horizon=1, seed=0)
+    assert score(got, math.log(3.5e-5), 0.13 / 3.5) < MOST_Z
+
+
+def test_ruin_by_a_cluster_that_began_in_the_past():
+    model = model_of(hawkes(0.8, gamma(2, 4)), gamma(2, 1), start="stationary")
+    got = ruin(model, capital=60, premium=12, horizon=1)
+    assert (got.method, got.notes) == ("tilting", ())
+    assert got.relative_error < 0.05
+    assert score(got, math.log(8.2e-4), 0.5 / 8.2) < MOST_Z
+
+
+@pytest.mark.parametrize(
+    ("cluster", "baseline", "level"),
+    [
+        (hawkes(0.9, gamma(2, 400)), 0.5, 1500),
+        (hawkes(0.6, gamma(2, 0.1)), 20, 110),
+        (hawkes(0.6, gamma(2, 0.05)), 0.3, 22),
+        (followers("renewal", {"law": "geometric", "mean": 4}, gamma(2, 5)), 1, 150),
+        (followers("mixed_binomial", {"law": "poisson", "mean": 6}, LOMAX), 40, 450),
+    ],
+    ids=["short", "long and busy", "long and quiet", "renewal", "binomial"],
+)
+def test_a_stationary_past_on_every_scale_of_delay(cluster, baseline, level):
+    model = model_of(cluster, baseline=baseline, start="stationary")
+    got = tail(model, level=level, horizon=1, paths=4000)
+    assert got.value < 1e-4
+    assert score(got, log_tail(model, 1, level)) < MOST_Z
+
+
+@pytest.mark.parametrize(
+    ("model", "level"),
+    [
+        (model_of(hawkes(0.1, exponential(20), per_claim=0.5), LOMAX), 300),
+        (model_of(hawkes(LOMAX | {"scale": 0.6}, exponential(5)), start="stationary"), 80),
+        (model_of(followers("mixed_binomial", CROWDS, gamma(2, 2))), 150),
+        (model_of(hawkes(0.5, exponential(3), delay_power=-0.5), PARETO), 100),
+    ],
+    ids=["per_claim", "branching", "followers", "delay_power"],
+)
+def test_heavy_tails_that_drive_arrivals(model, level):
+    got = tail(model, level=level, horizon=1)
+    beyond, error = hs.exact.total_cdf(model, 1, level, return_error=True)
+    assert got.method == "mixture"
+    assert 1 - beyond < 1e-3
+    assert score(got, math.log(1 - beyond), error / (1 - beyond)) < MOST_Z
+
+
+def test_a_crowd_of_followers_is_drawn_in_order_of_time():
+    """Far out, ruin takes one count that outruns the premium while its followers arrive."""
+    delay, claims = {"law": "uniform", "low": 0, "high": 1e-3}, {"law": "constant", "value": 1}
+    model = model_of(followers("mixed_binomial", CROWDS, delay), claims)
+    got = ruin(model, capital=5000, premium=5000, horizon=1, paths=1500)
+    assert score(got, math.log((1 - 2**-0.8) / 0.8 * 5000**-1.8), 0.005) < MOST_Z
+
+
+@pytest.mark.parametrize("name", ["old_tree", "old_reports", "old_renewal"])
+def test_the_families_that_a_tilt_adds_have_the_stated_mean(name):
+    """A wrong mean would bias every weight by the exponential of the error."""
+    past, paths = Past(LIGHT[name], np.array([0, 0.3, 1])), 20_000
+    stream, random = pilot_streams(7)
+    pending = past.draw(
+        stream, np.array([[2.0], [0.5]]), np.zeros(paths, int), random, Workspace(0)
+    )
+    plain = past.draw(stream, np.zeros((2, 1)), np.zeros(paths, int), random, Workspace(0))
+    more, base = pending.rows[:, 3].sum(), plain.rows[:, 3].sum()
+    assert abs(more - base - paths * past.means @ [2, 0.5]) < MOST_Z * math.sqrt(more + base)
+
+
+def test_auto_takes_plain_paths_where_the_pilot_finds_them_quicker():
+    """The event is common, though no single claim is likely to bring it."""
+    model, event = quick(0.95, 0.3), Tail(level=150, horizon=1)
+    weights = np.exp(log_weights(model, event, "auto", key=1, first=0, paths=2000))
+    hits = weights / np.diff(np.unique(weights)).min()
+    assert hits == pytest.approx(hits.round())
+    error = weights.std() / math.sqrt(weights.size)
+    assert abs(weights.mean() - 1 + hs.exact.total_cdf(model, 1, 150)) < MOST_Z * error
+
+
+def test_the_bounds_hold_and_are_close_where_they_should_be():
+    model, event = model_of(None), Ruin(capital=30, premium=2).barrier
+    assert log_chernoff(model, event) == pytest.approx(-15)
+    assert log_one_claim(model, event) < math.log(0.5) - 15
+    for name in ("exponential", "old_renewal"):
+        bound = log_chernoff(LIGHT[name], Tail(level=300, horizon=40).barrier)
+        assert log_tail(LIGHT[name], 40, 300) < bound < 0
+    far = log_one_claim(model_of(None, PARETO), Tail(level=1e4, horizon=1).barrier)
+    assert far == pytest.approx(math.log(1e-10))
+
+
+@pytest.mark.parametrize(
+    ("claims", "factor", "reason"),
+    [(exponential(1), 10, "an exact upper bound"), (PARETO, 0.01, "one claim that suffices")],
+)
+def test_an_estimate_that_breaks_a_bound_is_withheld(monkeypatch, claims, factor, reason):
+    def spoilt(*arguments, **keys):
+        return log_weights(*arguments, **keys) + math.log(factor)
+
+    model, keys = model_of(None, claims), {"capital": 60, "premium": 3, "horizon": 200}
+    assert ruin(model, **keys, paths=1000).value > 0
+    monkeypatch.setattr(probability, "log_weights", spoilt)
+    got = ruin(model, **keys, paths=1000)
+    assert math.isnan(got.value)
+    assert str(got).startswith("withheld")
+    assert reason in got.notes[0]
+
+
+def test_no_estimate_is_above_one():
+    model, barrier = model_of(None, PARETO), Tail(level=0, horizon=9).barrier
+    near = hs.Estimate(log_value=0.01, relative_error=0.02, method="conditional", paths=100)
+    assert within_bounds(model, barrier, near).value == 1
+    assert math.isnan(within_bounds(model, barrier, replace(near, log_value=0.5)).value)
