@@ -26,6 +26,9 @@ _RARE_EXPONENT = 2.0
 _RARE = 0.03
 """Above this probability a plain path's relative error is under 6, and its speed wins."""
 
+_LONGEST = 1e5
+"""At this many claims a path, 10,000 paths of the mixture take minutes."""
+
 _FAR = 50.0
 """Beyond this exponent, paths are long and the Lundberg tilt beats the mixture's coarse cells."""
 
@@ -76,6 +79,14 @@ def _choose(model: Model, barrier: Barrier, method: Method) -> Scheme:
         notes.append(note)
     chosen = _automatic(model, barrier) if method == "auto" else method
     events, seconds, memory = _cost(model, barrier, chosen)
+    if method == "auto" and events > _LONGEST and _by_large_counts(model, chosen):
+        cheap = _cost(model, barrier, "plain")
+        if events > 100 * cheap[0]:
+            notes.append(
+                f"Plain simulation was used: a path of method '{chosen}' would draw about "
+                f"{events:.2g} claims to reach the level. Name that method to run it all the same"
+            )
+            chosen, (events, seconds, memory) = "plain", cheap
     return Scheme(
         method=chosen, horizon=barrier.horizon, truncated=endless and barrier.horizon < math.inf,
         remainder=remainder, events_per_path=events, seconds_per_path=seconds,
@@ -121,6 +132,11 @@ def _automatic(model: Model, barrier: Barrier) -> str:
     return "mixture" if _obstacle(model, barrier, "conditional") else "conditional"
 
 
+def _by_large_counts(model: Model, method: str) -> bool:
+    """Whether the method draws bursts of offspring, one claim at a time."""
+    return method == "mixture" or (method == "conditional" and model.offspring.own.heavy)
+
+
 def uses_mixture(model: Model, barrier: Barrier, method: str) -> bool:
     """Whether the method draws from ``mixture``.
 
@@ -155,9 +171,10 @@ def _cost(model: Model, barrier: Barrier, method: str) -> tuple[float, float, fl
         if not capabilities.heavy_law(model):
             events = _tilted_events(model, barrier)
         else:
-            # Large clusters bring the event only while the level is within their reach.
-            claims = barrier.at(np.zeros(1))[0] / typical(model.payment.law)
-            most = 30 * min(model.cluster_size, 100) ** 2 if method == "conditional" else math.inf
+            # Without bursts of offspring, large clusters bring only a level within their reach.
+            claims = float(barrier.at(np.zeros(1))[0]) / typical(model.payment.law)
+            bursts = model.offspring.per_claim or model.offspring.own.heavy
+            most = math.inf if bursts else 30 * min(model.cluster_size, 100) ** 2
             events = 1 + cost.expected_events(model, horizon) + min(claims, most) / 2
         events += cost.expected_events(model, lead) if lead else 0
         seconds = 1e-6 + 3e-7 * events

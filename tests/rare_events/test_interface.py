@@ -41,14 +41,16 @@ RUNS = {
     "sizes": (HEAVY["power_delay"], Tail(level=70, horizon=4)),
 }
 DIGESTS = {
-    1: {
+    2: {
         "lundberg": (200, -39.394318),
         "strata": (64, -19.955311),
         "unborn": (76, -15.402738),
-        "resampled": (124, -10.194061),
-        "lower": (112, -5.30946),
-        "one jump": (200, -16.971866),
-        "sizes": (86, -3.492046),
+        "past": (71, -9.175751),
+        "resampled": (122, -4.276282),
+        "families": (75, -0.814689),
+        "lower": (112, -5.309460),
+        "one jump": (197, -16.971904),
+        "sizes": (79, -3.233822),
     }
 }
 
@@ -65,7 +67,7 @@ DIGESTS = {
         ("lomax", Tail(level=1000, horizon=50), "conditional"),
         ("lomax", Tail(level=20, horizon=50, lower=True), "tilting"),
         ("pareto_0.7", Ruin(capital=1e9, premium=1, horizon=5), "conditional"),
-        ("pareto_1.5", Tail(level=1e6, horizon=5), "mixture"),
+        ("pareto_1.5", Tail(level=5000, horizon=5), "mixture"),
     ],
 )
 def test_automatic_choice(name, event, method):
@@ -75,9 +77,11 @@ def test_automatic_choice(name, event, method):
     assert 0 < scheme.seconds_per_path < 1e-3
 
 
-def test_plain_simulation_gives_a_bound_without_a_hit():
+def test_a_level_beyond_any_burst_in_reach_falls_back_and_gives_a_bound_without_a_hit():
     model = reference.model("pareto_1.5")
-    got = hs.tail_probability(model, level=1e12, horizon=5, paths=1000, seed=1, method="plain")
+    got = hs.tail_probability(model, level=1e12, horizon=5, paths=1000, seed=1)
+    assert got.method == "plain"
+    assert "claims to reach the level" in got.notes[0]
     assert math.isnan(got.value)
     assert got.upper_bound == pytest.approx(3 / 1000, rel=0.01)
     assert str(got).startswith("below 0.00299")
