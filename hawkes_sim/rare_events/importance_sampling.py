@@ -1,7 +1,8 @@
 """The weights of numbered paths, by stratified importance sampling.
 
-The event is cut into disjoint strata, each with a proposal of its own. A path falls to one at
-random, and is weighted by its likelihood ratio (Asmussen and Glynn 2007, chapters V and VI).
+The event is cut into disjoint strata, each with a proposal of its own or a ``mixture`` of them. A
+path falls to one at random, and is weighted by its likelihood ratio (Asmussen and Glynn 2007,
+chapters V and VI).
 """
 
 import functools

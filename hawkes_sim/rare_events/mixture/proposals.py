@@ -4,6 +4,8 @@ A route is given by the time at which it aims, by a cap on the marks that it til
 of the way that the tilt covers; the rest is left to one forced large mark. A low cap leads to many
 clusters or to one large cluster of ordinary claims, and a high one to a few large claims. No route
 need be right: ``sampler`` gives each the share that it earns.
+
+The constants were chosen by trial. They trade time against variance, and never change the mean.
 """
 
 import math
@@ -28,6 +30,8 @@ _CAPS = (math.inf, 0.4, 0.16, 0.064, 0.02, 0.005)
 """As shares of the mark that suffices alone."""
 
 _PARTS = (0.55, 0.2)
+"""The parts of the way that weaker tilts cover. The last is for heavy tails."""
+
 _RISES = (0.0, 1.5, 4.0, 8.0)
 """Tilts aim at the last times when the exponent is within these of its least value."""
 
@@ -41,6 +45,7 @@ _FAINTEST = 50.0
 """No bin is made over exp(50) times rarer, so that reciprocals stay finite."""
 
 _WAITS = 1024
+"""The points of the rough survival function that sorts delays into cells."""
 
 
 class _Route(NamedTuple):
@@ -179,7 +184,7 @@ class Routes:
         plain = [self._solve(whole, aim, 0.0) for aim in (-1, *sparse)]
         return plain + [route for route in found if math.isfinite(route.exponent)]
 
-    def _chances(self, route: _Route) -> Floats:
+    def _log_factors(self, route: _Route) -> Floats:
         """The log factors of the bins, by role and cell."""
         offspring, factors = self.model.offspring, route.factors
         paid = route.theta * (self._window & (np.arange(self._window.size) <= route.aim))
@@ -212,7 +217,7 @@ class Routes:
     def tilts(self) -> layout.Tilts:
         routes, means = self._routes(), self.past.means if self.past else 0 * self._immigrants
         roots = np.array([self._roots(route) for route in routes])
-        logs = np.array([self._chances(route) for route in routes]).clip(-_FAINTEST)
+        logs = np.array([self._log_factors(route) for route in routes]).clip(-_FAINTEST)
         plain = [self.padded(mark.chances) for mark in self.marks]
         chances = np.exp(logs) * np.repeat(plain, [2, logs.shape[1] - 2], axis=0)[:, None]
         tails = np.pad(chances[..., ::-1].cumsum(axis=-1)[..., ::-1], [(0, 0)] * 3 + [(0, 1)])
