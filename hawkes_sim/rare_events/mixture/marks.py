@@ -22,7 +22,7 @@ _DEEPEST = 600.0
 
 _HAZARDS = np.concatenate([2.0 ** np.arange(-9, -3), np.arange(0, 1, 0.125), 1.15 ** np.arange(46)])
 _STEPS = 32
-"""The edges in H, and the even steps of size that add more. Finer bins follow a tilt more closely."""
+"""The edges in H, and the even steps of size that add more. Finer bins follow a tilt better."""
 
 _BANDS = 10
 """Each band of sizes takes tables of its own."""
