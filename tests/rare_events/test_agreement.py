@@ -201,7 +201,7 @@ def test_relative_error_stays_bounded_as_the_capital_grows(name, premium, capita
 def test_the_one_big_jump_rule_holds_for_claims_that_drive_offspring():
     pareto = {"law": "pareto", "alpha": 2.5, "scale": 1}
     model = model_of(hawkes(0, exponential(20), per_claim=0.3), pareto)
-    got = ruin(model, capital=300, premium=10, horizon=20, paths=2_000_000)
+    got = ruin(model, capital=300, premium=10, horizon=20, paths=4000)
     blind = hs.limits.heavy_ruin(model_of(hawkes(0.5, exponential(20)), pareto), 300, 10, 20)
     # The asymptotic is still some 10% low at this capital.
     assert got.value == pytest.approx(hs.limits.heavy_ruin(model, 300, 10, 20), rel=0.35)

@@ -52,7 +52,9 @@ def lead_time(model: Model, horizon: float) -> float:
     # Pending claims are nearly Poisson if their families are many, or seldom have two members.
     many = rate * life > _CHEAP and model.immigration.rate * wait > _FEW_FAMILIES
     spread = float(np.ptp(offspring.delay.isf(np.array([0.4, 0.8])))) * delay_scale(model)
-    if many or (horizon * offspring.descendants < spread / 10 and not offspring.delay_power):
+    siblings = float(offspring.moments().pairs) / offspring.mean * offspring.descendants
+    relatives = max(offspring.descendants, siblings / offspring.mean)
+    if many or (horizon * relatives < spread / 10 and not offspring.delay_power):
         return 0.0
     # A past that costs little beside the window is taken further back.
     spare = min(3 * life, max(10 / rate, horizon / 4))
