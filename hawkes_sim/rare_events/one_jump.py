@@ -24,7 +24,9 @@ def _room(model: Model, barrier: Barrier) -> tuple[Floats, Floats, Floats]:
     usual = claims.isf(np.geomspace(min(0.5 * float(claims.sf(0.0)), 0.5 / counts.max()), 1, 200))
     chances = -np.diff(claims.cdf(usual[:-1]), prepend=1.0, append=0.0)
     mean, square = chances @ usual, chances @ usual**2
-    spread = np.sqrt(counts * (square + np.minimum(model.cluster_size, counts) * mean**2))
+    soon = model.offspring.delay.cdf(times) * (not model.offspring.null)
+    together = np.minimum(model.cluster_size, counts) * soon
+    spread = np.sqrt(counts * (square + together * mean**2))
     return counts, barrier.at(times) - counts * mean, spread
 
 
@@ -56,7 +58,12 @@ def heavy_below_its_bound(model: Model, barrier: Barrier) -> bool:
 
 
 def heavy_guess(model: Model, barrier: Barrier) -> float:
-    """The probability by one big jump or by a normal deviation, whichever is greater."""
+    """The probability by one big jump or by a normal deviation, whichever is greater.
+
+    It is 0 where even the usual number of claims is not known well enough to call an event common.
+    """
+    if model.offspring.delay_power or model.offspring.own.heavy:
+        return 0.0
     counts, room, spread = _room(model, barrier)
     normal = scipy.special.ndtr(-room / spread) * -np.expm1(-counts)
     return float(max(normal.max(), (counts * model.payment.law.sf(room)).max()))
