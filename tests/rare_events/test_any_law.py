@@ -121,7 +121,7 @@ def test_one_claim_brings_a_far_heavy_tail(name):
     assert score(got, math.log(6) + model.claims.logsf(1e40)) < MOST_Z
 
 
-def test_size_strata_of_a_tabulated_law_match_the_fast_path():
+def test_many_moderate_claims_of_a_tabulated_law_match_the_fast_path():
     plain = {"law": "lognormal", "mu": 0, "sigma": 0.7}
     same = {"law": "scipy", "name": "lognorm", "parameters": {"s": 0.7}}
     fast, got = (tail(model_of(CLUSTER, law, 20), level=250, horizon=2) for law in (plain, same))

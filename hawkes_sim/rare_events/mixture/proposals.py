@@ -167,6 +167,7 @@ class Routes:
         aims = [last] if self.barrier.flat else np.flatnonzero(self._window).tolist()
         whole, found, before = self._capped(math.inf), [], None
         assert whole is not None
+        best = math.inf
         for cap in _CAPS:
             marks = self._capped(cap)
             if marks is None or (before and all(map(np.array_equal, marks, before))):
@@ -175,14 +176,15 @@ class Routes:
             if not (scan := [route for route in scan if math.isfinite(route.exponent)]):
                 continue
             rise = np.array([route.exponent for route in scan])
-            rise -= rise.min()
+            best, rise = min(best, max(float(rise.min()), 0)), rise - rise.min()
             latest = [np.flatnonzero(rise <= most)[-1] for most in _RISES]
             found += [scan[i] for i in sorted({*latest, np.flatnonzero(rise < 2)[0]})]
             for aim in sorted({scan[i].aim for i in latest[:2]}):
                 found += [self._solve(marks, aim, part) for part in _PARTS[: 1 + heavy]]
         sparse = [aim for aim in aims[::-3] if self._immigrants @ self._shape(aim) < 1]
         plain = [self._solve(whole, aim, 0.0) for aim in (-1, *sparse)]
-        return plain + [route for route in found if math.isfinite(route.exponent)]
+        # A hopeless route is left out, as its paths could be of any length.
+        return plain + [route for route in found if -math.inf < route.exponent < 2 * best + 15]
 
     def _log_factors(self, route: _Route) -> Floats:
         """The log factors of the bins, by role and cell."""
