@@ -30,8 +30,15 @@ def main() -> None:
     hs.calibrate(times[:100], horizon=times[100])  # compiles, or loads the cache
     peer_seconds, peer = timed(lambda: univariate.fit(times, HORIZON))
     fits = {
-        "hs.calibrate: scan, intervals and tests": lambda: hs.calibrate(times, horizon=HORIZON),
-        "the same, and six claim laws": lambda: hs.calibrate(times, horizon=HORIZON, claims=claims),
+        "hs.calibrate: scan, trend, delays, intervals and tests": lambda: hs.calibrate(
+            times, horizon=HORIZON
+        ),
+        "the same in days: seasons, uneven years and a back-test too": lambda: hs.calibrate(
+            times, horizon=HORIZON, time_unit="days"
+        ),
+        "the first, and the claim laws": lambda: hs.calibrate(
+            times, horizon=HORIZON, claims=claims
+        ),
     }
     print(f"{times.size:,} events; baseline, branching and decay {PARAMETERS}.\n")
     print("| Fit | CPU seconds | Times as fast | Log-likelihood |\n|---|---|---|---|")
@@ -43,6 +50,16 @@ def main() -> None:
         print(
             f"| {name} | {seconds:.2f} | {peer_seconds / seconds:.1f} | {ours.log_likelihood:.3f} |"
         )
+    power_law()
+
+
+def power_law() -> None:
+    cluster = hs.clusters.Hawkes(branching=0.6, delay=hs.laws.Lomax(alpha=1.5, scale=1))
+    model = hs.Model(baseline=1, claims=hs.laws.Constant(value=1), cluster=cluster)
+    times = np.asarray(hs.events(model, horizon=HORIZON / 10, seed=1)["time"])
+    seconds, fit = timed(lambda: hs.calibrate(times, horizon=HORIZON / 10, delay="power_law"))
+    found = ", ".join(f"{name} {each.value:.3g}" for name, each in fit.estimates.items())
+    print(f"\n{times.size:,} events with Lomax(1.5, 1) delays: {seconds:.2f} s; {found}.")
 
 
 if __name__ == "__main__":

@@ -20,6 +20,8 @@ class Diagnostics:
 
     clustering_p_value: float
     """The chance that Poisson arrivals, on the baseline that suits them, look this clustered."""
+    clustering_level: float
+    """The level of that test: 5%, or 1% if the baseline varies or the list had to be mended."""
     rescaling_p_value: float
     """Kolmogorov–Smirnov test of the time-rescaled gaps. It is lenient: the fit saw these data."""
     poisson_rescaling_p_value: float
@@ -36,16 +38,19 @@ class Diagnostics:
 
     @property
     def clustered(self) -> bool:
-        """Whether Poisson arrivals are rejected at the 5% level."""
-        return self.clustering_p_value < SIGNIFICANCE
+        """Whether Poisson arrivals are rejected at that level."""
+        return self.clustering_p_value < self.clustering_level
 
 
-def diagnose(likelihood: Likelihood, found: Scan, p_value: float, modelled: Floats) -> Diagnostics:
+def diagnose(
+    likelihood: Likelihood, found: Scan, p_value: float, level: float, modelled: Floats
+) -> Diagnostics:
     """``modelled`` is the chosen model's compensator at each claim, and at the horizon."""
     times, best = likelihood.times, found.peaks[0]
     rescaled = likelihood.compensator(best.baseline, best.branching, best.decay)
     return Diagnostics(
         clustering_p_value=p_value,
+        clustering_level=level,
         rescaling_p_value=_rescaling_test(rescaled),
         poisson_rescaling_p_value=_rescaling_test(times * (times.size / likelihood.horizon)),
         # At the maximum the rescaled window has length n.

@@ -118,7 +118,7 @@ def _dispersion(axes: "Axes", fit: Fit) -> None:
     ratios = np.array([each.var(ddof=1) / each.mean() for each in counts])
     lengths, bars = sample.horizon / periods, 1.96 * ratios * np.sqrt(2 / (periods - 1))
     axes.errorbar(lengths, ratios, bars, fmt="o", color="black", elinewidth=1, label="claims")
-    if arrivals.plain and arrivals.terms.delay and (kappa := estimate.branching) < 1:
+    if arrivals.terms.delay == "exponential" and (kappa := estimate.branching) < 1:
         length = np.geomspace(lengths[-1], lengths[0], 100)
         x, long_run = (1 - kappa) * length / estimate.delay[0], (1 - kappa) ** -2
         axes.plot(length, long_run + (long_run - 1) * np.expm1(-x) / x, color=_FIT, label="model")

@@ -161,8 +161,9 @@ def calibrate(
     joint = fit_arrivals(sample, amounts.revalued, amounts.law.expectation, choices, found.peaks)
     model = Model.from_dict({**joint.keys(), "claims": amounts.law, "time_unit": time_unit})
     rescaled = joint.compensator(np.append(sample.times, sample.horizon))
-    diagnostics = diagnose(likelihood, found, joint.clustering_p_value(found), rescaled)
-    tried, untried = run_backtest(sample, choices, amounts_of, backtest, seed)
+    test = joint.clustering_p_value(found), joint.selection.clustering_level
+    diagnostics = diagnose(likelihood, found, *test, rescaled)
+    tried, untried = run_backtest(sample, choices, amounts_of, backtest, seed, found.peaks)
     unfit = tuple(remarks.unfit(joint, tried))
     told = [
         *map(remarks.Remark, (*unfit, *cuts)),

@@ -32,6 +32,8 @@ class Observations:
     exposure: Steps
     end: float
     """The end of the list: the horizon, unless incomplete years were left out."""
+    mended: bool = False
+    """Whether heaps were spread or ends cut off."""
     later: Floats = field(default_factory=lambda: np.empty(0))
     """The times of the claims in those years."""
     reported: Steps = field(default_factory=lambda: Steps.of(None))
@@ -102,7 +104,9 @@ def prepare(
         notes += cycles
     order, steps = np.argsort(times, kind="stable"), _exposure(exposure, horizon, clock)
     columns = times[order], marks[order], middles[order]
-    return Observations(*columns, horizon, usual, tuple(notes), clock, steps, horizon)
+    return Observations(
+        *columns, horizon, usual, tuple(notes), clock, steps, horizon, len(notes) > small.any()
+    )
 
 
 def _sorted(times: Floats, periods: Floats, marks: Floats) -> tuple[Floats, Floats, Floats]:

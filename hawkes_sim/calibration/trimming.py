@@ -19,7 +19,7 @@ def trimmed(sample: Observations, trim: Trim) -> tuple[Observations, list[str]]:
             "like stray rows: late reports or mistyped dates."
         ).replace("the 1 before it look like stray rows", "the one before it looks a stray row")
         if trim in ("both", "start"):
-            sample = sample.after(start)
+            sample = replace(sample.after(start), mended=True)
             warnings.append(
                 f"{found} They are left out; {_flag(clock.show(0), 'start')} keeps them."
             )
@@ -37,7 +37,7 @@ def trimmed(sample: Observations, trim: Trim) -> tuple[Observations, list[str]]:
             remedy = _flag(clock.show(sample.horizon, last=True), "end")
             later = sample.times[sample.times.size - rows :]
             sample = replace(sample.before(late.end), later=later, end=sample.horizon)
-            sample = replace(sample, reported=late.reported)
+            sample = replace(sample, reported=late.reported, mended=True)
             warnings.append(
                 f"{found} The {rows:,} later claims are left out of the fit, and the model is of "
                 f"all claims, reported or not. If the portfolio did shrink, {remedy} keeps them."

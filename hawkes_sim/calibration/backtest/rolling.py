@@ -11,6 +11,7 @@ from hawkes_sim.calibration.backtest.scores import Backtest, Score, Year
 from hawkes_sim.calibration.joint import forecast, prediction
 from hawkes_sim.calibration.joint.fitted import fit_arrivals
 from hawkes_sim.calibration.joint.terms import Choices
+from hawkes_sim.calibration.likelihood import Slice
 from hawkes_sim.calibration.observations import Observations
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
@@ -33,8 +34,12 @@ def run_backtest(
     fit_amounts: Callable[[Observations], AmountsFit],
     years: int | None,
     seed: int,
+    peaks: list[Slice],
 ) -> tuple[Backtest | None, str | None]:
-    """The back-test of so many years; or None, and why there is none if the reader should know."""
+    """The back-test of so many years; or None, and why there is none if the reader should know.
+
+    ``peaks`` are the whole list's. They spare a very long list a scan of the decays for each year.
+    """
     year, n = sample.clock.year, sample.times.size
     if years == 0 or (years is None and year is None):
         return None, None
@@ -51,11 +56,11 @@ def run_backtest(
         if sample.rate * year > _BUSIEST_YEAR:
             return None, "A list this dense is not back-tested unless --backtest asks for it."
         years = min(_USUAL_YEARS, max(round(sample.horizon / year) // 2, 1), 1 + int(_FITTED // n))
-    found = []
+    found, starts = [], peaks if n > _FITTED else None
     for start, end in spans[-years:]:
         rng = np.random.default_rng([seed, 2, int(sample.times.searchsorted(start))])
         try:
-            found.append(_forecast(sample, start, end, choices, fit_amounts, rng))
+            found.append(_forecast(sample, start, end, choices, fit_amounts, starts, rng))
         except InputError:  # the years before it are too few for what was asked
             continue
     if not found:
@@ -65,11 +70,12 @@ def run_backtest(
 
 def _forecast(
     sample: Observations, start: float, end: float, choices: Choices,
-    fit_amounts: Callable[[Observations], AmountsFit], rng: np.random.Generator,
+    fit_amounts: Callable[[Observations], AmountsFit], peaks: list[Slice] | None,
+    rng: np.random.Generator,
 ) -> Year:  # fmt: skip
     past, clock = sample.before(start), sample.clock
     amounts = fit_amounts(past)
-    arrivals = fit_arrivals(past, amounts.revalued, amounts.law.expectation, choices)
+    arrivals = fit_arrivals(past, amounts.revalued, amounts.law.expectation, choices, peaks)
     recent = past.times.size - past.times.searchsorted(2 * start - end)
     paths = int(np.clip(_SIMULATED / (recent + 1), _FEWEST_PATHS, _MOST_PATHS))
     draws = forecast.draw_parameters(arrivals.selection, paths, rng)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from hawkes_sim.calibration.arrivals import Interval, Scan
-from hawkes_sim.calibration.diagnostics import SIGNIFICANCE
 from hawkes_sim.calibration.joint import forecast
 from hawkes_sim.calibration.joint.residuals import Compensator
 from hawkes_sim.calibration.joint.selection import Selection, select
@@ -59,7 +58,8 @@ class ArrivalsFit:
     def clustering_p_value(self, scan: Scan) -> float:
         """The scan's own for a plain model, unless the search saw through the scan's peak."""
         p_value = self.selection.clustering_p_value
-        agreed = (scan.p_value < SIGNIFICANCE) == (p_value < SIGNIFICANCE)
+        level = self.selection.clustering_level
+        agreed = (scan.p_value < level) == (p_value < level)
         return scan.p_value if self.exact and agreed else p_value
 
     def draw(self, count: int, rng: np.random.Generator) -> list[dict[str, Any]]:
@@ -111,7 +111,7 @@ def fit_arrivals(
     marks = _marks(sample, claims, mean_claim, choices)
     record = Record(
         sample.times, sample.horizon, sample.clock, sample.exposure * sample.reported,
-        sample.resolution, marks,
+        sample.resolution, marks, sample.mended,
     )  # fmt: skip
     _check(record, choices)
     selection = select(record, choices, peaks)

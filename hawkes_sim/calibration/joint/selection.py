@@ -28,6 +28,8 @@ _BREAK = 7.0
 # Clusters that outlast this share of the window are seen too few times to be told from a drift
 # of the baseline. They cost as much again as a trend and a break would.
 _SLOW, _SLOWNESS = 0.1, _ONE + _BREAK
+# The level for clustering on top of other effects, whose remains can look a little like it.
+_STRICT = 0.01
 _MOST_HARMONICS, _MOST_BREAKS = 6, 2
 # With fewer claims the χ² levels do not hold, and no term is tried.
 _FEWEST_CLAIMS = 10
@@ -44,12 +46,13 @@ class Selection:
     memories: tuple[float, float]
     clustering_p_value: float
     """The chance that the chosen baseline alone looks this clustered."""
+    clustering_level: float
     slow: bool
     """Whether its clusters last so long that a drift of the baseline would look the same."""
 
 
 def select(record: Record, choices: Choices, peaks: list[Slice] | None = None) -> Selection:
-    """Search the models that the choices allow. ``peaks`` are those of a constant baseline."""
+    """Search the models that the choices allow. ``peaks`` are starts for a constant baseline."""
     return _Search(record, choices).run(peaks)
 
 
@@ -74,25 +77,33 @@ class _Search:
         least = Terms(bool(choices.trend), harmonics, (), bool(choices.baseline_cv))
         level = math.log(record.times.size / (self.surface.exposure @ self.surface.widths))
         start = self.fit(least, {"level": level})
-        poisson = self.climb(start)
         flat = least.steady and not record.exposure.varies
-        direct = self.climb(self.clustered(start, peaks if flat else None))
-        found = [direct]
-        settled = direct.terms.steady and self.score(direct) > self.score(poisson) + 2 * _BREAK
-        if poisson.terms != least and (not settled or self.slow(direct)):
-            found.append(self.climb(self.clustered(poisson)))
-        hawkes = max(found, key=self.score)
+        hawkes, poisson = self.climb(self.clustered(start, peaks if flat else None)), start
+        if not self._beyond_doubt(hawkes, start):
+            poisson = self.climb(start)
+            ahead = hawkes.terms.steady and self.score(hawkes) > self.score(poisson) + 2 * _BREAK
+            if poisson.terms != least and (not ahead or self.slow(hawkes)):
+                hawkes = max(hawkes, self.climb(self.clustered(poisson)), key=self.score)
         if not hawkes.terms.steady:  # the baseline has changed since the decays were scanned
             hawkes = max(hawkes, self.climb(self.clustered(hawkes)), key=self.score)
         if choices.arrivals != "poisson":
             hawkes = self.climb(hawkes, shapes=True)
-        unclustered = self.fit(replace(hawkes.terms, delay=None, per_claim=False), hawkes.values)
-        poisson = max(poisson, self.climb(unclustered), key=self.score)
+        if not self._beyond_doubt(hawkes, start):
+            bare = self.fit(replace(hawkes.terms, delay=None, per_claim=False), hawkes.values)
+            poisson = max(poisson, self.climb(bare), key=self.score)
         lead = self.score(hawkes) - self.score(poisson)
-        clustered = choices.must_cluster or (choices.arrivals == "auto" and lead > 0)
-        best = hawkes if clustered else poisson
         p_value = self._p_value(lead + self.clustering if math.isfinite(lead) else 0)
-        return Selection(self.surface, best, self.memories, p_value, self.slow(best))
+        simple = poisson.terms.steady and not (record.mended or record.exposure.varies)
+        level = SIGNIFICANCE if simple or hawkes.terms.steady > poisson.terms.steady else _STRICT
+        clustered = choices.must_cluster or (choices.arrivals == "auto" and p_value < level)
+        best = hawkes if clustered else poisson
+        return Selection(self.surface, best, self.memories, p_value, level, self.slow(best))
+
+    def _beyond_doubt(self, hawkes: Estimate, start: Estimate) -> bool:
+        """Whether it is strong clustering within the baseline's cells, which no term can mimic."""
+        quick = hawkes.delay[0] < np.median(self.surface.widths)
+        strong = self.score(hawkes) > self.score(start) + 20 * _BREAK
+        return bool(hawkes.terms.steady and quick and strong and self.choices.arrivals != "poisson")
 
     def fit(self, terms: Terms, start: dict[str, float], needed: float = -math.inf) -> Estimate:
         if terms.baseline_cv and "variance" not in start:
@@ -260,6 +271,8 @@ class _Search:
             )
         terms, best = replace(estimate.terms, delay="exponential", per_claim=False), None
         for peak in peaks[:3]:
+            if best and not self.slow(best) and peak.gain < peaks[0].gain / 2 - 20 * _BREAK:
+                break
             level = estimate.values["level"] + math.log(max(peak.baseline / mean, 1e-6))
             start = {"level": level, "branching": peak.branching}
             start["log_memory"] = -math.log(peak.decay)

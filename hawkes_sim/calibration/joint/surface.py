@@ -29,6 +29,9 @@ _NODES = np.arange(-12.0, 6.5, 0.7)
 _CELLS_A_YEAR, _FEWEST_CELLS = 52, 520
 # A long list would show the steps between cells as clustering, so it gets finer ones.
 _CLAIMS_A_CELL, _MOST_FINE_CELLS = 10, 20_000
+_PASSES_KEPT = 12
+
+_Sums = tuple[float, Floats, Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,8 @@ class Record:
     resolution: float = 0.0
     marks: Floats | None = None
     """Each claim's amount over the mean of the claim law; None if they cannot drive clusters."""
+    mended: bool = False
+    """Whether heaps were spread or ends cut off."""
 
 
 class Point(NamedTuple):
@@ -72,6 +77,7 @@ class Surface:
         self._firsts = np.append(times.searchsorted(self.edges[:-1]), times.size)
         self.counts = np.diff(self._firsts)
         self.year_cells = self.edges.searchsorted(years)
+        self._passes: dict[Any, tuple[Floats, _Sums]] = {}
         self.excitations = [
             Excitation(times, self.plain.gaps, weights, horizon)
             for weights in (np.ones(times.size), record.marks)
@@ -110,14 +116,7 @@ class Surface:
         masses = self.by_year(rates * self.widths)
         shape = 1 / values[-1] if terms.baseline_cv else 0.0
         if terms.delay:
-            excitation, triggered, slopes, integrals = self.excitation(terms, values[p : p + d])
-            cells, years = np.zeros((2 + d, rates.size)), np.zeros((2, masses.size))
-            own = np.zeros((1 + d, d))
-            value = _sums(
-                self._firsts, self.year_cells, rates, masses, shape, _NODES, excitation, slopes,
-                cells, years, own,
-            ) - triggered  # fmt: skip
-            own[0] -= integrals
+            value, cells, years, own = self._clustered(terms, values[p : p + d], rates, shape)
         else:
             value, years = self._unclustered(rates, masses, shape)
             cells, own = np.array([self.counts, self.counts]), np.zeros((1, 0))
@@ -139,6 +138,26 @@ class Surface:
             information[-1, -1] = np.square(precisions / (1 + precisions / shape)).sum() / 2
             value += masses.size * (shape * math.log(shape) - shape - math.lgamma(shape))
         return Point(value, gradient, information, rates, factors)
+
+    def _clustered(self, terms: Terms, values: Floats, rates: Floats, shape: float) -> _Sums:
+        """The pass over the claims. It is kept, as each new term starts from the same intensity."""
+        # Rounded, since a further coefficient of 0 can change the last bit of the rates.
+        key = terms.delay, values.tobytes(), shape, rates.astype(np.float32).tobytes()
+        if key not in self._passes or not np.allclose(self._passes[key][0], rates, 1e-13, 0):
+            excitation, triggered, slopes, integrals = self.excitation(terms, values)
+            masses, d = self.by_year(rates * self.widths), values.size
+            cells, years = np.zeros((2 + d, rates.size)), np.zeros((2, masses.size))
+            own = np.zeros((1 + d, d))
+            value = _sums(
+                self._firsts, self.year_cells, rates, masses, shape, _NODES, excitation, slopes,
+                cells, years, own,
+            )  # fmt: skip
+            own[0] -= integrals
+            self._passes[key] = rates, (value - triggered, cells, years, own)
+        self._passes[key] = self._passes.pop(key)
+        if len(self._passes) > _PASSES_KEPT:
+            del self._passes[next(iter(self._passes))]
+        return self._passes[key][1]
 
     def _unclustered(self, rates: Floats, masses: Floats, shape: float) -> tuple[float, Floats]:
         """As ``_sums``, in closed form: each year's count is negative binomial."""

@@ -15,7 +15,10 @@ from hawkes_sim.model.laws.base import Floats
 _STRAY = 0.1
 # Their shortfall must be so many standard deviations, since its end is searched for.
 _SHORTFALL = 5.0
-_LEVEL = 2e-4
+# The level of the test for unreported claims, and that at which the years count as uneven.
+_LEVEL, _UNEVEN = 5e-4, 0.02
+# The rate must fall to this share at the end. A lasting step to one of the others is no run-off.
+_FALL, _STEPS = 0.75, (0.2, 0.3, 0.4, 0.5, 0.6, 0.75)
 # Years are kept that are so fully reported. The fit allows for what they lack.
 _COMPLETE = 0.95
 _LEAST_KEPT = 1 / 3
@@ -91,28 +94,31 @@ def runoff(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> Runo
     level, sloped = np.transpose(columns), np.transpose([*columns, t / horizon - 0.5])
 
     left = horizon - t
-    lags = np.geomspace(edges[1] / 2, horizon / 3, 16)
-    shapes = np.array([*itertools.product(lags, (1, 1.5, 2.5, 6), (0, 0.25))]).T[:, :, None]
-    curves = -np.expm1(-((left / shapes[0] + shapes[2]) ** shapes[1]))
+    curves = _reporting_curves(left, clock.year if years >= 4 else None)
     (null,), _ = _regress(counts, sloped, offset[None])
     scores, means = _regress(counts, sloped, offset * curves)
-    if 2 * (scores.max() - null) < scipy.special.chdtri(1, _LEVEL):
-        return None
     block = max(1, min(round(t.size / years) if years else t.size, t.size // 10))
-    seen, fitted = (_blocks(each, block) for each in (counts, means[scores.argmax()]))
-    freedom = seen.size - 3
-    dispersion = max(1.0, (np.square(seen - fitted) / (fitted + 1)).sum() / freedom)
-    statistic = 2 * (scores.max() - null) / dispersion
-    uneven = scipy.special.chdtrc(freedom, freedom * dispersion) < 0.1
-    if scipy.special.fdtrc(1, freedom if uneven else 1e6, statistic) > _LEVEL:
+    dispersion, freedom = _dispersion(counts, means[scores.argmax()], block)
+    if scipy.special.fdtrc(1, freedom, max(2 * (scores.max() - null) / dispersion, 0)) > _LEVEL:
         return None
-    lengths = np.geomspace(horizon / 30, horizon * 0.8, 40)
-    steps = [np.where(left < length, share, 1) for length in lengths for share in (0.25, 0.4, 0.6)]
+    lengths = np.geomspace(horizon * min(1.5 / years if years else 0.15, 0.4), horizon * 0.8, 40)
+    steps = [np.where(left < length, share, 1) for length in lengths for share in _STEPS]
     if _regress(counts, sloped, offset * np.array(steps))[0].max() > scores.max() + dispersion:
         return None
     flat, _ = _regress(counts, level, offset * curves)
     growing = 2 * (scores.max() - flat.max()) > dispersion * scipy.special.chdtri(1, 0.01)
     curve = curves[(scores if growing else flat).argmax()]
+    # Growth that levels off also lies under its trend at the end, but it does not fall.
+    tail, usual = (
+        max(np.count_nonzero(curve < _FALL), 1),
+        _regress(counts, level, offset[None])[1][0],
+    )
+    before = slice(-tail - max(tail, block), -tail)
+    if (
+        counts[-tail:].sum() * usual[before].sum()
+        > _FALL * counts[before].sum() * usual[-tail:].sum()
+    ):
+        return None
     end = max(edges[np.count_nonzero(curve >= _COMPLETE)], _LEAST_KEPT * horizon)
     whole = clock.year_edges(horizon)
     if years >= 4:
@@ -122,8 +128,35 @@ def runoff(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> Runo
     return Runoff(float(end), Steps(edges[:-1], curve)) if end > times[9] else None
 
 
-def _blocks(values: Floats, size: int) -> Floats:
-    return np.add.reduceat(values[::-1], np.arange(0, values.size, size))
+def _reporting_curves(left: Floats, year: float | None) -> Floats:
+    """Shares reported with this time left: Weibull laws, also by whole years of the list.
+
+    Some are shifted, for a list that was drawn up a while after its last day.
+    """
+    lags = np.geomspace(left[-1], left[0] / 3, 16)
+    lag, shape, shift = np.array([*itertools.product(lags, (1, 1.5, 2.5, 6), (0, 0.25))]).T[
+        ..., None
+    ]
+    times = [left, (np.floor(left / year) + 0.5) * year] if year else [left]
+    return np.vstack([-np.expm1(-((each / lag + shift) ** shape)) for each in times])
+
+
+def _dispersion(counts: Floats, means: Floats, block: int) -> tuple[float, float]:
+    """Pearson's variance over the mean, and its degrees of freedom.
+
+    Short blocks measure it well, but only blocks of a year show uneven years and long clusters.
+    """
+    found = []
+    for size in (max(block // 4, 1), block):
+        starts = np.arange(0, counts.size, size)
+        seen, fitted = (np.add.reduceat(each[::-1], starts) for each in (counts, means))
+        freedom = seen.size - 3
+        found.append(((np.square(seen - fitted) / (fitted + 1)).sum() / freedom, freedom))
+    (short, many), (long, few) = found
+    if scipy.special.chdtrc(few, few * long / max(short, 1)) < _UNEVEN:
+        return long, few
+    clustered = scipy.special.chdtrc(many, many * short) < _UNEVEN
+    return max(short, long, 1.0), (many + few) / 3 if clustered else 1e6
 
 
 def _regress(counts: Floats, design: Floats, offsets: Floats) -> tuple[Floats, Floats]:
