@@ -11,7 +11,12 @@ from functools import lru_cache
 import numpy as np
 
 from hawkes_sim.engine.random.encoding import sampler_of
-from hawkes_sim.engine.stream_layout import nominal_events, nominal_work, start_proposal
+from hawkes_sim.engine.stream_layout import (
+    nominal_events,
+    nominal_work,
+    outlasts_window,
+    start_proposal,
+)
 from hawkes_sim.engine.unsteady_cost import unsteady_nanoseconds
 from hawkes_sim.model import Model
 from hawkes_sim.model.capabilities import VECTOR_CHAIN
@@ -36,8 +41,7 @@ def expected_work(model: Model, horizon: float, *, overrun: bool = False) -> flo
 
     With ``overrun``, clusters are followed to their end.
     """
-    start = start_work(model, horizon) if _grows_trees(model, overrun) else _unborn_draws(model)
-    return nominal_work(model, horizon, overrun=overrun) + start
+    return nominal_work(model, horizon, overrun=overrun) + _start_draws(model, horizon, overrun)
 
 
 def seconds_per_event(
@@ -54,7 +58,7 @@ def seconds_per_event(
     if tree := _grows_trees(model, overrun):
         nanoseconds += 5 + 12 * ordered + sampler_of(offspring.delay).nanoseconds
     if horizon and (work := max(expected_work(model, horizon, overrun=overrun), 1e-300)) < 1e300:
-        share = (start_work(model, horizon) if tree else _unborn_draws(model)) / work
+        share = _start_draws(model, horizon, overrun) / work
         step = _NANOSECONDS_A_STEP + 6 * tree * sampler_of(offspring.delay).nanoseconds
         nanoseconds += share * (step - nanoseconds) + _NANOSECONDS_A_PATH / work
     return (nanoseconds + unsteady_nanoseconds(model, horizon)) * 1e-9
@@ -69,6 +73,15 @@ def bytes_per_path(model: Model, horizon: float, *, ordered: bool) -> float:
 
 def _grows_trees(model: Model, overrun: bool) -> bool:
     return not VECTOR_CHAIN.serves(model) or (overrun and not model.offspring.null)
+
+
+def _start_draws(model: Model, horizon: float, overrun: bool) -> float:
+    if _grows_trees(model, overrun) or outlasts_window(model, horizon):
+        return start_work(model, horizon)
+    if model.immigration.season and (decay := model.offspring.decay):
+        # The chain takes every unborn child, and nearly all are born within so many mean delays.
+        return start_work(model, 10 / decay)
+    return _unborn_draws(model)
 
 
 def _unborn_draws(model: Model) -> float:
@@ -95,7 +108,7 @@ def start_work(model: Model, horizon: float) -> float:
     delays, chances = offspring.delay.isf(np.sqrt(levels[1:] * levels[:-1])), -np.diff(levels)
     if power := offspring.delay_power:
         delays = delays * float(model.claims.isf(0.5)) ** power
-    births = model.immigration.rate * offspring.descendants
+    births = model.immigration.peak * offspring.descendants
     candidates = start_proposal(model, horizon)[1]
     pending = min(births * float(chances @ np.minimum(delays, horizon)), candidates)
     trial = 0.0 if offspring.sequential else _trial(offspring, horizon, delays, chances)

@@ -3,24 +3,22 @@
 The times are rounded from ``benchmarks.speed``. Nothing here imports Numba.
 """
 
-import math
-
 from hawkes_sim.engine.random.encoding import NATIVE
-from hawkes_sim.engine.stream_layout import nominal_start_work, nominal_work, outlasts_window
+from hawkes_sim.engine.stream_layout import nominal_work
 from hawkes_sim.model import Model
 from hawkes_sim.model.capabilities import VECTOR_CHAIN
 
 _TIME_CHANGE, _THINNING, _STOP = 1.5, 8.0, 100.0
 """Nanoseconds for an event of the chain, an immigrant of the tree, and one that stops a lane."""
 
+_HARMONIC = 3.0
+"""For each harmonic, where the season is evaluated."""
+
 _RESOLVED_WAVES = 1e4
 """With so many waves of a season in the window, about half the immigrants stop their lane."""
 
 _INVERSION, _SEARCH = 30.0, 3e3
 """For a child of a history on the tree, whose delay has a closed quantile or may need a search."""
-
-_START = 7.0
-"""For each unit of ``nominal_start_work``."""
 
 
 def unsteady_nanoseconds(model: Model, horizon: float | None) -> float:
@@ -35,10 +33,11 @@ def unsteady_nanoseconds(model: Model, horizon: float | None) -> float:
         nanoseconds += _TIME_CHANGE * work if chain else _THINNING * immigrants
     if season:
         waves = len(season.harmonics) * horizon / season.period
-        nanoseconds += _STOP * immigrants * waves / (waves + _RESOLVED_WAVES)
-    if season and chain:
-        reach = horizon if outlasts_window(model, horizon) else math.inf
-        nanoseconds += _START * nominal_start_work(model, reach)
+        # Where no cell is narrower than a season, candidates come at its peak rate.
+        loose = horizon / season.period > 3 * _RESOLVED_WAVES
+        waste = immigration.peak / immigration.baseline / season.fourier[0].real if loose else 1
+        each = _STOP + _HARMONIC * len(season.harmonics)
+        nanoseconds += float(each * waste * immigrants * waves / (waves + _RESOLVED_WAVES))
     if immigration.past and not chain:
         each = _INVERSION if type(model.offspring.delay) in NATIVE else _SEARCH
         nanoseconds += each * float(immigration.past.born_by(horizon))

@@ -237,6 +237,12 @@ def test_years_are_independent_negative_binomials_and_the_last_is_cut(kernel, cv
     assert stats.spearmanr(found[:, 0], found[:, 1]).pvalue > FALSE_ALARM
 
 
+def test_hundreds_of_sharp_peaks_waste_few_candidates():
+    sharp = model(None, season={"period": 1, "cos": [0.7] * 16}).immigration
+    for each in (envelope.whole_envelope(sharp, 1e3), time_change.time_change(sharp, 1e3).rest):
+        assert each.mass[-1] < 3 * sharp.integral(1e3)
+
+
 def test_thousands_of_years(kernel):
     found = counts(model(None, baseline=2, baseline_cv=1), [2000.5], 1000)[:, 0]
     squares, variance = (found - 4001) ** 2, 4001 + 2000 * 4 + 1

@@ -70,14 +70,19 @@ def cell_count(immigration: Immigration, horizon: float) -> int:
 
 
 def refine(immigration: Immigration, edges: Floats, cells: int) -> Floats:
-    """Add the exposure's steps, and halve cells until none holds over 1/``cells`` of the mass."""
-    starts = immigration.steps[0]
+    """Add the exposure's steps, and halve cells until none holds over 1/``cells`` of the mass.
+
+    Bounds on cells that are wider than a sharp peak are all loose alike. So until there are very
+    many cells, the mass is taken as no more than twice the true one.
+    """
+    starts, enough = immigration.steps[0], 2 * immigration.integral(edges[-1])
     edges = np.union1d(edges, starts[starts < edges[-1]])
     while True:
         # The cap keeps the sum finite while a steep trend is still unresolved.
         with np.errstate(over="ignore"):
             mass = np.minimum(immigration.bounds(edges)[1] * np.diff(edges), 1e300)
-        middles = (edges[:-1] + np.diff(edges) / 2)[mass > mass.sum() / cells]
+        total = min(mass.sum(), enough) if edges.size < 3 * _MOST_CELLS else mass.sum()
+        middles = (edges[:-1] + np.diff(edges) / 2)[mass > total / cells]
         if (finer := np.union1d(edges, middles)).size == edges.size:
             return edges
         edges = finer
