@@ -29,7 +29,11 @@ def log_one_claim(model: Model, barrier: Barrier) -> float:
         return -math.inf
     times = min(barrier.horizon, 1e12) * np.geomspace(1e-15, 1, 1000)
     immigrants = np.diff(model.immigration.integral(times), prepend=0)
-    chance = -math.expm1(-float(immigrants @ model.payment.law.sf(barrier.at(times))))
+    enough = float(immigrants @ model.payment.law.sf(barrier.at(times)))
+    if (variance := model.immigration.cv**2) > 1e-12:
+        # One factor for all the years leaves such a claim least likely.
+        enough = math.log1p(variance * enough) / variance
+    chance = -math.expm1(-enough)
     return math.log(chance) if chance > 0 else -math.inf
 
 

@@ -65,6 +65,13 @@ def choose(model: Model, event: Event | Barrier, method: Method = "auto") -> Sch
 def _choose(model: Model, barrier: Barrier, method: Method) -> Scheme:
     notes, rate = [], barrier.premium.rate or 0.0
     capabilities.ANY_CLAIMS.require(model)
+    if keys := " and ".join(model.immigration.unsteady_keys):
+        if math.isinf(barrier.horizon):
+            raise NotApplicableError(f"a model with {keys} needs a finite horizon")
+        if method not in ("auto", "plain"):
+            raise NotApplicableError(f"method '{method}' does not serve {keys}. Use 'plain'")
+        notes += [f"Plain simulation was used, as the model has {keys}"] * (method == "auto")
+        method = "plain"
     if method != "auto" and (reason := _obstacle(model, barrier, method)):
         raise NotApplicableError(f"method '{method}' does not apply: {reason}")
     endless, remainder = math.isinf(barrier.horizon), None
