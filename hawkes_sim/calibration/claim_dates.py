@@ -153,7 +153,10 @@ def _repeats(table: Table, group: Parts, whole: Parts) -> bool:
     if "whole" in group:
         return False
     few = replace(table, records=table.records[:: 1 + len(table.records) // 100])
-    starts, lengths = read_parts(few, group)
+    try:
+        starts, lengths = read_parts(few, group)
+    except InputError:
+        return False
     return all(
         any(0 <= day - start < length + 1e-9 for day in days)
         for cell, start, length in zip(

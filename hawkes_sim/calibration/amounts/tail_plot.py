@@ -33,7 +33,7 @@ def draw_tail(axes: "Axes", fit: AmountsFit) -> None:
     chosen = [fit.chosen] if fit.chosen else []
     ranked = [*chosen, *sorted((e for e in fit.fits if e not in chosen), key=lambda e: -e.weight)]
     for each, look in zip(ranked, ("-", "--", "-.", ":"), strict=False):
-        label = each.name + (" (in the model)" if each in chosen else "")
+        label = each.name + (" (used)" if each in chosen else "")
         axes.plot(x, each.law.sf(x) / each.law.sf(fit.threshold), look, label=label)
     axes.set(xlabel="Amount", ylabel="Share of claims above it", ylim=(0.1 / amounts.size, 1.5))
     axes.set_xlim(x[0] / 1.2, x[-1])
