@@ -147,6 +147,7 @@ def calibrate(
             claim_law=claim_law,
             threshold=threshold,
             tail_from=tail_from,
+            year=year,
             inflation=inflation,
             forecast_from=part.end,
         )

@@ -52,6 +52,11 @@ class Fit:
     _amounts: AmountsFit = field(repr=False, compare=False)
 
     @property
+    def inflation(self) -> float | None:
+        """The yearly rate, stated or fitted, that brought the amounts to the forecast year."""
+        return self._amounts.inflation
+
+    @property
     def estimates(self) -> dict[str, Interval]:
         """The parameters of the arrivals in ``model``, with 95% intervals."""
         return self._arrivals.estimates

@@ -164,8 +164,9 @@ def test_drift_is_flagged_and_inflation_brings_amounts_to_the_forecast_year():
     assert error == pytest.approx(0.9 * math.sqrt((1 + 12 * 0.55**2) / 2000), rel=0.15)
     assert abs(fitted.law.mu - 6) < 3.5 * error < abs(plain.law.mu - 6)
     in_days = hs.calibrate(
-        times * 365.25, horizon=3652.5, claims=amounts, time_unit="days", inflation=0.08
+        times * 365.25, horizon=3652.5, claims=amounts, year=365.25, inflation=0.08, backtest=0
     )
+    assert in_days.inflation == pytest.approx(0.08)
     assert in_days.model.claims.mu == pytest.approx(np.log(steady).mean(), abs=1e-3)
 
 

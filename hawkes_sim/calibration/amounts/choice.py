@@ -29,19 +29,22 @@ def fit_amounts(
     tail_from: float | None = None,
     inflation: drift.Inflation = None,
     forecast_from: float | None = None,
+    year: float | None = None,
 ) -> AmountsFit:
     """The claim law, from each known amount and its time, in any order.
 
     Inflation brings the amounts to the middle of the year that starts at ``forecast_from``, by
-    default the horizon. Where the unit of time is not of the calendar, a rate is per unit, and a
-    tenth of the window stands for that year.
+    default the horizon. Where neither the unit of time nor ``year`` gives a year's length, a rate
+    is per unit, and a tenth of the window stands for that year.
     """
     if tail_from is not None and claim_law not in ("auto", "splice"):
         raise InputError(f"tail_from: is for a splice, not for the {claim_law} law")
     claim_law = claim_law if tail_from is None else "splice"
-    year = DAYS["years"] / DAYS[time_unit] if time_unit in DAYS else 1.0
-    period = year if time_unit in DAYS else horizon / 10
-    ages = ((horizon if forecast_from is None else forecast_from) + period / 2 - times) / year
+    year = DAYS["years"] / DAYS[time_unit] if time_unit in DAYS else year
+    period, word = (year, "year") if year else (horizon / 10, "unit of time")
+    ages = ((horizon if forecast_from is None else forecast_from) + period / 2 - times) / (
+        year or 1
+    )
     growth = left = drift.measure(-ages, amounts)
     stated, rate, error = threshold is not None, None, 0.0
     if inflation is not None:
@@ -59,7 +62,7 @@ def fit_amounts(
         *cautions.on_drift(
             fit,
             left,
-            "year" if time_unit in DAYS else "unit of time",
+            word,
             float(ages.mean()) if ages.size else 0.0,
         ),
         *cautions.on_law(fit),
