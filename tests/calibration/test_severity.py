@@ -24,7 +24,8 @@ def draw(law, size, seed=1, above=0.0):
 
 
 def calibrate(amounts, **settings):
-    times = np.linspace(0, 10, len(amounts))
+    # In random order, as sorted amounts would drift and put the large claims last.
+    times = np.random.default_rng(0).permutation(np.linspace(0, 10, len(amounts)))
     return hs.calibrate(times, horizon=10, claims=amounts, time_unit="years", **settings)
 
 
