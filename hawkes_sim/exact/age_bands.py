@@ -19,6 +19,7 @@ from hawkes_sim.numerics.quadrature import Array, ladder
 # With these the fewest terms that a contour has leave an error of about 1e-5, and twice as many
 # 1e-10: the ratio of a band's ages, and how far the season turns and the trend grows in the first.
 _RATIO, _MOST_ANGLE, _MOST_GROWTH = 3.0, 40.0, 0.25
+_CLEARANCE = 0.05  # Rounding is magnified by its inverse.
 
 
 def _breaks(immigration: Immigration, t: float) -> Floats:
@@ -37,37 +38,48 @@ def band_edges(immigration: Immigration, t: float) -> list[float]:
     return [0.0, *(ladder(first, t, _RATIO) if first < t else [t])]
 
 
-def by_harmonic(immigration: Immigration, t: float, band: tuple[float, float], s: Array) -> Array:
-    """[sign, harmonic, s]: ∫ ν(t − r)·exp(sr) dr over the band, at an exposure of 1."""
-    season, (young, old) = immigration.season, band
+def clear_of_poles(immigration: Immigration, age: float, s: Array) -> Array:
+    """The contour for this age, moved a little if it passes close to the poles of ν's transform."""
+    return s + (abs(s[0].real - immigration.trend) * age < _CLEARANCE) * 2 * _CLEARANCE / age
+
+
+def _antiderivative(
+    immigration: Immigration, t: float, ages: Floats, s: Array
+) -> tuple[Array, Array, Array]:
+    """Its factors [age, term], [term, s] and [age, s]. The one at age 0 is 0, as at −∞.
+
+    The terms are the harmonics, and then their conjugates.
+    """
+    season = immigration.season
     series, period = (season.fourier, season.period) if season else (np.ones(1), 1.0)
-    turns = 2j * np.pi * np.outer([1, -1], np.arange(len(series)))[..., None]
-    series = immigration.baseline / 2 * np.array([series, series.conj()])[..., None]
-    gap = s - immigration.trend - turns / period
-
-    def at(age: float) -> Array:
-        return np.exp(turns * ((t - age) / period % 1)) * np.exp(
-            immigration.trend * (t - age) + s * age
-        )
-
-    if not young:
-        return series * at(old) / gap
-    gap = np.where(gap == 0, 1e-100, gap)
-    if s[0].real > immigration.trend:  # From the larger end, so that nothing overflows.
-        return -series * at(old) * np.expm1(gap * (young - old)) / gap
-    return series * at(young) * np.expm1(gap * (old - young)) / gap
+    turns = 2j * np.pi * np.outer([1, -1], np.arange(len(series))).ravel()
+    series = immigration.baseline / 2 * np.append(series, series.conj())
+    times = t - ages[:, None]
+    growth = np.exp(immigration.trend * times + s * ages[:, None]) * (ages[:, None] > 0)
+    poles = 1 / (s - immigration.trend - turns[:, None] / period)
+    return series * np.exp(turns * (times / period % 1)), poles, growth
 
 
-@lru_cache(maxsize=64)
-def by_year(immigration: Immigration, t: float, band: tuple[float, float], points: bytes) -> Array:
-    """[year, s]: the same with the exposure, over each year's part of the band."""
-    s, ends = np.frombuffer(points, dtype=complex), years(immigration, t)
-    (starts, values), breaks = immigration.steps, _breaks(immigration, t)
+def by_harmonic(immigration: Immigration, t: float, band: tuple[float, float], s: Array) -> Array:
+    """[sign, harmonic, s]: ∫ ν(t − r)·exp(sr) dr over the band, for a model with no exposure."""
+    waves, poles, growth = _antiderivative(immigration, t, np.array(band), s)
+    return ((waves.T * [-1, 1]) @ growth * poles).reshape(2, -1, len(s))
+
+
+@lru_cache(maxsize=32)
+def by_year(
+    immigration: Immigration, t: float, band: tuple[float, float], points: bytes
+) -> tuple[Array, Array]:
+    """The years that meet the band, and [year, s]: that integral over each one's part of it."""
+    s, breaks = np.frombuffer(points, dtype=complex), _breaks(immigration, t)
     ages = np.clip(t - breaks, *band)
-    total = np.zeros((len(ends) - 1, len(s)), dtype=complex)
-    for k in np.flatnonzero(np.diff(ages)):
-        year, step = (np.searchsorted(each, breaks[k], side="right") - 1 for each in (ends, starts))
-        if values[step]:
-            piece = by_harmonic(immigration, t, (ages[k + 1], ages[k]), s)
-            total[year] += values[step] * piece.sum(axis=(0, 1))
-    return total
+    kept = np.flatnonzero(np.diff(ages))
+    waves, poles, growth = _antiderivative(immigration, t, np.append(ages[kept], band[0]), s)
+    starts, values = immigration.steps
+    year, step = (
+        np.searchsorted(ends, breaks[kept], side="right") - 1
+        for ends in (years(immigration, t), starts)
+    )
+    pieces = -np.diff(waves @ poles * growth, axis=0) * values[step, None]
+    year, first = np.unique(year, return_index=True)
+    return year, np.add.reduceat(pieces, first)

@@ -71,7 +71,8 @@ class Solver:
         nodes = len(self.schemes[0].mesh.nodes) if self.schemes else 2 * self.terms
         if self.terms and self.model.offspring.own.tail_index < math.inf:
             nodes *= 20  # Its generating function is an integral.
-        return nodes * (len(marks.sizes) if marks else 1) + later_years
+        # A year is a row of a matrix product, which is far quicker than a value of f.
+        return nodes * (len(marks.sizes) if marks else 1) + later_years * (1 + nodes // 64)
 
     def __call__(self, h: TestFunction, *, fine: bool = True) -> Array:
         """NaN where the expectation diverges, or this resolution cannot reach it."""

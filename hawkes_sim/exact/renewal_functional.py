@@ -14,7 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hawkes_sim.exact.age_bands import band_edges, by_harmonic, by_year
+from hawkes_sim.exact.age_bands import band_edges, by_harmonic, by_year, clear_of_poles
 from hawkes_sim.exact.first_claims import mixed_over_years, years
 from hawkes_sim.exact.generating_functional import ExponentialFunction, Parent, TestFunction
 from hawkes_sim.exact.mark_quadrature import MarkQuadrature, mark_quadrature
@@ -111,10 +111,11 @@ def log_functional(model: Model, t: float, terms: int, h: TestFunction, *, fine:
     total = parent.exponent[:, None] * means + 0j
     for band in pairwise(band_edges(immigration, t)):
         s, weights = line(band[1])
+        s = clear_of_poles(immigration, band[1], s)
         if immigration.stationary:
             weights = weights * by_harmonic(immigration, t, band, s)
             total[:, 0] += _periodic_followers(model, parent, s, weights, fine=fine)
         else:
-            weights = weights * s * by_year(immigration, t, band, s.tobytes())
-            total += _followers(model, parent, s, fine=fine) @ weights.T
+            year, rows = by_year(immigration, t, band, s.tobytes())
+            total[:, year] += _followers(model, parent, s, fine=fine) * (weights * s) @ rows.T
     return mixed_over_years(immigration, total.real if real else total)

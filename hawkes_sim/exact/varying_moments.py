@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_sim.exact import campbell
+from hawkes_sim.exact.arguments import TOLERANCE
 from hawkes_sim.exact.cluster_moments import ClusterMoments, HawkesMoments
 from hawkes_sim.exact.discretisation import stopping_rule
 from hawkes_sim.exact.first_claims import first_claims, years
@@ -26,7 +27,7 @@ from hawkes_sim.numerics.mesh import Attempt, Mesh, adapt
 _PROBES = 24  # Times on which the mesh is adapted, before all are computed.
 # The parents' measure: its aim, and budgets for its first and its added panels. What it misplaces
 # is orthogonal to polynomials, so the error is far below the aim. By trial, time against error.
-_PARENTS_AIM, _MOST_PANELS, _ROOM = 1e-8, 2048, 200
+_PARENTS_AIM, _MOST_PANELS, _ROOM = 1e-8, 8192, 200
 _ROWS_AT_ONCE = 20_000
 _STEP = 1e-5  # Of a backward difference, whose error is its square.
 
@@ -81,6 +82,17 @@ class _EmptyStartMoments:
     def count(self, t: Floats) -> Floats:
         return self._sum("intensity", t)
 
+    def _parents_edges(self, end: float) -> Floats:
+        """The first claims' edges; and where delays have atoms, their echoes at the mesh's ages."""
+        edges = np.unique(np.concatenate([mu.edges for mu, _ in self._sources]))
+        if self._cluster.offspring.delay.atoms is not None:
+            sharp = [self._immigration.steps[0], *(mu.edges for mu, _ in self._sources[1:])]
+            times = np.concatenate(sharp)
+            if len(times) * len(self._mesh.edges) < _MOST_PANELS:
+                edges = np.union1d(edges, times[:, None] + self._mesh.edges)
+        edges = edges[edges < end]
+        return np.append(edges[:: 1 + len(edges) // _MOST_PANELS], end)
+
     def _with_increment(self, s: Floats, t: Floats) -> Floats:
         """Cov(S(s), S(t) − S(s)), given the years' factors."""
         mesh, (_, *rows) = self._mesh, self._cluster.pairs
@@ -96,9 +108,7 @@ class _EmptyStartMoments:
         def integrand(u: Floats, s: Floats, t: Floats) -> Floats:
             return earlier(s - u) * (later(t - u) - later(s - u)) @ to_channels
 
-        edges = np.unique(np.concatenate([mu.edges for mu, _ in self._sources]))
-        edges = edges[edges < s.max()]
-        edges = np.append(edges[:: 1 + len(edges) // _MOST_PANELS], s.max())
+        edges = self._parents_edges(float(s.max()))
         parents = fit_measure(cumulative, edges, _PARENTS_AIM, 0.0, _ROOM + len(edges) // 4)
         pairs, back = np.unique([s, t], axis=1, return_inverse=True)
         knots = np.hstack(list(pairs[..., None] - mesh.edges)).clip(0, pairs[0, :, None])
@@ -180,8 +190,8 @@ def _adapted(
     edges = campbell.starting_edges(offspring, times, stationary=stationary)
     if len(s) > _PROBES or not np.array_equal(s, t):
         # The probes are cheap. They leave little to refine, and that little is seldom worth it.
-        edges = adapt(edges, lambda edges: attempt(edges, probes, probes), aim, most).result[2]
-        aim *= 30
+        probed = adapt(edges, lambda edges: attempt(edges, probes, probes), aim, most)
+        edges, aim = probed.result[2], max(30 * aim, min(30 * probed.error, TOLERANCE))
     return adapt(edges, lambda edges: attempt(edges, s, t), aim, most)
 
 

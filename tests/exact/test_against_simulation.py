@@ -83,3 +83,36 @@ def test_moments_and_laws_agree_with_simulation(index):
 def test_a_baseline_that_is_two_percent_off_is_noticed():
     model = spread(1)
     assert scores(replace(model, baseline=3.06), model, seed=1).max() > MOST_Z
+
+
+def unsteady(index):
+    """The same models, with a baseline that varies and, where it can be had, a history."""
+    steady, generator = spread(index), np.random.default_rng([index, 1])
+    season = {"period": 0.8, "cos": [0.9, 0.2], "sin": [-0.4]}
+    if steady.immigration.stationary:
+        return replace(steady, season=season)
+    options = {
+        "trend": -0.5,
+        "season": season,
+        "exposure": {"times": [0, 0.5, 1.25], "values": [1, 0, 2.5]},
+        "baseline_cv": 0.5,
+    }
+    keys = {key: value for key, value in options.items() if generator.random() < 0.7}
+    if steady.offspring.recursive:
+        keys["history"] = {"times": [-0.7, -0.13, 0], "claims": [3, 0.5, 1]}
+        if steady.offspring.own.law != "constant":
+            keys["history"]["branching"] = [0.9, 0, 2]
+    return replace(steady, year=0.9, **keys)
+
+
+@pytest.mark.parametrize(
+    "index", [pytest.param(k, marks=[pytest.mark.slow] * (k >= 6)) for k in range(24)]
+)
+def test_a_varying_baseline_and_a_history_agree_with_simulation(index):
+    model = unsteady(index)
+    assert scores(model, model, seed=index).max() < MOST_Z
+
+
+def test_a_year_of_another_length_is_noticed():
+    model = replace(spread(1), start="empty", baseline_cv=0.5)
+    assert scores(replace(model, year=1.3), model, seed=1).max() > MOST_Z
