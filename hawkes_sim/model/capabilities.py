@@ -89,6 +89,15 @@ def _markov_for_ruin(model: Model) -> str | None:
     return None
 
 
+def _constant_baseline(model: Model) -> str | None:
+    if keys := [key for key in model.immigration.unsteady_keys if key != "history"]:
+        return (
+            f"exact ruin at an infinite horizon needs a constant baseline, but this model has "
+            f"{' and '.join(keys)}. Give a finite horizon"
+        )
+    return None
+
+
 def _tabulated_chain(model: Model) -> str | None:
     offspring = model.offspring
     if not model.payment.immigrants:
@@ -222,6 +231,9 @@ VECTOR_CHAIN = Capability("the quicker kernel of `simulate`", (_markov, _tabulat
 WHOLE_CLUSTERS = Capability("simulation of whole clusters", (_whole_clusters,))
 EXACT_LAWS = Capability("exact moments and laws")
 EXACT_RUIN = Capability("exact ruin", (_markov_for_ruin,))
+EXACT_RUIN_FOREVER = Capability(
+    "exact ruin at an infinite horizon", (_markov_for_ruin, _constant_baseline)
+)
 
 ANY_CLAIMS = Capability("`plain` estimates", (_claims,))
 TILTING = Capability("`tilting`", (_claims, _light_tails()))
@@ -252,6 +264,8 @@ SECTIONS = {
         MARKOV_CHAIN,
         WHOLE_CLUSTERS,
         EXACT_LAWS,
+        EXACT_RUIN,
+        EXACT_RUIN_FOREVER,
     ),
     "Estimators of an upper tail or of ruin": (ANY_CLAIMS, TILTING, CONDITIONAL, MIXTURE),
     "Studies of a limit, and its functions in `hs.limits`": (

@@ -2,7 +2,7 @@
 
 There are two methods. ``extrapolation`` sweeps over time on a lattice, for any premium curve.
 ``double_transform`` inverts the Laplace transform in the capital and the horizon, for a constant
-premium, and its cost grows with neither. Each group of capitals gets the cheaper one.
+premium and baseline, and its cost grows with neither. Each group of capitals gets the cheaper one.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hawkes_sim.errors import AccuracyError
+from hawkes_sim.exact.finiteness import claims_by
 from hawkes_sim.exact.lattice import positive_median
 from hawkes_sim.exact.ruin.double_transform import DoubleTransform
 from hawkes_sim.exact.ruin.extrapolation import Extrapolation
@@ -36,10 +37,10 @@ _Plan = Extrapolation | DoubleTransform
 def _known(model: Model, capitals: Floats, premium: Premium) -> Floats:
     """log ψ where it is 0 or 1 outright, and NaN elsewhere."""
     logs = np.full(capitals.shape, math.nan)
-    if not (premium.horizon and model.cluster_size):
+    if not claims_by(model, premium.horizon):
         logs[:] = -math.inf
     elif math.isinf(premium.horizon):
-        claimed = model.immigration.rate * model.cluster_size * model.payment.moment(1)
+        claimed = model.immigration.baseline * model.cluster_size * model.payment.moment(1)
         logs[:] = 0.0 if claimed >= (premium.rate or 0.0) else math.nan
     return np.where(capitals < 0, 0.0, np.where(np.isinf(capitals), -math.inf, logs))
 
@@ -47,6 +48,8 @@ def _known(model: Model, capitals: Floats, premium: Premium) -> Floats:
 def _methods(model: Model, premium: Premium) -> list[type[_Plan]]:
     if math.isinf(premium.horizon):
         return [DoubleTransform]
+    if not capabilities.EXACT_RUIN_FOREVER.serves(model):
+        return [Extrapolation]
     # With no premium, atoms make ψ jump, and an inversion would give the middle of a jump.
     atoms = model.payment.law.atoms_between(0, math.inf)
     continuous = premium.rate or not (np.ptp(premium.knots) or (atoms and atoms[0].size))
@@ -57,7 +60,8 @@ def _plans(
     model: Model, capitals: Floats, premium: Premium, tolerance: float, methods: list[type[_Plan]]
 ) -> list[tuple[NDArray[np.intp], _Plan]]:
     """Groups of capitals, from the largest down, each with its plan."""
-    capabilities.EXACT_RUIN.require(model)
+    forever = math.isinf(premium.horizon)
+    (capabilities.EXACT_RUIN_FOREVER if forever else capabilities.EXACT_RUIN).require(model)
     left = np.flatnonzero(np.isnan(_known(model, capitals, premium)))
     plans: list[tuple[NDArray[np.intp], _Plan]] = []
     if left.size and capitals[left].max() > _FARTHEST * positive_median(model.payment.law):
@@ -101,7 +105,7 @@ def solve(
     machine. If it runs out, the errors are above the tolerance, and the caller must judge them.
 
     Raises:
-        NotApplicableError: The model has no Markov chain.
+        NotApplicableError: The model has no Markov chain, or its baseline varies for ever.
         AccuracyError: The cost is above ``most_seconds`` from the start.
     """
     capitals = _with_first_premium(capitals, premium)

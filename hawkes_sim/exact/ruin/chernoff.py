@@ -16,15 +16,20 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from hawkes_sim.errors import AccuracyError
+from hawkes_sim.exact.first_claims import mixed_over_years, smooth_edges, years
 from hawkes_sim.exact.lattice import positive_median
 from hawkes_sim.exact.ruin.truncated_chain import TruncatedChain, branching_law, initial_law, rule
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.model import replace
 from hawkes_sim.model.premium import Premium
 from hawkes_sim.numerics.quadrature import ladder
 
 WIDENING = 1.4
 """Each widening multiplies the cut-offs by this. Less would check them less surely."""
+_MOST_YEARS = 1000  # It bounds the memory of planning, to some hundreds of megabytes.
+_MOST_TIMES = 64  # Added for a varying baseline. The time of planning grows with them.
 
 
 class _Points(NamedTuple):
@@ -78,24 +83,43 @@ class Chernoff:
         horizon, rate = premium.horizon, premium.rate or 0.0
         _, mean, variance = (float(each[0]) for each in self.claims.tilted(np.zeros(1)))
         if math.isinf(horizon):
-            size, self.rate = 1 / (1 - model.offspring.mean), model.immigration.rate
+            size, self.rate = 1 / (1 - model.offspring.mean), model.immigration.baseline
             drift = rate - self.rate * model.cluster_size * model.payment.moment(1)
             spread = self.rate * size**3 * (variance + mean**2) / drift
             horizon = 20 * ((top + spread) / drift + size / (self.decay or math.inf))
-        self.rate = model.immigration.integral(horizon) / horizon
+        immigration, self._years = model.immigration, years(model.immigration, horizon)
+        if len(self._years) > _MOST_YEARS + 1:
+            raise AccuracyError(
+                f"with baseline_cv, exact ruin reaches {_MOST_YEARS:,} years, and the horizon is "
+                f"{len(self._years) - 1:,} of them. Check `year`, or simulate"
+            )
+        self.rate = immigration.integral(horizon) / horizon
         self.horizon = horizon
         born = -math.expm1(-self.decay * horizon) or 1.0
         self.own = _capped(branching_law(model), (10 + 2 * cap / mean) / born)
         early = min(horizon / 1000, 0.1 / (self.decay or 1e-300))
         self.times = np.union1d(np.linspace(0, horizon, 33), ladder(early, horizon / 8, 1.5))
+        if immigration.varies:  # The bound can peak just after each rise of the baseline.
+            edges = smooth_edges(immigration, horizon)
+            count = min(2 * len(edges), _MOST_TIMES)
+            chosen = np.linspace(0, len(edges) - 1, count - 1)
+            self.times = np.union1d(self.times, np.interp(chosen, np.arange(len(edges)), edges))
         self.earned = premium(self.times * (1 - 1e-9)) - premium(self.times[:1])
 
     @cached_property
     def _start(self) -> _Points:
         """The law of Z at time 0, far enough out for any tilt that leaves a solve affordable."""
-        law, states = np.ones(1), 256
-        while self.model.immigration.stationary and law[-1] > 1e-40 and states <= 1024:
-            law, states = initial_law(self.model, states), 4 * states
+        law, states, model = np.ones(1), 256, self.model
+        if past := model.immigration.past:
+            law = initial_law(model, states + 3 * int(past.pending()))
+        if model.immigration.stationary and (season := model.immigration.season):
+            # A constant baseline that leaves as many unborn on average is close enough.
+            memory = self.decay * (1 - model.offspring.mean) * season.period / (2 * np.pi) or 1.0
+            gains = memory / (memory + 1j * np.arange(len(season.fourier)))
+            baseline = model.baseline * max((season.fourier @ gains).real, 1e-12)
+            model = replace(model, baseline=baseline, trend=None, season=None, exposure=None)
+        while model.immigration.stationary and law[-1] > 1e-40 and states <= 1024:
+            law, states = initial_law(model, states), 4 * states
         kept = np.flatnonzero(law > 1e-300)
         return _Points(kept.astype(float), np.log(law[kept]))
 
@@ -120,14 +144,30 @@ class Chernoff:
             y[i + 1] = y[i] + step * (gain - y[i]) * scipy.special.exprel(slope)
         return np.maximum(y, 1e-12 - 1)
 
+    @cached_property
+    def _immigrants(self) -> Floats:
+        """[time, step of age, year]: the mean number of immigrants that are then of that age."""
+        born = (self.times[:, None] - self.times)[..., None].clip(0)
+        ends = self.model.immigration.integral(self._years)
+        counts = np.clip(self.model.immigration.integral(born), ends[:-1], ends[1:])
+        return -np.diff(counts, axis=1)
+
+    def _by_year(self, gains: Floats) -> Floats:
+        """[time, θ, year]: each year's part of the exponent, at a factor of 1."""
+        means = np.minimum(np.nan_to_num((gains[1:] + gains[:-1]) / 2, nan=np.inf), 1e200)
+        return means.T @ self._immigrants
+
     def exponents(self, theta: Floats) -> Floats:
         """log E exp(θ·(S(t) − premium by t)), by time and θ."""
         with np.errstate(all="ignore"):
             y = self._child_gains(theta)
             gains = self._immigrant(theta, y).gain
-            steps = np.diff(self.times)[:, None] * (gains[1:] + gains[:-1]) / 2
             logs = self._start.tilted(np.log1p(y))[0] - self.earned[:, None] * theta
-            logs[1:] += self.rate * np.cumsum(steps, axis=0)
+            if self.model.immigration.varies or self.model.immigration.cv:
+                logs += mixed_over_years(self.model.immigration, self._by_year(gains))
+            else:
+                steps = np.diff(self.times)[:, None] * (gains[1:] + gains[:-1]) / 2
+                logs[1:] += self.rate * np.cumsum(steps, axis=0)
         return np.where(np.isnan(logs), math.inf, logs)
 
     @cached_property
@@ -171,6 +211,22 @@ class Chernoff:
         down = np.maximum(down, -index * np.log1p(rises / max(self.top, self.scale)))
         return float(rises[np.minimum(up, 0) + down < math.log(chance)].min(initial=most))
 
+    def _tilted_rates(self, theta: Floats, ages: Floats) -> Floats:
+        """The baseline in each step up to the last of these times, the steps being those of age.
+
+        Under the tilt a year's factor has the mean 1/(1 − cΛ). It is taken a deviation above that.
+        """
+        immigration, times = self.model.immigration, ages[-1] - ages[::-1]
+        if not (immigration.varies or immigration.cv):
+            return np.full(len(times) - 1, self.rate)
+        with np.errstate(all="ignore"):
+            gains = self._immigrant(theta, self._child_gains(theta)).gain
+            logs = self._by_year(gains)[len(ages) - 1, 0]
+        factors = (1 + immigration.cv) / np.maximum(1 - immigration.cv**2 * logs, 0.01)
+        year = np.searchsorted(self._years[1:-1], (times[1:] + times[:-1]) / 2)
+        means = np.maximum(np.diff(immigration.integral(times)), 0)
+        return factors[year] * means / np.maximum(np.diff(times), 1e-300)
+
     @cached_property
     def _tilted_course(self) -> tuple[Floats, Floats, float, float]:
         """Under the tilt: the mean and the variance of Z up to the likeliest time of ruin, the mean
@@ -186,9 +242,9 @@ class Chernoff:
             y = self._child_gains(theta)[: len(times)][::-1, 0]
         child, immigrant = self._parent(theta, y), self._immigrant(theta, y)
         _, means, variances = (list(each) for each in self._start.tilted(np.log1p(y[:1])))
-        claims = 0.0
+        claims, rates = 0.0, self._tilted_rates(theta, times)
         for i, step in enumerate(np.diff(times)[::-1], 1):
-            first, k = self.rate * (1 + immigrant.gain[i]), (1 + y[i]) * immigrant.mean[i]
+            first, k = rates[i - 1] * (1 + immigrant.gain[i]), (1 + y[i]) * immigrant.mean[i]
             births, c = self.decay * (1 + child.gain[i]) / (1 + y[i]), (1 + y[i]) * child.mean[i]
             pairs = (1 + y[i]) ** 2 * np.array([immigrant.variance[i], child.variance[i]])
             slope = min(births * (c - 1) * step, 5.0)
@@ -230,13 +286,16 @@ class Chernoff:
             self.model, states, min(math.ceil((band + 2) * factor**0.6), states + 1)
         )
 
-    def growth(self, theta: float, states: int) -> float:
-        """A bound on the rate at which the truncated chain's transform grows under a tilt."""
+    def growth(self, theta: float, states: int, factor: float) -> float:
+        """A bound on the rate at which the truncated chain's transform grows under a tilt.
+
+        It is for the mean baseline, times this factor.
+        """
         y = np.append(0, np.geomspace(1e-3, 1e3, 60))
         with np.errstate(all="ignore"):
             first, child = self._immigrant(np.array(theta), y), self._parent(np.array(theta), y)
             births = self.decay * (states - 1) * np.maximum(child.gain - y, 0) / (1 + y)
-            return max(float(np.nanmin(self.rate * first.gain + births)), 0.0)
+            return max(float(np.nanmin(factor * self.rate * first.gain + births)), 0.0)
 
 
 chernoff = lru_cache(maxsize=16)(Chernoff)

@@ -57,7 +57,7 @@ def _long_run(model: Model, theta: float) -> float:
             break
         if value - s < 1e-12 * s:
             first = model.offspring.tilted(theta * model.payment.immigrants, math.log(s))
-            return model.immigration.rate * math.expm1(first.log_transform)
+            return model.immigration.baseline * math.expm1(first.log_transform)
         s += (value - s) / (1 - slope)
     return math.inf
 

@@ -17,7 +17,9 @@ from functools import cached_property
 
 import numpy as np
 
+from hawkes_sim.exact.first_claims import mixed_over_years
 from hawkes_sim.exact.lattice import common_unit, density_breaks, positive_median
+from hawkes_sim.exact.ruin import time_steps
 from hawkes_sim.exact.ruin.chernoff import WIDENING, Chernoff, chernoff
 from hawkes_sim.exact.ruin.lattice_claims import Part
 from hawkes_sim.exact.ruin.premium_shape import premium_shape
@@ -30,6 +32,7 @@ from hawkes_sim.exact.ruin.solution import (
     relative_gap,
 )
 from hawkes_sim.exact.ruin.sweep import Lattice, sweep
+from hawkes_sim.exact.ruin.year_factors import CONSTANT, YearFactors, year_factors
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.premium import Premium
@@ -38,6 +41,8 @@ from hawkes_sim.numerics.quadrature import Array
 _CELLS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 """Cells to a coarse length at each level: Bulirsch's sequence, which grows slowly but is stable."""
 _MOST_PHASES = 12
+_FACTORS_SHARE = 0.1
+"""Of the tolerance, for the years' factors. Their error falls fast, so a small share is cheap."""
 
 
 def _lagrange(nodes: Floats, at: Floats) -> Floats:
@@ -79,6 +84,7 @@ class Extrapolation:
             each.discrete or each.support[0] >= self.most for _, each in law.components
         )
         self.rough = bool(self.atoms.size or density_breaks(law).size or not smooth)
+        self.rough |= bool(np.any(model.immigration.steps[0][1:] < premium.horizon))
 
     def _reach(self, widenings: int) -> float:
         return self.reach * WIDENING ** (widenings / 2)
@@ -115,16 +121,20 @@ class Extrapolation:
             length = min(length, max(float(high - low), length / 4))
         if law.mgf_radius == 0:  # Far out in a heavy tail, the small claims need no resolving.
             length = max(length, self.reach / 2**12)
+        if self.rise > length / 4:  # Checks that were a season apart would always miss its peak.
+            scale = time_steps.time_scale(self.model.immigration)
+            length = min(length, self.rise * min(scale / self.premium.horizon, 4))
         return self.rise / math.ceil(self.rise / length) if self.rise > length / 4 else length
 
     @cached_property
     def _atoms_matter(self) -> bool:
         """Whether paths with no claim but atoms are likely enough to roughen ψ."""
-        law, immigrants = self.model.payment.law, self.model.immigration.integral
+        law, immigration = self.model.payment.law, self.model.immigration
         if self.atomic or not self.atoms.size:
             return self.atomic
         others = sum(share for share, each in law.components if not each.discrete)
-        log_none = -others * self.model.payment.immigrants * immigrants(self.premium.horizon)
+        means = np.diff(immigration.integral(immigration.years(self.premium.horizon)))
+        log_none = mixed_over_years(immigration, -others * self.model.payment.immigrants * means)
         log_ruin = float(self._bound(0).log_bound(np.array(self.top)))
         # They are found to an absolute 1e-13 or so. Only a jump is worth a refusal.
         visible = self.flats.size or log_ruin + math.log(self.tolerance) > -24
@@ -166,23 +176,37 @@ class Extrapolation:
             return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
         return np.array([0.5 * self.slow]), np.ones(1)
 
+    def _year_factors(self, widenings: int) -> YearFactors:
+        immigration = self.model.immigration
+        if not immigration.cv:
+            return CONSTANT
+        means = np.diff(immigration.integral(immigration.years(self.premium.horizon)))
+        # Chernoff's bound overstates ψ. Each widening allows for more of that.
+        log_ruin = float(self._bound(0).log_bound(np.array(self.top))) - 3 - 2.5 * widenings
+        error = _FACTORS_SHARE * self.tolerance / len(means)
+        return year_factors(immigration.cv, means.max(), error, math.exp(math.floor(log_ruin)))
+
     def _lattices(self, level: int, widenings: int) -> list[Lattice]:
         """The sweeps of one level."""
         if widenings not in self._cut_offs:
             bound, reach = self._bound(widenings), self._reach(widenings)
             chain = bound.chain(self.tolerance / 10, widenings)
             tilt = float(self._tilts(self.capitals, widenings).min())
-            growth = bound.growth(max(tilt, bound.tilt / 2), chain.states) * self.premium.horizon
+            factors = self._year_factors(widenings)
+            growth = bound.growth(max(tilt, bound.tilt / 2), chain.states, factors.values[-1])
+            growth *= self.premium.horizon
             step = self.premium.horizon / (2 + growth + math.sqrt(bound.claim_count))
             # Equal steps, where they are stable, leave only the cut-offs to differ.
             narrower = self._cut_offs.get(widenings - 1)
             if narrower and narrower.longest_step * growth < 1.5 * self.premium.horizon:
                 step = narrower.longest_step
-            self._cut_offs[widenings] = Lattice(chain, 0.0, 0.0, reach, tilt, step)
+            self._cut_offs[widenings] = Lattice(chain, 0.0, 0.0, reach, tilt, step, factors=factors)
         base, span = self._cut_offs[widenings], self._length / _CELLS[level]
         # Time steps have order 5, so on the finest lattices they need not keep pace with the span.
         pace = _CELLS[level] if self._exact else min(_CELLS[level], 4 * _CELLS[level] ** 0.5)
-        base = base._replace(longest_step=base.longest_step * 2 / pace)
+        if time_steps.halved(self.model):  # Fast delays lower the order of Magnus's method.
+            pace = _CELLS[level]
+        base = base._replace(longest_step=base.longest_step * 2 / pace, pace=pace)
         base = base._replace(averaged=self.slow and not self._dithered)
         shared = [base._replace(span=span, phase=phase) for phase in self._phases(span)[0]]
         if not (self._unit or (self._atoms_matter and self.flats.size and not self.atomic)):
@@ -270,6 +294,7 @@ class Extrapolation:
                 share *= -1 if self._unit else 0
             total, change = total + share * value, change + share * moved
         errors = np.abs(3 * error / total) + np.abs(change / total)
+        errors += bool(self.model.immigration.cv) * _FACTORS_SHARE * self.tolerance
         return np.log(total) - tilt * self.capitals, errors
 
     def solve(self, budget: Budget) -> Solution:

@@ -33,10 +33,11 @@ def ruin_probability(
     """ψ = P(S(t) > capital + premium earned by t, at some t ≤ horizon), with no Monte Carlo noise.
 
     Args:
-        model: Poisson arrivals, or Hawkes clusters with exponential delays, with any claims.
+        model: Poisson arrivals, or Hawkes clusters with exponential delays, with any claims,
+            baseline and history.
         capital: An amount, or an array of them. Many cost little more than the largest alone.
         premium: A rate, or a function that gives the premium earned by each time.
-        horizon: A time. With a rate it may be ``math.inf``.
+        horizon: A time. With a rate and a constant baseline it may be ``math.inf``.
         tolerance: The estimated relative error to reach, or else raise ``AccuracyError``.
         most_seconds: What would take longer than this, by estimate, is refused at once.
         return_error: Also return the estimated absolute error.
@@ -135,7 +136,7 @@ def required_capital(
     Args:
         model: As for ``ruin_probability``.
         premium: A rate, or a function that gives the premium earned by each time.
-        horizon: A time. With a rate it may be ``math.inf``.
+        horizon: A time. With a rate and a constant baseline it may be ``math.inf``.
         p: A confidence level such as 0.995, or an array of them.
         tolerance: The estimated relative error of the ruin probability at that capital.
         most_seconds: The limit on each of the few solves that the search takes.

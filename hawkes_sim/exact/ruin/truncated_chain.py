@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from hawkes_sim.model import Model, counts
+from hawkes_sim.model.baseline_factors import Season
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.laws.cells import cells, density_rule
 from hawkes_sim.numerics.quadrature import Array, gauss_on, ladder
@@ -93,25 +94,67 @@ def offspring_terms(model: Model, size: int) -> Floats:
     return np.append(both[: size - 1], both[size - 1 :].sum())
 
 
-@lru_cache(maxsize=16)
-def initial_law(model: Model, states: int) -> Floats:
-    """The law of Z at time 0. The last state holds all from there on.
-
-    The stationary law is compound Poisson (see ``model.unborn``), so Panjer's recursion gives it.
-    """
+def _stationary_batches(model: Model, size: int) -> tuple[Floats, float, float]:
+    """For n = 1, ..., size, n times the mean number of clusters with n unborn, over a load; that
+    load; and the log chance of no such cluster."""
     offspring = model.offspring
-    if not (model.immigration.stationary and offspring.mean and offspring.decay):
-        return np.eye(1, states)[0]
-    size, load = 2 * states, model.immigration.rate / offspring.decay
+    load = model.immigration.rate / (offspring.decay or 1)
     tails = np.cumsum(offspring_terms(model, size + 1)[:0:-1])[::-1]
     ends: Floats = -np.power(0.5, np.arange(50.0))
     y, weights = (each.ravel() for each in gauss_on(ends, ends / 2, 12))
     own = offspring.own_transform(y, bounded=True)
     ratio = offspring.effect(0 * y, y, 0 * y, own).real / y
-    log_scale = -load * float(weights @ (ratio / (1 - ratio)))
-    batches, terms = np.zeros(size), np.eye(1, size)[0]
+    batches = np.zeros(size)
     for n in range(size - 1):
         batches[n] = (tails[n] + tails[n:0:-1] @ batches[:n]) / (1 - tails[0])
+    return batches, load, -load * float(weights @ (ratio / (1 - ratio)))
+
+
+def _periodic_batches(model: Model, season: Season, size: int) -> tuple[Floats, float, float]:
+    """The same when a season has always run.
+
+    One cluster's number of unborn is a chain with a generator Q, which starts from the law p of the
+    immigrant's children. A harmonic exp(iωt) of the baseline leaves p·(iω − Q)⁻¹ at time 0.
+    """
+    terms, n = offspring_terms(model, size + 1), np.arange(1, size + 1)
+    beyond = np.cumsum(terms[::-1])[::-1]
+    band = max(np.count_nonzero(beyond > 1e-60), 2)
+    # LAPACK's band storage: a spare row, then Q[i, j] for j − i from band − 2 down to −1.
+    children = np.arange(band - 1, -1, -1)[:, None]
+    parents = n + 1 - children
+    rates = terms[children] * parents * ((parents > 0) & (parents <= size))
+    rates[:-1, -1] = (beyond[children] * parents)[:-1, -1]
+    rates[-2] -= n
+    decay, total = model.offspring.decay or 1, np.zeros(size)
+    for k, coefficient in enumerate(season.fourier):
+        matrix = np.vstack([0 * n, -rates]).astype(complex)
+        matrix[-2] += 2j * np.pi * k / (season.period * decay)
+        factors, pivots, _ = scipy.linalg.lapack.zgbtrf(matrix, 1, band - 2)
+        found, _ = scipy.linalg.lapack.zgbtrs(factors, 1, band - 2, terms[1:] + 0j, pivots, trans=1)
+        total += (coefficient * found).real
+    total, load = np.maximum(total, 0), model.baseline / decay
+    return n * total, load, -load * total.sum()
+
+
+@lru_cache(maxsize=16)
+def initial_law(model: Model, states: int) -> Floats:
+    """The law of Z at time 0. The last state holds all from there on.
+
+    After a history it is Poisson. After a stationary start it is compound Poisson (see
+    ``model.unborn``), so Panjer's recursion gives it.
+    """
+    offspring, past, season = model.offspring, model.immigration.past, model.immigration.season
+    if past:
+        z, mean = np.arange(states), past.pending()
+        terms = np.exp(scipy.special.xlogy(z, mean) - mean - scipy.special.gammaln(z + 1))
+        return np.append(terms[:-1], poisson_terms(mean, states - 1, states))
+    if not (model.immigration.stationary and offspring.mean and offspring.decay):
+        return np.eye(1, states)[0]
+    size, terms = 2 * states, np.eye(1, 2 * states)[0]
+    batches, load, log_scale = (
+        _periodic_batches(model, season, size) if season else _stationary_batches(model, size)
+    )
+    for n in range(size - 1):
         terms[n + 1] = load / (n + 1) * (batches[n::-1] @ terms[: n + 1])
         if terms[n + 1] > 1e100:
             terms, log_scale = terms / 1e100, log_scale + math.log(1e100)

@@ -67,7 +67,7 @@ class RuinTransform:
 
     def __init__(self, chain: TruncatedChain, rate: float, kills: Array, rtol: float) -> None:
         self.chain, self.rate, self.kills = chain, rate, kills
-        nu = chain.model.immigration.rate
+        nu = chain.model.immigration.baseline
         self.rates = nu, nu * chain.model.payment.immigrants, chain.decay
         entries = len(kills) * (chain.states * (chain.band + 6) + 50) + 5000 * (
             chain.driven_terms - 1

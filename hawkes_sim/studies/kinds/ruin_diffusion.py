@@ -10,7 +10,7 @@ from hawkes_sim import exact, limits
 from hawkes_sim.errors import InputError
 from hawkes_sim.estimate import Estimate
 from hawkes_sim.model import Model, capabilities
-from hawkes_sim.model.model import replace
+from hawkes_sim.model.model import per_unit_baseline, replace
 from hawkes_sim.model.schema import NonNegative, Positive, Probability
 from hawkes_sim.studies.analysis import Analysis, Row, attempt
 from hawkes_sim.studies.figures.charts import Panel, Series, spread
@@ -65,8 +65,8 @@ class RuinDiffusion(Study):
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
         capabilities.GAUSSIAN_LIMIT.require(model)
-        require_claims_by(model, self.horizon)
-        self._require_reach(replace(model, baseline=1))
+        require_claims_by(per_unit_baseline(model), self.horizon)
+        self._require_reach(per_unit_baseline(model))
         found: dict[Hashable, Experiment] = {}
         for baseline in self.baselines:
             found[baseline] = paths = self._experiment(replace(model, baseline=baseline))
