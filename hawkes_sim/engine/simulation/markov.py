@@ -268,7 +268,9 @@ def _advance_varying(
 ) -> tuple[bool, int]:  # fmt: skip
     """``_advance`` under a time change. A step that is not taken has used none of its draws."""
     state, times, opening = states[0], setup.times, 0.0 - premium[0]
-    state.listed, late, i = 0, np.int64(0), np.int64(BATCH)
+    # Not a literal, for which Numba would compile the callees once more.
+    zero: Any = np.int64(0)
+    state.listed, late, i = 0, zero, zero + BATCH
     if state.next == 0:
         late = (1 << setup.width) - 1
         for each in range(LANES):
@@ -286,7 +288,7 @@ def _advance_varying(
                 if ended:
                     _begin(state, lane, times[0], opening, unborn, lanes)
                     lanes[HAZARD, lane] = exponential(own) if setup.decay else np.inf
-                    begin_year(own, change, calendars, lanes, lane, np.int64(0))
+                    begin_year(own, change, calendars, lanes, lane, zero)
                 elif turn < due:
                     turn_calendar(own, change, calendars, lanes, lane)
                 if state.path[lane] >= 0:
@@ -301,4 +303,4 @@ def _advance_varying(
         if batches == _BATCHES_A_CALL or 0 < events.time.size < state.listed + BATCH:
             return False, state.listed
         _refill(stream, setup, draws, False)
-        i, batches = np.int64(0), batches + 1
+        i, batches = zero, batches + 1
