@@ -145,3 +145,28 @@ LATE = {
 def test_what_could_not_be_analysed_is_refused_before_simulating(study, changes, message):
     with pytest.raises(hs.HawkesError, match=message):
         design(study, reference.mapping("exponential") | changes)
+
+
+UNSTEADY = reference.mapping("exponential") | {
+    "season": {"period": 0.5, "cos": [1]},
+    "exposure": {"times": [0, 0.3], "values": [0, 1.5]},
+    "history": {"times": [-0.2, 0, 0, 0]},
+}
+
+
+def test_a_history_adds_to_the_scaled_moments_but_not_to_their_limit():
+    result = run(FCLT | {"times": [0.2, 0.5]}, UNSTEADY)
+    assert (result.check, result.verdict) == ("ok", "supported")
+    assert headline(result)["rate"] == pytest.approx(-0.5, abs=0.05)
+    for quantity in ("mean", "variance"):
+        small, large = rows(result, quantity)
+        assert small["limit"] == large["limit"] < large["exact"]
+        excess = 10 * (large["exact"] - large["limit"])
+        assert small["exact"] - small["limit"] == pytest.approx(excess, rel=1e-5)
+
+
+def test_ruin_tends_to_the_limit_with_a_varying_baseline_and_a_history():
+    result = run(RUIN, UNSTEADY)
+    small, _, large, _ = rows(result, "ruin_probability")
+    assert result.check == "ok"
+    assert abs(large["exact"] - large["limit"]) < abs(small["exact"] - small["limit"]) / 2
