@@ -81,7 +81,7 @@ def smooth_edges(immigration: Immigration, horizon: float) -> Floats:
     return np.unique(np.minimum(np.concatenate(edges), horizon))
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def first_claims(immigration: Immigration, horizon: float, *, fine: bool) -> FirstClaims:
     """The measures on (0, horizon]; or cruder ones, whose difference shows the error."""
     if not fine:

@@ -29,6 +29,14 @@ def _first_claims(model: Model, s: Floats, *, slope: bool) -> Floats:
     return np.array(counted * immigration.intensity(np.nextafter(s, 0)) + born)
 
 
+def _stationary_count(model: Model, s: Floats, *, slope: bool) -> Floats:
+    """E N(s) at a constant baseline, or its slope, with a season too."""
+    if slope and model.immigration.season:
+        rates = periodic_rates(model.immigration, model.offspring, fine=True)
+        return np.array(rates.rate(rates.paid, s))
+    return np.array(model.immigration.rate * model.cluster_size * (np.ones_like(s) if slope else s))
+
+
 def _between_years(model: Model, s: Floats, t: Floats, *, slope: bool) -> Floats:
     """What the years' factors add to a second moment, where only first claims can have come."""
     immigration, size = model.immigration, model.payment.immigrants * model.payment.moment(1)
@@ -48,23 +56,12 @@ def _moment(
 ) -> tuple[Floats, Floats]:
     """A moment of the count, or a second moment of the total, with its absolute error."""
     immigration, second = model.immigration, moment in campbell.SECOND
-    slope, steady = (
-        moment not in (campbell.count, campbell.covariance),
-        not immigration.unsteady_keys,
-    )
+    slope = moment not in (campbell.count, campbell.covariance)
+    steady = not immigration.unsteady_keys
     values = _first_claims(model, s, slope=slope)
     clustered = followers_by(model, t) & ((values > 0) | followers_by(model, s))
-    if immigration.stationary and steady and not second:
-        values = np.array(immigration.rate * model.cluster_size * (np.ones_like(s) if slope else s))
-        clustered = np.zeros_like(clustered)
-    elif (
-        immigration.stationary
-        and model.offspring.mean
-        and not steady
-        and moment is campbell.count_slope
-    ):
-        rates = periodic_rates(immigration, model.offspring, fine=True)
-        values, clustered = np.array(rates.rate(rates.paid, s)), np.zeros_like(clustered)
+    if immigration.stationary and model.offspring.mean and not second and (steady or slope):
+        values, clustered = _stationary_count(model, s, slope=slope), np.zeros_like(clustered)
     size = model.payment.moment(2) if second else 1.0
     many = followers_by(model, s) & (not model.offspring.finite_in_window(1 + second))
     infinite = many | (math.isinf(size) & (clustered | (values > 0)))

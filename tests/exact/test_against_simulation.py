@@ -89,8 +89,8 @@ def unsteady(index):
     """The same models, with a baseline that varies and, where it can be had, a history."""
     steady, generator = spread(index), np.random.default_rng([index, 1])
     season = {"period": 0.8, "cos": [0.9, 0.2], "sin": [-0.4]}
-    if steady.immigration.stationary:
-        return replace(steady, season=season)
+    if index % 4 == 3:
+        return replace(steady, season=season, start="stationary")
     options = {
         "trend": -0.5,
         "season": season,
@@ -102,11 +102,11 @@ def unsteady(index):
         keys["history"] = {"times": [-0.7, -0.13, 0], "claims": [3, 0.5, 1]}
         if steady.offspring.own.law != "constant":
             keys["history"]["branching"] = [0.9, 0, 2]
-    return replace(steady, year=0.9, **keys)
+    return replace(steady, start="empty", year=0.9, **keys)
 
 
 @pytest.mark.parametrize(
-    "index", [pytest.param(k, marks=[pytest.mark.slow] * (k >= 6)) for k in range(24)]
+    "index", [pytest.param(k, marks=[pytest.mark.slow] * (k >= 4)) for k in range(24)]
 )
 def test_a_varying_baseline_and_a_history_agree_with_simulation(index):
     model = unsteady(index)

@@ -352,8 +352,8 @@ class Extrapolation:
     def _change(self, best: list[Floats], found: list[Floats]) -> Floats:
         """What the extrapolated value may still change by. The last change can be small by luck.
 
-        A cluster that is quicker than a cell leaves a small error of order h, and so do kinks.
-        Up to three times the last change is then still to come.
+        A cluster that is quicker than a cell leaves a small error of order h, and so do kinks
+        and uneven time steps. Up to three times the last change is then still to come.
         """
         last, before = relative_gap(best[-1], best[-2]), relative_gap(best[-2], best[-3])
         if self._exact:
@@ -367,7 +367,8 @@ class Extrapolation:
             if atoms and not self._unit and self._bound(0).claim_count < 30:
                 change += 3 * atoms[1].max(initial=0) * relative_gap(found[-1], found[-2])
             return change if len(best) > 3 else np.full(len(last), math.inf)
-        if decay * self.premium.horizon * span > self.rise / 2 > 0:
+        quick = decay * self.premium.horizon * span > self.rise / 2 > 0
+        if quick or self.model.immigration.varies:
             return np.maximum(4 * last, before / 6)
         to_come = np.clip(last / np.maximum(before - last, 1e-300), 1.5, 4)
         return np.maximum(last * to_come, before / 20)
