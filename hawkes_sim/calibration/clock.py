@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_sim.calibration.units import DAYS, number
+from hawkes_sim.calibration.units import DAYS
 from hawkes_sim.errors import InputError
 from hawkes_sim.model.laws.base import Floats
 
@@ -86,7 +86,7 @@ class Clock:
     def show(self, t: float, *, last: bool = False) -> str:
         """The day that begins at this time, or with ``last`` ends at it; else the time itself."""
         if self.origin is None:
-            return f"time {number(t)}"
+            return f"time {t:.6g}"
         return str(as_dates(self.ordinals(t) - 1e-6 * last))
 
     def axis(self, t: Any) -> Floats:

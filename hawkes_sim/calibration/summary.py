@@ -43,7 +43,8 @@ def _joint(fit: Fit) -> Iterator[str]:
     arrivals, clock, tests = fit._arrivals, fit._sample.clock, fit.diagnostics
     terms, found = arrivals.terms, fit.estimates
     exposure = ", exposure" * arrivals.exposure.varies
-    yield f"  In the model: {terms.words}{exposure}. Its time 0 is {clock.show(arrivals.end)}."
+    date = f", as {clock.show(arrivals.end)} begins" if clock.origin else ""
+    yield f"  In the model: {terms.words}{exposure}. Its time 0 is the end of the list{date}."
     firsts = f"{'new clusters' if terms.delay else 'claims'} {per(clock.unit)} at time 0"
     wait = duration(found["memory"].value, clock.unit) if terms.delay else ""
     meanings = {
@@ -69,7 +70,8 @@ def _joint(fit: Fit) -> Iterator[str]:
         if clock.calendar_years:
             when = clock.dates(arrivals.end + peak).item().strftime("%d %B").lstrip("0")
         count = f"{terms.harmonics} harmonic{'s' * (terms.harmonics > 1)}"
-        yield f"  season, {count}: {low:.2g} to {high:.2g} times the mean, highest near {when}"
+        mean = f"{number(fit.model.baseline * factors.mean())} {per(clock.unit)}"
+        yield f"  season, {count}: {low:.2g} to {high:.2g} times its mean of {mean}; peak {when}"
     if history := fit.model.history:
         yield f"  history: the last {len(history.times):,} claims, whose followers are still due"
     yield (

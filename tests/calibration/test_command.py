@@ -81,6 +81,10 @@ def test_the_documented_python():
 
 @pytest.mark.usefixtures("_no_figure")
 class TestFiles:
+    @pytest.fixture(autouse=True)
+    def _no_backtest(self, monkeypatch):
+        monkeypatch.setattr("hawkes_sim.calibration.fit.run_backtest", lambda *_: (None, None))
+
     def test_another_spelling_and_order_give_the_same_model(self):
         calibrate(EXAMPLE)
         rows = [line.split(",") for line in EXAMPLE.read_text().splitlines()[2:]]

@@ -99,7 +99,8 @@ class Excitation:
     def _table(self) -> tuple[Floats, Floats, Floats]:
         """The lags, and the weight of earlier claims at each: from every claim, and the horizon."""
         times, weights, horizon = self._times, self._weights, self._horizon
-        least = max(self._gaps.min(where=self._gaps > 0, initial=horizon), 1e-13 * horizon) / 2
+        gaps = np.append(self._gaps, horizon - times[-1])
+        least = max(gaps.min(where=gaps > 0, initial=horizon), 1e-13 * horizon) / 2
         lags = least * np.exp(_SPACING * np.arange(math.log(horizon / least) // _SPACING + 3))
         large = times.size * lags.size > _MOST_DOUBLES
         table = np.zeros((times.size + 1, lags.size), np.float32 if large else float)

@@ -76,9 +76,10 @@ class ArrivalsFit:
         """The model's parameters, with the central 95% of their draws."""
         draws = forecast.draw_parameters(self.selection, _DRAWS, np.random.default_rng(0))
         best, drawn = self._reported(self.best), self._reported(draws)
-        return {
-            name: Interval(float(value), *np.quantile(drawn[name], [0.025, 0.975]).tolist())
-            for name, value in best.items()
+        ends = {name: np.quantile(drawn[name], [0.025, 0.975]).tolist() for name in best}
+        return {  # an estimate on its bound lies outside its draws
+            name: Interval(value, min(value, ends[name][0]), max(value, ends[name][1]))
+            for name, value in zip(best, map(float, best.values()), strict=True)
         }
 
     def _reported(self, values: forecast.Parameters) -> forecast.Parameters:

@@ -25,6 +25,9 @@ _ONE, _TWO = 3.94, 5.30
 _HARMONIC, _VARIANCE = 4.61, 2.71
 # About the 0.5% level, allowing for the search over times.
 _BREAK = 7.0
+# The first break costs this much more. Without it, a step takes the place of a true trend in some
+# 4% of simulated lists, and their growth is not carried on.
+_FIRST_BREAK = 2.5
 # Clusters that outlast this share of the window are seen too few times to be told from a drift
 # of the baseline. They cost as much again as a trend and a break would.
 _SLOW, _SLOWNESS = 0.1, _ONE + _BREAK
@@ -120,6 +123,7 @@ class _Search:
             + season * (terms.harmonics > 0)
             + _VARIANCE * terms.baseline_cv
             + _BREAK * len(terms.breaks)
+            + _FIRST_BREAK * bool(terms.breaks)
             + self.clustering * (terms.delay is not None)
         )
 

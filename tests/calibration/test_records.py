@@ -1,0 +1,107 @@
+import math
+
+import numpy as np
+import pytest
+
+from tests.calibration.lists import days_of, first_claims, fit, fit_days, flat, hawkes
+
+
+def to_monday(rng, dates):
+    return np.busday_offset(dates, 0, roll="forward")
+
+
+def to_first(span):
+    def move(rng, dates):
+        return np.where(rng.random(dates.size) < 0.15, dates.astype(f"M8[{span}]"), dates)
+
+    return move
+
+
+def told(result, words):
+    return any(words in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("heap", "words"),
+    [
+        (to_monday, "days of the week"),
+        (to_first("M"), "the first of the month"),
+        (to_first("Y"), "1 January"),
+        (lambda rng, dates: to_monday(rng, to_first("M")(rng, dates)), "first working day"),
+    ],
+)
+def test_heaps_do_not_pass_for_clustering(heap, words):
+    rng = np.random.default_rng(1)
+    dates = heap(rng, days_of(first_claims(rng, flat(500), 3)))
+    result = fit_days(dates, 3)
+    assert result.model.cluster is None
+    assert told(result, words)
+    assert told(result, "--no-heaping")
+    assert fit_days(dates, 3, heaping=False).model.cluster is not None
+    assert fit_days(rng.permutation(dates), 3).model == result.model
+
+
+def test_office_hours_do_not_pass_for_clustering():
+    rng = np.random.default_rng(2)
+    days = rng.integers(0, 700, 3000) + rng.uniform(9, 17, 3000) / 24
+    assert fit(days, 700, time_unit="days").model.cluster is None
+    assert fit(days, 700, time_unit="days", heaping=False).model.cluster is not None
+
+
+def test_true_clustering_survives_the_mending_of_heaps():
+    rng = np.random.default_rng(3)
+    result = fit_days(to_monday(rng, days_of(hawkes(rng, flat(200), 6))), 6)
+    assert result.estimates["branching"].low < 0.5 < result.estimates["branching"].high
+
+
+def test_one_catastrophe_on_the_first_of_a_month_is_no_heap():
+    dates = days_of(first_claims(np.random.default_rng(4), flat(100), 5))
+    result = fit_days(np.append(dates, np.full(200, np.datetime64("2003-03-01"))), 5)
+    assert not told(result, "heap")
+    assert result.model.cluster is not None
+
+
+def test_stray_early_rows_are_left_out_unless_they_are_to_be_kept():
+    rng = np.random.default_rng(5)
+    dates = days_of(np.append(rng.uniform(0, 4, 5), 4 + first_claims(rng, flat(150), 2)))
+    result = fit_days(dates, 6)
+    assert result.model.baseline == pytest.approx(150, abs=3 * math.sqrt(150 / 2))
+    assert "--start 2001-01-01 keeps them" in result.warnings[0]
+    kept = fit_days(dates, 6, trim="end")
+    assert kept._sample.times.size == result._sample.times.size + 5
+    assert any("leaves them out" in warning for warning in kept.warnings)
+
+
+@pytest.mark.parametrize(
+    "reported",
+    [
+        lambda rng, t: t + rng.exponential(2, t.size) < 10,
+        lambda rng, t: t + rng.gamma(2, 0.4, t.size) < 10,
+        lambda rng, t: rng.random(t.size) < np.array([1] * 7 + [0.85, 0.6, 0.25])[t.astype(int)],
+    ],
+)
+def test_years_that_are_not_fully_reported_are_left_out(reported):
+    rng = np.random.default_rng(6)
+    times = first_claims(rng, flat(150), 10)
+    times = times[reported(rng, times)]
+    result = fit(times, 10)
+    assert result._arrivals.terms.words == "Poisson"
+    assert result.model.baseline == pytest.approx(150, abs=3 * math.sqrt(150 / 3))
+    assert "--end keeps them" in result.warnings[0]
+    assert fit(times, 10, trim="start")._sample.times.size == times.size
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        lambda t: 0.5 * np.exp(0.6 * t),
+        lambda t: 300 * np.exp(-0.25 * t),
+        lambda t: 10 + 200 / (1 + np.exp(8 - 2 * t)),
+        lambda t: np.where(t < 7, 120.0, 60),
+        lambda t: 5 * np.exp(-4 * np.cos(2 * np.pi * t)),
+    ],
+)
+def test_growth_decline_and_quiet_seasons_keep_their_ends(rate):
+    for seed in range(4):
+        times = first_claims(np.random.default_rng(seed), rate, 10)
+        assert fit(times, 10, arrivals="poisson")._sample.times.size == times.size
