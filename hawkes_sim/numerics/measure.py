@@ -105,8 +105,8 @@ class PanelMeasure(Measure):
             edges = edges[: 2 * cells + 1]
             u = gauss_on(edges[:-1], edges[1:], ORDER)[0].reshape(cells, -1)
             edges, halves = edges[::2], levels[-1][1][: 2 * cells].reshape(cells, 2 * ORDER, -1)
-            basis = legendre.legvander(_place(u, edges[:-1], edges[1:]), ORDER - 1)
-            levels.append((edges, to_legendre(ORDER) @ (basis.swapaxes(1, 2) @ halves)))
+            wider = legendre.legvander(_place(u, edges[:-1], edges[1:]), ORDER - 1)
+            levels.append((edges, to_legendre(ORDER) @ (wider.swapaxes(1, 2) @ halves)))
         return levels
 
     def _within(self, panel: Array, low: Floats, high: Floats) -> Rules:

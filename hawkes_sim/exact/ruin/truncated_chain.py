@@ -118,7 +118,7 @@ def _periodic_batches(model: Model, season: Season, size: int) -> tuple[Floats, 
     """
     terms, n = offspring_terms(model, size + 1), np.arange(1, size + 1)
     beyond = np.cumsum(terms[::-1])[::-1]
-    band = max(np.count_nonzero(beyond > 1e-60), 2)
+    band = max(int(np.count_nonzero(beyond > 1e-60)), 2)
     # LAPACK's band storage: a spare row, then Q[i, j] for j − i from band − 2 down to −1.
     children = np.arange(band - 1, -1, -1)[:, None]
     parents = n + 1 - children
