@@ -33,6 +33,14 @@ class Payment:
         """The law of Y."""
         return self.claims
 
+    def beyond_ties(self, level: Any, premium: float) -> Any:
+        """What a computed total, less up to this premium, must pass to exceed a level.
+
+        Atoms can add up to the level exactly, and rounding must not make that an excess, as it
+        does in 0.1 + 0.1 + 0.1 > 0.3. The margin allows for sums of a million claims.
+        """
+        return level if self.law.atoms is None else level + 1e-10 * (level + abs(premium))
+
     def moment(self, power: float, claim_power: float = 0) -> float:
         """E[Y^power·X^claim_power]."""
         return self.claims.moment(power + claim_power)

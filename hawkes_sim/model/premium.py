@@ -19,6 +19,7 @@ RateOrCurve = Annotated[NonNegative, WrapValidator(lambda v, check: v if callabl
 """The ``premium`` argument of a public function."""
 
 _PROBES = 1025
+_SOON = 1e-300
 _TOLERANCE = 1e-8
 """The relative error of a polyline. Under a tilt θ it moves log P(ruin) by θ·premium times this."""
 
@@ -81,6 +82,13 @@ class Premium:
                 "method='plain'"
             )
         return np.stack([line[0], _rising(*line)])
+
+    @cached_property
+    def paid_at_once(self) -> "Premium":
+        """The same, with a jump just after time 0 moved to 0. No claim can come in between."""
+        if self.function is None or not 0 <= self.knots[0] < self(np.array([_SOON]))[0] - 1e-100:
+            return self
+        return Premium(lambda t: self(np.maximum(t, _SOON)), self.horizon)
 
     def inverse(self, amounts: Floats) -> Floats:
         """The first time at which the premium reaches each amount; infinity if it does not."""

@@ -35,7 +35,10 @@ def log_weights(
     Path i depends on the model, the event, the method, the key and i alone.
     """
     scheme = choose(model, event, method)
-    barrier = event.barrier._replace(horizon=scheme.horizon)
+    level, premium, *_ = event.barrier
+    # Under a rate above 0, a tie has probability 0.
+    level = level if premium.rate else model.payment.beyond_ties(level, premium.knots[-1])
+    barrier = event.barrier._replace(level=level, horizon=scheme.horizon)
     if scheme.method == "certain":
         return np.zeros(paths)
     shared = {"key": key, "first": first, "paths": paths, "threads": threads}

@@ -81,6 +81,7 @@ def cost(
     model: Model, capitals: ArrayLike, premium: Premium, *, tolerance: float = TOLERANCE
 ) -> Cost:
     """The estimated seconds and bytes of ``solve``. It is deterministic, and imports no Numba."""
+    premium = premium.paid_at_once
     plans = _plans(
         model, _with_first_premium(capitals, premium), premium, tolerance, _methods(model, premium)
     )
@@ -104,6 +105,7 @@ def solve(
         NotApplicableError: The model has no Markov chain.
         AccuracyError: The cost is above ``most_seconds`` from the start.
     """
+    premium = premium.paid_at_once
     capitals = _with_first_premium(capitals, premium)
     plans = _plans(model, capitals, premium, tolerance, _methods(model, premium))
     seconds, memory = in_turn([plan.cost for _, plan in plans])

@@ -40,14 +40,17 @@ def premium_shape(premium: Premium) -> PremiumShape:
     )
 
 
-def crossings(premium: Premium, span: float, phase: float, *, averaged: bool) -> Floats:
+def crossings(premium: Premium, span: float, phase: float, *, averaged: bool, ties: bool) -> Floats:
     """The times at which the premium takes a capital of phase·span to each point of the lattice.
 
     If ``averaged``, each is the mean of the time over a cell around the point. The steps then lie
-    as much above a slow curve as below it.
+    as much above a slow curve as below it. With ``ties``, the claims lie on the lattice, so it
+    matters that a premium which stops at a point, up to rounding, has reached it.
     """
     low, high = premium.knots[[0, -1]]
-    cells = np.arange(1, (high - low) / span + phase - 1e-9) - phase
+    cells = (
+        np.arange(1, (high - low) / span + phase + (1e-9 if ties else -1e-9)) - phase - 1e-9 * ties
+    )
     nodes, weights = gauss(16) if averaged else (np.zeros(1), np.full(1, 2.0))
     times = premium.inverse(low + (cells[:, None] + nodes / 2) * span)
     times = np.minimum(times, premium.horizon) @ weights / 2

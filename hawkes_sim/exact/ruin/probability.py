@@ -77,7 +77,9 @@ def capitals_for(
     while True:
         grid = np.append(0, top * np.geomspace(1e-3, 2, 80))
         logs, errors = solve(grid, rough)
-        require(errors[logs > targets.min()].max(initial=0), 0.5, "the ruin probability", _CAUSE)
+        require(
+            errors[~(logs <= targets.min())].max(initial=0), 0.5, "the ruin probability", _CAUSE
+        )
         if logs[-1] < targets.min() - 0.05:
             break
         if math.isinf(premium.horizon) and not logs[-1]:

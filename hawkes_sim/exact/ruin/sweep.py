@@ -76,7 +76,9 @@ class Lattice(NamedTuple):
 def _steps(lattice: Lattice, premium: Premium) -> Floats:
     """The rows that ``advance`` takes, from the horizon back to 0."""
     model = lattice.chain.model
-    shifts = crossings(premium, lattice.span, lattice.phase, averaged=lattice.averaged)
+    shifts = crossings(
+        premium, lattice.span, lattice.phase, averaged=lattice.averaged, ties=lattice.part.exact
+    )
     ends = np.concatenate([[0], shifts, [premium.horizon]])
     least = np.where(np.diff(ends) > 0, lattice.least_steps, 1)
     parts = np.maximum(np.ceil(np.diff(ends) / lattice.longest_step - 1e-9), least).astype(int)

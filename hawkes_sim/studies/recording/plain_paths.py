@@ -70,6 +70,17 @@ class PathsExperiment(Experiment):
         "residue_square_sum": Variable((), "sum", "sum over paths of their square"),
     }
 
+    @property
+    def _levels(self) -> Floats:
+        """What the maximal loss must pass at each capital. Only with no premium can it tie."""
+        capitals = np.array(self.capitals or ())
+        return self.model.payment.beyond_ties(capitals, 0) if self.premium == 0 else capitals
+
+    @property
+    def version(self) -> int:  # type: ignore[override]
+        """Version 1 could count a tie as ruin."""
+        return 1 if np.array_equal(self._levels, self.capitals or ()) else 2
+
     def cost(self) -> Cost:
         horizon = self.times[-1]
         ordered = self.premium is not None or self.loading is not None
@@ -107,7 +118,7 @@ class PathsExperiment(Experiment):
         if run.max_loss is not None:
             summary |= _distribution("loss", self.losses, run.max_loss, first)
         if run.max_loss is not None and self.capitals:
-            ruined = paths - np.searchsorted(np.sort(run.max_loss), self.capitals, side="right")
+            ruined = paths - np.searchsorted(np.sort(run.max_loss), self._levels, side="right")
             summary |= {"capital": np.array(self.capitals), "ruined": ruined.astype(np.int64)}
         if run.residue is not None:
             summary["residue_sum"] = run.residue.sum()
