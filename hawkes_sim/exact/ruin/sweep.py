@@ -90,7 +90,9 @@ class Lattice(NamedTuple):
 def _times(lattice: Lattice, premium: Premium) -> tuple[Floats, Floats]:
     """The ends of the steps, and for each step whether the lattice shifts at its start."""
     immigration, horizon = lattice.chain.model.immigration, premium.horizon
-    shifts = crossings(premium, lattice.span, lattice.phase, averaged=lattice.averaged)
+    shifts = crossings(
+        premium, lattice.span, lattice.phase, averaged=lattice.averaged, ties=lattice.part.exact
+    )
     ends = np.concatenate([[0], shifts, time_steps.jumps(immigration, horizon), [horizon]])
     order = np.argsort(ends, kind="stable")
     ends, shifting = ends[order], (order > 0) & (order <= len(shifts))
