@@ -24,7 +24,8 @@ def gaussian_conditions(model: Model) -> list[Condition]:
         f"beyond the paper, this model has {', '.join(extras)}; S(t) is still a sum of "
         "independent clusters, so the limit holds with the exact covariance"
     )
-    statement = "Unmarked Hawkes arrivals from an empty start, independent of the claim sizes"
+    start = "" if model.immigration.past else " from an empty start"
+    statement = f"Unmarked Hawkes arrivals{start}, independent of the claim sizes"
     found.append(Condition(statement, not extras, beyond if extras else ""))
     if not model.offspring.recursive:
         return found
