@@ -65,6 +65,15 @@ def _steady(model: Model) -> str | None:
     return None
 
 
+def _steady_for(method: str, advice: str) -> Need:
+    def need(model: Model) -> str | None:
+        keys = " and ".join(model.immigration.unsteady_keys)
+        needs = f"{method} needs a constant baseline and no history"
+        return f"{needs}, but this model has {keys}. {advice}" if keys else None
+
+    return need
+
+
 def _no_random_baseline(model: Model) -> str | None:
     if model.immigration.cv:
         return (
@@ -237,8 +246,15 @@ EXACT_RUIN_FOREVER = Capability(
 
 ANY_CLAIMS = Capability("`plain` estimates", (_claims,))
 TILTING = Capability("`tilting`", (_claims, _light_tails()))
-CONDITIONAL = Capability("`conditional`", (_claims, _free_subexponential_claims))
+CONDITIONAL = Capability(
+    "`conditional`",
+    (_claims, _steady_for("it", "Use 'mixture' or 'auto'"), _free_subexponential_claims),
+)
 MIXTURE = Capability("`mixture`", (_claims,))
+ENDLESS_RUIN = Capability(
+    "an infinite horizon",
+    (_claims, _steady_for("an estimate of ruin at an infinite horizon", "Give a finite horizon")),
+)
 
 _ENDING = (_claims, _steady, _subcritical)
 GAUSSIAN_LIMIT = Capability(
@@ -267,7 +283,9 @@ SECTIONS = {
         EXACT_RUIN,
         EXACT_RUIN_FOREVER,
     ),
-    "Estimators of an upper tail or of ruin": (ANY_CLAIMS, TILTING, CONDITIONAL, MIXTURE),
+    "Estimators of an upper tail or of ruin": (
+        *(ANY_CLAIMS, TILTING, CONDITIONAL, MIXTURE, ENDLESS_RUIN),
+    ),
     "Studies of a limit, and its functions in `hs.limits`": (
         *(GAUSSIAN_LIMIT, NORMAL_LIMIT, STABLE_LIMIT, EXTREME_LIMIT),
         *(LARGE_DEVIATIONS, LIGHT_RUIN, HEAVY_RUIN),

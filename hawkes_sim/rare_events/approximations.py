@@ -9,6 +9,7 @@ import scipy
 
 from hawkes_sim.engine.stream_layout import nominal_events
 from hawkes_sim.model import Model
+from hawkes_sim.model.immigration import Immigration
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.rare_events.closed_forms import gamma_form
 
@@ -49,7 +50,7 @@ def expected_claims(model: Model, times: Floats) -> Floats:
     """About how many claims are paid by each time."""
     unpaid = not model.payment.immigrants
     events = np.array([nominal_events(model, time) for time in times])
-    return np.maximum(events - unpaid * model.immigration.integral(times), 1e-9 * events)
+    return np.maximum(events - unpaid * model.immigration.integral(times), 1e-9 * events + 1e-100)
 
 
 def delay_scale(model: Model) -> float:
@@ -58,9 +59,20 @@ def delay_scale(model: Model) -> float:
     return float(model.claims.isf(0.5)) ** power if power else 1.0
 
 
+def mean_rate(model: Model) -> float:
+    """The baseline, averaged over a season, and before any trend or exposure."""
+    season = model.immigration.season
+    return model.immigration.baseline * (float(season.fourier[0].real) if season else 1)
+
+
+def year_variance(immigration: Immigration) -> float:
+    """The variance of a year's factor; 0 if it is so small that it would change only rounding."""
+    return immigration.cv**2 if immigration.cv > 1e-15 else 0.0
+
+
 def birth_rate(model: Model) -> float:
     """Children or followers per unit of time, in the long run."""
-    return model.immigration.rate * (model.cluster_size - model.payment.immigrants)
+    return mean_rate(model) * (model.cluster_size - model.payment.immigrants)
 
 
 def mean_wait(delay: Law, limits: Floats) -> Floats:

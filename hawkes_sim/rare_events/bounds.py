@@ -13,6 +13,7 @@ import numpy as np
 from hawkes_sim.estimate import Estimate
 from hawkes_sim.limits.exponential_tilt import tilt_at
 from hawkes_sim.model import Model, capabilities
+from hawkes_sim.rare_events.approximations import year_variance
 from hawkes_sim.rare_events.events import Barrier
 from hawkes_sim.rare_events.time_strata import likeliest, ruinous_tilt
 
@@ -30,7 +31,7 @@ def log_one_claim(model: Model, barrier: Barrier) -> float:
     times = min(barrier.horizon, 1e12) * np.geomspace(1e-15, 1, 1000)
     immigrants = np.diff(model.immigration.integral(times), prepend=0)
     enough = float(immigrants @ model.payment.law.sf(barrier.at(times)))
-    if (variance := model.immigration.cv**2) > 1e-12:
+    if variance := year_variance(model.immigration):
         # One factor for all the years leaves such a claim least likely.
         enough = math.log1p(variance * enough) / variance
     chance = -math.expm1(-enough)

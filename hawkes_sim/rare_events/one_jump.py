@@ -27,6 +27,9 @@ def _room(model: Model, barrier: Barrier) -> tuple[Floats, Floats, Floats]:
     soon = model.offspring.delay.cdf(times) * (not model.offspring.null)
     together = np.minimum(model.cluster_size, counts) * soon
     spread = np.sqrt(counts * (square + together * mean**2))
+    if cv := model.immigration.cv:
+        years = np.maximum(times / model.immigration.year, 1)
+        spread = np.hypot(spread, cv * counts * mean / np.sqrt(years))
     return counts, barrier.at(times) - counts * mean, spread
 
 
@@ -63,6 +66,10 @@ def heavy_guess(model: Model, barrier: Barrier) -> float:
     It is 0 where even the usual number of claims is not known well enough to call an event common.
     """
     if model.offspring.delay_power or model.offspring.own.heavy:
+        return 0.0
+    # The count takes followers, and the children of a stationary past, to come evenly.
+    roughly = model.immigration.stationary or not model.offspring.recursive
+    if model.immigration.varies and roughly and not model.offspring.null:
         return 0.0
     counts, room, spread = _room(model, barrier)
     normal = scipy.special.ndtr(-room / spread) * -np.expm1(-counts)

@@ -21,8 +21,10 @@ from hawkes_sim.rare_events.approximations import (
     birth_rate,
     cell_weights,
     log_mgf,
+    mean_rate,
     tilted_share,
     typical,
+    year_variance,
 )
 from hawkes_sim.rare_events.tilted_unborn import has_unborn_table
 
@@ -83,6 +85,8 @@ def saddles(
             *factors, log_transform = transform(theta)
             if some:
                 immigrants = model.immigration.integral(times[:, None])
+                if model.immigration.unsteady_keys:
+                    immigrants = -transform.first_claims(*np.full((2, times.size, 1, cells), -1.0))
                 log_transform += np.log(-np.expm1(-log_transform - immigrants))
             exponents = np.nan_to_num(theta * levels[:, None] - log_transform, nan=-np.inf)
             best = exponents.argmax(axis=1)
@@ -105,6 +109,24 @@ class _FiniteTimeTransform:
             self.weights = cell_weights(model, widths, cells) * tilted_share(model, sign)
         if self.offspring.sequential:
             self.reach = _renewal_reach(self.offspring, self.weights)
+        if (immigration := model.immigration).unsteady_keys:
+            edges = np.outer(widths, np.arange(cells, -1, -1))
+            born = immigration.past.born_by(edges) if immigration.past else 0 * edges
+            self.immigrants, self.born = (
+                -np.diff(each)[:, None] for each in (immigration.integral(edges), born)
+            )
+
+    def first_claims(self, root: Floats, child: Floats) -> Floats:
+        """The log transform of unsteady immigrants and a history, from their factors less 1."""
+        immigration = self.model.immigration
+        logs, widths = self.immigrants * root, self.widths[:, None, None]
+        if variance := year_variance(immigration):
+            # A cell counts to the year of its middle, or has a factor of its own if it is longer.
+            years = np.maximum(widths / immigration.year, 1)
+            middles = widths * (np.arange(self.cells)[::-1, None] + 0.5)
+            logs = logs @ (middles // (years * immigration.year) == np.arange(self.cells))
+            logs = -np.log1p(-variance / years * logs) * years / variance
+        return (logs + self.born * child).sum(axis=-1)
 
     def __call__(self, theta: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         model, offspring, paid = self.model, self.offspring, self.model.payment.immigrants
@@ -123,7 +145,10 @@ class _FiniteTimeTransform:
             child = np.concatenate([alone, child[..., :-1]], axis=-1)
             root = np.concatenate([alone * paid, root[..., :-1]], axis=-1)
             gain = np.concatenate([0 * alone, gain[..., :-1]], axis=-1)
-        total = model.immigration.rate * self.widths[:, None] * np.expm1(root).sum(axis=-1)
+        if model.immigration.unsteady_keys:
+            total = self.first_claims(np.expm1(root), np.expm1(child))
+        else:
+            total = model.immigration.rate * self.widths[:, None] * np.expm1(root).sum(axis=-1)
         if has_unborn_table(model):
             total += self._unborn(gain[..., -1])
         elif model.immigration.stationary and not offspring.null:
@@ -173,7 +198,7 @@ class _FiniteTimeTransform:
         y = gain[..., None] * np.append((nodes + 1) / 2, 1)
         ratio = np.expm1(self._parent(0.0, y)) / y
         integral = (ratio / (1 - ratio))[..., :-1] @ weights * gain / 2
-        past = self.model.immigration.rate * self.offspring.delay.expectation * integral
+        past = mean_rate(self.model) * self.offspring.delay.expectation * integral
         return np.where(ratio[..., -1] < 1, past, np.inf)
 
     def _pending(self, child: Floats, gain: Floats) -> Floats:

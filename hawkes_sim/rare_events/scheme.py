@@ -65,13 +65,8 @@ def choose(model: Model, event: Event | Barrier, method: Method = "auto") -> Sch
 def _choose(model: Model, barrier: Barrier, method: Method) -> Scheme:
     notes, rate = [], barrier.premium.rate or 0.0
     capabilities.ANY_CLAIMS.require(model)
-    if keys := " and ".join(model.immigration.unsteady_keys):
-        if math.isinf(barrier.horizon):
-            raise NotApplicableError(f"a model with {keys} needs a finite horizon")
-        if method not in ("auto", "plain"):
-            raise NotApplicableError(f"method '{method}' does not serve {keys}. Use 'plain'")
-        notes += [f"Plain simulation was used, as the model has {keys}"] * (method == "auto")
-        method = "plain"
+    if math.isinf(barrier.horizon):
+        capabilities.ENDLESS_RUIN.require(model)
     if method != "auto" and (reason := _obstacle(model, barrier, method)):
         raise NotApplicableError(f"method '{method}' does not apply: {reason}")
     endless, remainder = math.isinf(barrier.horizon), None
@@ -84,6 +79,9 @@ def _choose(model: Model, barrier: Barrier, method: Method) -> Scheme:
         remainder, note = later_ruin(model, barrier.level, rate, horizon)
         barrier = barrier._replace(horizon=horizon)
         notes.append(note)
+    if not (endless or cost.expected_events(model, barrier.horizon)):
+        notes.append("No claim can come by the horizon, as the exposure is 0 until then")
+        method = "plain"
     chosen = _automatic(model, barrier) if method == "auto" else method
     events, seconds, memory = _cost(model, barrier, chosen)
     if method == "auto" and events > _LONGEST and _by_large_counts(model, chosen):
@@ -114,7 +112,8 @@ def _obstacle(model: Model, barrier: Barrier, method: str) -> str | None:
         return capabilities.TILTING.obstacle(model)
     if method in ("conditional", "mixture") and barrier.lower:
         return "it is for the upper tail"
-    if method == "conditional" and not heavy_below_its_bound(model, barrier):
+    steady = not model.immigration.unsteady_keys
+    if method == "conditional" and not (steady and heavy_below_its_bound(model, barrier)):
         return capabilities.CONDITIONAL.obstacle(model)
     return None
 
@@ -148,9 +147,10 @@ def uses_mixture(model: Model, barrier: Barrier, method: str) -> bool:
     """Whether the method draws from ``mixture``.
 
     Tilting does where one tilt cannot be drawn exactly, or cannot be relied on: after a stationary
-    start with no table, with ``delay_power``, and where one quick cluster brings the event.
+    start with no table, with ``delay_power``, where one quick cluster brings the event, and where
+    first claims are not a homogeneous Poisson process.
     """
-    if method != "tilting":
+    if method != "tilting" or model.immigration.unsteady_keys:
         return method != "plain"
     if barrier.lower or model.offspring.null:
         return False
@@ -175,7 +175,7 @@ def _cost(model: Model, barrier: Barrier, method: str) -> tuple[float, float, fl
     # The times are rounded from benchmarks/rare_events.py.
     if uses_mixture(model, barrier, method):
         lead, markov = lead_time(model, horizon), False
-        if not capabilities.heavy_law(model):
+        if barrier.lower or not capabilities.heavy_law(model):
             events = _tilted_events(model, barrier)
         else:
             # Without bursts of offspring, large clusters bring only a level within their reach.
@@ -209,4 +209,4 @@ def _tilted_events(model: Model, barrier: Barrier) -> float:
     time += min(cluster_time(model), barrier.horizon - time) / 100
     # A curve may soar just after the likeliest time, which few paths outlast.
     level = float(barrier.at(np.array([time if rate is not None else saddle.time]))[0])
-    return 1 + level / claim + model.immigration.rate * time / 4
+    return 1 + level / claim + model.immigration.integral(time) / 4

@@ -16,9 +16,9 @@ import numpy as np
 
 from hawkes_sim.limits.exponential_tilt import Tilt, balanced_tilt, tilt_at
 from hawkes_sim.model import Model
-from hawkes_sim.model.cluster_total import claim_rate
+from hawkes_sim.model.cluster_total import claim_rate, mean_total
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.rare_events.approximations import delay_scale, mean_wait, typical
+from hawkes_sim.rare_events.approximations import delay_scale, mean_rate, mean_wait, typical
 from hawkes_sim.rare_events.closed_forms import gamma_form
 from hawkes_sim.rare_events.curve_strata import cut_times, scan_exponents
 from hawkes_sim.rare_events.events import Barrier
@@ -50,6 +50,19 @@ def _saddles(model: Model, barrier: Barrier, times: Floats, cells: int, zooms: i
     return saddles(model, times, levels, sign=sign, cells=cells, zooms=zooms, some=some)
 
 
+def last_likely_time(model: Model, barrier: Barrier, multiple: float) -> float:
+    """The horizon or, if sooner, a multiple of the time in which the premium outruns the claims."""
+    immigration, rate = model.immigration, barrier.premium.rate
+    if rate is None or immigration.trend > 0 or immigration.exposure:
+        return barrier.horizon
+    if not (margin := rate - mean_rate(model) * mean_total(model)) > 0:
+        return barrier.horizon
+    size = barrier.level + typical(model.payment.law)
+    seasons = 3 * immigration.season.period if immigration.season else 0
+    years = 3 * immigration.year if immigration.cv else 0
+    return min(barrier.horizon, multiple * (size / margin + cluster_time(model)) + seasons + years)
+
+
 @functools.lru_cache(maxsize=16)
 def _scan(model: Model, barrier: Barrier) -> list[Saddle]:
     """Rough saddle points at times that span all those at which the event is likely."""
@@ -57,10 +70,10 @@ def _scan(model: Model, barrier: Barrier) -> list[Saddle]:
     if (rate := barrier.premium.rate) is None:
         times = barrier.spanning_times()
     elif rate:
-        size, margin = barrier.level + typical(model.payment.law), rate - claim_rate(model)
-        last = barrier.horizon
-        if margin > 0:
-            last = min(last, 30 * (size / margin + cluster_time(model)))
+        size, last = (
+            barrier.level + typical(model.payment.law),
+            last_likely_time(model, barrier, 30),
+        )
         times = np.geomspace(min(last, size / rate) / 300, last, _TIMES)
     return _saddles(model, barrier, times, cells=16, zooms=3)
 
@@ -71,7 +84,7 @@ def likeliest(model: Model, barrier: Barrier) -> Saddle:
 
 
 def _needs_an_immigrant(model: Model, barrier: Barrier) -> bool:
-    """Whether the event takes a claim, and the first claim of a path is an immigrant."""
+    """Whether the event takes a claim, and no stationary past can bring the first one."""
     pending = model.immigration.stationary and not model.offspring.null
     return model.payment.immigrants and not (barrier.lower or pending)
 
@@ -102,7 +115,7 @@ def ruinous_tilt(model: Model, rate: float | None) -> Tilt | None:
 
     There may be none if the claims' transform stays finite up to its radius.
     """
-    if rate is None or rate <= claim_rate(model):
+    if rate is None or model.immigration.unsteady_keys or rate <= claim_rate(model):
         return None
     claims, tilt = model.payment.law, None
     if math.isfinite(claims.mgf_radius) and not (model.offspring.recursive or gamma_form(claims)):

@@ -18,7 +18,7 @@ from hawkes_sim.exact.distribution import total_law
 from hawkes_sim.exact.finiteness import has_exponential_moment
 from hawkes_sim.exact.tail import log_tail
 from hawkes_sim.model.cluster_total import claim_rate
-from tests.audit.features import HORIZON, Dice, draw
+from tests.audit.features import HORIZON, UNSTEADY, Dice, draw
 
 RAREST, COMMONEST = 1e-6, 1e-3
 ROUGHEST = 0.05
@@ -184,6 +184,8 @@ def _cached(model, wish):
 def wish_for(index):
     dice = Dice(index, "event")
     kind = str(dice.rng.choice(list(EVENTS), p=list(EVENTS.values())))
+    if kind == "ruin, ever" and index >= UNSTEADY:
+        kind = "ruin"
     curve = dice.pick(*CURVES) if kind == "ruin, curve" else None
     return Wish(kind, dice.scale(1.1 * RAREST, 0.9 * COMMONEST), dice.scale(0.1, 2), curve)
 

@@ -16,6 +16,8 @@ from hawkes_sim import Model
 from hawkes_sim.engine.stream_layout import nominal_events
 
 HORIZON = 1.0
+UNSTEADY = 1000
+"""From this number on, models have a trend, season, exposure, ``baseline_cv`` or history."""
 
 
 def rounded(value):
@@ -116,6 +118,7 @@ class Draft:
 
     markov: bool
     """Keep to Poisson arrivals and exponential Hawkes delays, for which ruin is known exactly."""
+    unsteady: bool = False
     keys: dict = field(default_factory=lambda: {"baseline": 1})
     words: list = field(default_factory=list)
 
@@ -130,6 +133,11 @@ class Draft:
     @property
     def hawkes(self):
         return self.cluster.get("kind") == "hawkes"
+
+    @property
+    def may_drift(self):
+        """A stationary start goes with a season alone."""
+        return self.unsteady and "start" not in self.keys
 
 
 def _claims(draft, d):
@@ -189,6 +197,43 @@ def _stationary(draft, d):
     return "stationary"
 
 
+def _trend(draft, d):
+    draft.keys["trend"] = d.pick(-1, 1) * d.scale(0.1, 6) / HORIZON
+    return "trend"
+
+
+def _exposure(draft, d):
+    times = sorted({d.between(0.01, 1.1) * HORIZON for _ in range(d.pick(1, 3, 30))})
+    values = [d.pick(0, d.scale(0.1, 10), d.scale(0.1, 10)) for _ in times]
+    draft.keys["exposure"] = {"times": [0, *times], "values": [d.scale(0.1, 10), *values]}
+    return "exposure"
+
+
+def _baseline_cv(draft, d):
+    cv, year = d.scale(0.05, 2), d.pick(1, 1, d.scale(0.02, 2)) * HORIZON
+    draft.keys |= {"baseline_cv": cv, "year": year}
+    return f"baseline_cv {cv:g} a year of {year:g}"
+
+
+def _season(draft, d):
+    size, period = d.scale(0.2, 3), d.pick(1, d.scale(0.03, 4)) * HORIZON
+    waves = {key: [d.between(-size, size) / k for k in (1, 2)] for key in ("cos", "sin")}
+    draft.keys["season"] = {"period": period} | waves
+    return f"season of {period:g}"
+
+
+def _history(draft, d):
+    model, size = draft.model, d.pick(1, 5, 60)
+    lags = d.rng.random(size) * model.offspring.delay.isf(0.3)
+    history = {"times": [-rounded(lag) for lag in lags]}
+    if model.offspring.claim_driven:
+        history["claims"] = list(map(rounded, model.claims.isf(d.rng.random(size))))
+    if isinstance(draft.cluster["branching"], dict):
+        history["branching"] = list(map(rounded, model.cluster.branching.isf(d.rng.random(size))))
+    draft.keys["history"] = history
+    return f"history of {size}"
+
+
 def _baseline(draft, d):
     events = d.scale(0.3, 300)
     draft.keys["baseline"] = rounded(events / nominal_events(draft.model, HORIZON))
@@ -211,14 +256,20 @@ FEATURES = (
     Feature("delay_power", 0.12, lambda m: m.cluster and not m.markov, _delay_power),
     Feature("uncounted", 0.15, lambda m: m.cluster, _uncounted),
     Feature("stationary", 0.4, lambda m: m.cluster, _stationary),
+    Feature("trend", 0.4, lambda m: m.may_drift, _trend),
+    Feature("exposure", 0.35, lambda m: m.may_drift, _exposure),
+    Feature("baseline_cv", 0.6, lambda m: m.may_drift, _baseline_cv),
+    Feature("season", 0.4, lambda m: m.unsteady, _season),
+    Feature("some key", 1, lambda m: m.unsteady and not m.model.immigration.unsteady_keys, _season),
     Feature("baseline", 1, lambda m: True, _baseline),
+    Feature("history", 0.7, lambda m: m.may_drift and m.hawkes, _history),
 )
-"""In the order in which they are added. The baseline comes last, as it depends on the rest."""
+"""In the order in which they are added. The baseline depends on all that come before it."""
 
 
 def draw(index, *, markov=False):
     """The model of this number."""
-    draft = Draft(markov)
+    draft = Draft(markov, index >= UNSTEADY)
     for feature in FEATURES:
         dice = Dice(index, feature.name)
         if dice.chance(feature.chance) and feature.fits(draft):

@@ -19,6 +19,14 @@ from hawkes_sim.engine.simd.elementary import exp, expm1, log
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined, pasted
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events.mixture import layout
+from hawkes_sim.rare_events.mixture.immigrants import (
+    SEEN,
+    YEAR,
+    cell_of,
+    close,
+    next_immigrant,
+    reach_year,
+)
 from hawkes_sim.rare_events.mixture.layout import OWN, PARENT, SIZE, Blend, Process, Tilts
 from hawkes_sim.rare_events.path_estimator import interpolate
 from hawkes_sim.rare_events.table_layout import PendingClaims
@@ -49,6 +57,7 @@ class Scratch(NamedTuple):
     queue: Floats
     crowds: Floats
     """Rows of a parent's time, the factor of its delays, its children to come, the last hazard."""
+    tally: Floats
 
 
 @inlined
@@ -195,38 +204,6 @@ def _next_of_crowd(stream: Stream, process: Process, work: Scratch, size: int, n
     return size + 1
 
 
-@inlined
-def _cell_of(edges: Floats, time: float) -> int:
-    return first_above(edges, time) - 1
-
-
-@inlined
-def _expected(edges: Floats, expected: Floats, cell: int, time: float) -> float:
-    share = (time - edges[cell]) / (edges[cell + 1] - edges[cell])
-    return expected[cell] + share * (expected[cell + 1] - expected[cell])
-
-
-@inlined
-def _arrival(edges: Floats, expected: Floats, cell: int, count: float) -> tuple[float, int]:
-    """The time by which so many immigrants are expected, or infinity, and its cell."""
-    if count >= expected[-1]:
-        return math.inf, cell
-    while expected[cell + 1] <= count:
-        cell += 1
-    share = (count - expected[cell]) / (expected[cell + 1] - expected[cell])
-    return edges[cell] + share * (edges[cell + 1] - edges[cell]), cell
-
-
-@inlined
-def _close(process: Process, tilts: Tilts, sums: Floats, time: float) -> float:
-    """Enter the immigrants that did not come by this time, and return the model's mean number."""
-    cell = _cell_of(process.edges, time)
-    plain = _expected(process.edges, tilts.expected[0], cell, time)
-    for m in range(sums.size):
-        sums[m] -= _expected(process.edges, tilts.expected[m], cell, time) - plain
-    return plain
-
-
 @pasted
 def _simulate(
     stream: Stream, process: Process, tilts: Tilts, blend: Blend, work: Scratch, size: int,
@@ -235,30 +212,41 @@ def _simulate(
     """How the path ends, and its number of claims."""
     edges, ordered, sums = process.edges, _ordered(process), work.sums[0]
     total, level, seen, claims, crowds, crossed = 0.0, process.level, edges[0], 0, 0, False
-    count = exponential(stream)
-    arrival, arrival_cell = _arrival(edges, tilts.expected[tilt], 0, count)
+    arrivals, expected, tally = process.arrivals, tilts.expected, work.tally
+    tally[YEAR], tally[SEEN] = 0.0, 0.0
+    count, arrival, arrival_cell, year, kept, drawing = 0.0, 0.0, 0, 0, False, True
     while size + 2 < work.queue.shape[0] and crowds < work.crowds.shape[0]:
-        if tilt >= 0 and (crossed or claims > process.budget):
-            tilt, count = -1, _close(process, tilts, sums, seen) + exponential(stream)
-            arrival, arrival_cell = _arrival(edges, tilts.expected[0], 0, count)
+        if drawing:
+            count, arrival, arrival_cell, year, kept = next_immigrant(
+                stream, arrivals, expected[max(tilt, 0)], tally, arrival_cell, count
+            )
+        drawing = tilt >= 0 and (crossed or claims > process.budget)
+        if drawing:
+            tilt, count, arrival_cell = -1, close(arrivals, expected, sums, tally, seen), 0
+            continue
         child = int(size > 0 and (not ordered or work.queue[0, 0] < arrival))
         if (crossed and process.most == math.inf) or not (child or arrival < math.inf):
             if tilt >= 0:
-                _close(process, tilts, sums, edges[-1])
-            return _HIT if crossed else _MISS, claims
+                close(arrivals, expected, sums, tally, edges[-1])
+            return _HIT if crossed != process.lower else _MISS, claims
         claims += 1
         if child:
             size -= 1
             time, left, scale = pop(work.queue, size, ordered)
-            cell, seen = _cell_of(edges, time), time if ordered else seen
+            cell, seen = cell_of(edges, time), time if ordered else seen
             if left < 0.0:
                 size, left = _next_of_crowd(stream, process, work, size, int(-1.0 - left)), 0.0
         else:
             time, left, scale, cell, seen = arrival, 0.0, 1.0, arrival_cell, arrival
             if tilt >= 0:
                 _add(sums, 1.0, tilts.log_root[cell])
-            count += exponential(stream)
-            arrival, arrival_cell = _arrival(edges, tilts.expected[max(tilt, 0)], cell, count)
+            reach_year(arrivals, expected, sums, tally, year, tilt >= 0)
+            tally[SEEN], drawing = tally[SEEN] + 1.0, not kept
+            if drawing:
+                continue
+            count, arrival, arrival_cell, year, kept = next_immigrant(
+                stream, arrivals, expected[max(tilt, 0)], tally, cell, count
+            )
         parent = process.recursive or not child
         paid, claim = time > 0.0 and (process.count_immigrants or child > 0), 0.0
         if paid or (parent and (process.per_claim != 0.0 or process.delay_power != 0.0)):
@@ -314,7 +302,7 @@ def _start(process: Process, tilts: Tilts, work: Scratch, rows: Floats) -> None:
     for i in range(rows.shape[0]):
         push(work.queue, i, _ordered(process), rows[i, 0], rows[i, 1], rows[i, 2])
         if not process.edges[0]:
-            _add(factors, 1.0, tilts.pending[_cell_of(process.edges, rows[i, 0])])
+            _add(factors, 1.0, tilts.pending[cell_of(process.edges, rows[i, 0])])
             if i + 1 == rows.shape[0] or rows[i + 1, 3]:
                 for m in range(factors.size):
                     sums[0, m] += log(factors[m])

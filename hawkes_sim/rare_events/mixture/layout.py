@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hawkes_sim.engine.simulation.envelope import Envelope
 from hawkes_sim.model.laws.base import Floats
 
 # A claim has two marks: its size, and its own branching ratio or count of followers.
@@ -18,6 +19,19 @@ FIXED, QUANTILE, COUNT_TABLE, POWER_COUNT = range(4)
 
 GUIDE = 32
 """The entries of a guide table, which leave a search of the bins about two steps."""
+
+
+class Arrivals(NamedTuple):
+    """When immigrants come, on a clock that makes the model's rate constant."""
+
+    clock: Floats
+    """Its reading at each edge: the time or, if they are ``thinned``, the envelope's mass."""
+    thinned: bool
+    envelope: Envelope
+    years: Floats
+    """Its reading when each year begins, and at the horizon."""
+    shape: float
+    """That of a year's gamma factor; 0 if there is none."""
 
 
 class Process(NamedTuple):
@@ -44,6 +58,8 @@ class Process(NamedTuple):
     steps_per_log_wait: float
     edges: Floats
     """Of the cells, from the start of the simulated past to the horizon."""
+    arrivals: Arrivals
+    lower: bool
     level: float
     rate: float
     curve: Floats

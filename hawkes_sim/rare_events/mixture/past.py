@@ -18,6 +18,7 @@ from hawkes_sim.engine.simulation.stationary_start import StationaryStart
 from hawkes_sim.engine.simulation.workspace import GENERATION, GROUP, Ints, Records, Workspace
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.model import replace
 from hawkes_sim.numerics.quadrature import gauss_on
 from hawkes_sim.rare_events.hazard_table import hazard_table
 from hawkes_sim.rare_events.mixture.marks import atom_hazards
@@ -64,15 +65,25 @@ def _families(
     return found, first.cumsum() - 1, first
 
 
+def _from_time(model: Model, time: float) -> Model:
+    """The stationary model whose time 0 is this one's ``time``."""
+    if not (season := model.immigration.season):
+        return model
+    turns = np.arange(1, len(season.harmonics) + 1) * (time / season.period % 1)
+    waves = season.harmonics @ [1, 1j] * np.exp(-2j * math.pi * turns)
+    moved = {"cos": tuple(waves.real.tolist()), "sin": tuple(waves.imag.tolist())}
+    return replace(model, season=season.model_copy(update=moved))
+
+
 class Past:
     """The claims after the first edge whose parents came before it."""
 
     def __init__(self, model: Model, edges: Floats) -> None:
         self._edges, span = edges, float(edges[-1] - edges[0])
-        self._plain = StationaryStart(model, span, GENERATION)
+        self._plain = StationaryStart(_from_time(model, edges[0]), span, GENERATION)
         self.means, self.siblings = np.zeros(edges.size - 1), 0.0
         """The mean number in each cell that a tilt can reach, and of others in one's family."""
-        if not edges[0]:
+        if not (edges[0] or model.immigration.season):
             self._palm = StationaryStart(model, span, GENERATION, size_biased=True)
             self.means = np.diff(mean_pending(model, edges)).clip(0)
             copies = math.ceil(_SAMPLE / max(self.means.sum(), 1e-3))

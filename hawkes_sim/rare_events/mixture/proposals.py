@@ -21,7 +21,9 @@ from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events.approximations import delay_scale, typical
 from hawkes_sim.rare_events.events import Barrier
 from hawkes_sim.rare_events.mixture import layout
-from hawkes_sim.rare_events.mixture.cells import cell_edges, cell_immigrants, cell_moves, has_past
+from hawkes_sim.rare_events.mixture.baseline import Baseline
+from hawkes_sim.rare_events.mixture.cells import cell_edges, cell_moves, has_past
+from hawkes_sim.rare_events.mixture.history_children import HistoryChildren
 from hawkes_sim.rare_events.mixture.marks import bin_law, bin_own, size_bands
 from hawkes_sim.rare_events.mixture.past import Past
 from hawkes_sim.rare_events.mixture.transform import Factors, Problem, saddle
@@ -34,6 +36,12 @@ _PARTS = (0.55, 0.2)
 
 _RISES = (0.0, 1.5, 4.0, 8.0)
 """Tilts aim at the last times when the exponent is within these of its least value."""
+
+_MOST_DIPS = 5
+"""Under a varying baseline they also aim at so many of the exponent's local minima."""
+
+_LEAST_FACTOR = 1e-12
+"""A downward tilt leaves every rate at least this share, so that logarithms stay finite."""
 
 _MOST_FOLLOWERS = 128
 """Renewal followers with more to come are tilted as if they had this many."""
@@ -63,9 +71,12 @@ class Routes:
     def __init__(self, model: Model, barrier: Barrier, most: float) -> None:
         self.model, self.barrier, self.most = model, barrier, most
         self.edges = edges = cell_edges(model, barrier)
-        self.past = Past(model, edges) if has_past(model) else None
+        self.past: Past | HistoryChildren | None = Past(model, edges) if has_past(model) else None
+        if model.immigration.past:
+            self.past = HistoryChildren(model.immigration.past, edges)
         self._moves = cell_moves(model, edges, delay_scale(model))
-        self._immigrants = cell_immigrants(model, edges)
+        self._baseline = Baseline(model.immigration, edges)
+        self._immigrants = self._baseline.immigrants
         self._window = edges[:-1] >= 0
         self._levels = barrier.at(edges[1:].clip(0)) + 1e-3 * typical(model.payment.law)
         self.impact = self._impact()
@@ -75,6 +86,8 @@ class Routes:
         tops = reach / np.maximum([self.impact[:2].max(), self.impact[2].max()], 1e-9)
         own, self._own_form, self._own = bin_own(model.offspring.own, tops[1])
         self.marks = bin_law(model.payment.claims, min(tops[0], most)), own
+        if barrier.lower:
+            self.marks = self.marks[0]._replace(heavy=False), own._replace(heavy=False)
         self._enough = tops * self._levels[self._window][0] / reach
         self._bins = max(mark.values.size for mark in self.marks)
         sizes, power = self.marks[layout.SIZE], model.offspring.delay_power
@@ -120,8 +133,8 @@ class Routes:
             encode_quantiles(model.payment.claims), encode_quantiles(offspring.delay), bands,
             self._own_form, self._own,
             np.array([np.append(self.padded(mark.beyond[:-1]), 0) for mark in self.marks]),
-            waits, float(logs[0]), float(1 / step), self.edges, *barrier.line(), float(self.most),
-            float(1000 + 30 * claims),
+            waits, float(logs[0]), float(1 / step), self.edges, self._baseline.arrivals,
+            barrier.lower, *barrier.line(), float(self.most), float(1000 + 30 * claims),
         )  # fmt: skip
 
     def _capped(self, cap: float) -> list[Floats] | None:
@@ -152,6 +165,7 @@ class Routes:
         problem = Problem(
             offspring.recursive, float(offspring.per_claim), self.model.payment.immigrants,
             marks[0], marks[1], self._bands, self._band_moves, self._immigrants,
+            self._baseline.variances, self.barrier.lower,
             (self._window & reached).astype(float), pending,
             float(self.past.siblings if self.past else 0),
             int(usual), int(np.clip(driven, 1, _MOST_FOLLOWERS / 2)),
@@ -159,6 +173,10 @@ class Routes:
         if not part:
             return _Route(aim, 0.0, 0.0, marks[0][0], out)
         starts = float((self._immigrants + pending) @ reached)
+        if self._baseline.variances.any():
+            starts = self._baseline.starts(1.0 * reached) + float(pending @ reached)
+        if not starts:
+            return _Route(aim, 0.0, math.inf, marks[0][0], out)
         theta, exponent = saddle(problem, float(self._levels[aim]), part, starts, out)
         return _Route(aim, theta, exponent, marks[0][0], out)
 
@@ -179,6 +197,10 @@ class Routes:
             best, rise = min(best, max(float(rise.min()), 0)), rise - rise.min()
             latest = [np.flatnonzero(rise <= most)[-1] for most in _RISES]
             found += [scan[i] for i in sorted({*latest, np.flatnonzero(rise < 2)[0]})]
+            if self.model.immigration.varies:
+                dips = np.flatnonzero(np.diff(np.sign(np.diff(rise, prepend=math.inf))) > 0)
+                dips = dips[np.argsort(rise[dips])][:_MOST_DIPS]
+                found += [scan[i] for i in dips if rise[i] < _RISES[-1] and i not in latest]
             for aim in sorted({scan[i].aim for i in latest[:2]}):
                 found += [self._solve(marks, aim, part) for part in _PARTS[: 1 + heavy]]
         sparse = [aim for aim in aims[::-3] if self._immigrants @ self._shape(aim) < 1]
@@ -210,15 +232,27 @@ class Routes:
         return impact / (impact.max() or 1)
 
     def _roots(self, route: _Route) -> Floats:
-        """The factors of the immigrants' rate, raised if most paths would have none that matter."""
-        excess = route.factors.root
-        shape = excess / excess.max() if excess.any() else self._shape(route.aim)
-        lacking = max(1 - float(self._immigrants * (1 + excess) @ shape), 0)
-        return 1 + excess + lacking * shape / (self._immigrants @ shape or 1)
+        """The factors of the rates of immigrants and of a history's children, by cell.
+
+        They are raised if most paths would have no such claim that matters.
+        """
+        root, means = route.factors.root, self._immigrants
+        excess, shape = root, self._shape(route.aim)
+        years = self._baseline.year_factors(root)
+        if isinstance(self.past, HistoryChildren):
+            excess = np.append(root, route.factors.twist[0, 0, :-1] - 1)
+            shape = np.append(shape, np.arange(root.size) <= route.aim)
+            means, years = np.append(means, self.past.means), np.append(years, np.ones(root.size))
+        if self.barrier.lower:
+            return np.maximum(years * (1 + excess), _LEAST_FACTOR).reshape(-1, root.size)
+        shape = excess / excess.max() if excess.any() else shape
+        lacking = max(1 - float(means * years * (1 + excess) @ shape), 0)
+        factors = years * (1 + excess) + lacking * shape / (means @ shape or 1)
+        return factors.reshape(-1, root.size)
 
     def tilts(self) -> layout.Tilts:
         routes, means = self._routes(), self.past.means if self.past else 0 * self._immigrants
-        roots = np.array([self._roots(route) for route in routes])
+        roots, *children = np.stack([self._roots(route) for route in routes], axis=1)
         logs = np.array([self._log_factors(route) for route in routes]).clip(-_FAINTEST)
         plain = [self.padded(mark.chances) for mark in self.marks]
         chances = np.exp(logs) * np.repeat(plain, [2, logs.shape[1] - 2], axis=0)[:, None]
@@ -226,13 +260,15 @@ class Routes:
         tails /= tails[..., :1]
         levels = np.arange(1, layout.GUIDE + 1) / layout.GUIDE
         guide = (tails[..., None, 1:] >= levels[:, None]).sum(axis=-1, dtype=np.uint8)
-        twist = np.stack([route.factors.twist for route in routes], axis=-1)
+        twist = np.stack([route.factors.twist for route in routes], axis=-1).clip(_LEAST_FACTOR)
         usual = int(min(self.model.offspring.own.expectation, twist.shape[1] - 1))
         pending = (twist[len(twist) // 2, usual, :-1] - 1).clip(0, _MOST_PENDING)
+        if children:
+            pending = np.ascontiguousarray(children[0].T) - 1
         pending *= (means > 0)[:, None]
         logs = np.ascontiguousarray(np.moveaxis(logs, 0, -1))
         return layout.Tilts(
-            np.pad((roots * self._immigrants).cumsum(axis=1), [(0, 0), (1, 0)]),
+            np.pad((roots * self._baseline.candidates).cumsum(axis=1), [(0, 0), (1, 0)]),
             np.log(roots).T.copy(), tails, guide, logs, np.exp(-logs), twist,
             np.log(twist), 1 + np.stack([route.factors.gain for route in routes], axis=-1),
             pending, means @ pending,

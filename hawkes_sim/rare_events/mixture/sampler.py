@@ -171,6 +171,7 @@ class MixtureSampler:
             work = Scratch(
                 np.empty((3, proposals)), np.empty(proposals), np.empty((2, CLOCK_COLUMNS)),
                 np.empty(self._process.edges.size + 1), np.empty((room, 3)), np.empty((room, 4)),
+                np.empty(2),
             )  # fmt: skip
             shared = stream.copy(), self._process, tilts, self._blend
             if mixture_log_weights(*shared, chosen, pending, work, out, details):

@@ -15,6 +15,7 @@ from hawkes_sim.engine.simd.jit import bare_kernel, helper, never_inline
 from hawkes_sim.model.laws.base import Floats
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_NEARLY_NONE = 1e-12 - 1
 _SECTIONS = 36
 """They find θ to about 10⁻⁶, as a nearly critical tilt needs."""
 
@@ -32,6 +33,10 @@ class Problem(NamedTuple):
     moves: Floats
     """By band, the parent's cell and the child's."""
     immigrants: Floats
+    variances: Floats
+    """Of the baseline's gamma factor, at the first of the cells that share one; else 0."""
+    lower: bool
+    """Whether θ is negative."""
     paid: Floats
     """1 for the cells whose claims count, else 0."""
     pending: Floats
@@ -74,6 +79,8 @@ def _moments(mark: Floats, first: int, last: int, tilt: float) -> tuple[float, f
 def _hawkes_excess(problem: Problem, theta: float, cell: int, out: Factors) -> float:
     """The least root of F = E exp(θX + k·gain(F)), less 1, by Newton's method; or infinity."""
     bands, found, size, whole, size_slope = problem.bands, 0.0, 0.0, 0.0, 0.0
+    if problem.lower:
+        found = -1.0
     for turn in range(40):
         excess, slope = 0.0, 0.0
         for band in range(bands.size - 1):
@@ -92,7 +99,7 @@ def _hawkes_excess(problem: Problem, theta: float, cell: int, out: Factors) -> f
         if not slope < 1.0:
             break
         step = (excess - found) / (1.0 - slope)
-        if step <= 1e-8 * found:
+        if step <= 1e-8 * abs(found):
             return found
         found += step
     return math.inf
@@ -116,7 +123,7 @@ def _followers(problem: Problem, theta: float, band: int, out: Factors) -> None:
             gain = 0.0
             for j in range(c, cells):
                 gain += moves[c, j] * (twist[row, j] - 1.0)
-            chains[row + 1, c] = min(log1p(min(gain, 1e300)), 300.0)
+            chains[row + 1, c] = min(log1p(min(max(gain, _NEARLY_NONE), 1e300)), 300.0)
     for c in range(cells):
         first = _log_chain(chains, c, float(problem.usual))
         more = _log_chain(chains, c, float(problem.usual + problem.driven))
@@ -141,7 +148,7 @@ def _root(problem: Problem, theta: float, band: int, cell: int, out: Factors) ->
 @helper
 def _log_transform(problem: Problem, theta: float, out: Factors) -> float:
     never_inline()
-    bands, total = problem.bands.size - 1, 0.0
+    bands, total, year = problem.bands.size - 1, 0.0, 0.0
     for band in range(0 if problem.recursive else bands):
         _followers(problem, theta, band, out)
     for cell in range(problem.paid.size - 1, -1, -1):
@@ -153,7 +160,14 @@ def _log_transform(problem: Problem, theta: float, out: Factors) -> float:
             if problem.recursive:
                 out.twist[band, 0, cell] = 1.0 + excess
             out.root[cell] += _root(problem, tilt, band, cell, out)
-        total += problem.immigrants[cell] * out.root[cell]
+        year += problem.immigrants[cell] * out.root[cell]
+        variance = problem.variances[cell]
+        if variance > 0.0:
+            if not variance * year < 1.0:
+                return math.inf
+            total, year = total - log1p(-variance * year) / variance, 0.0
+        elif problem.variances[0] == 0.0:
+            total, year = total + year, 0.0
         if problem.pending[cell]:
             excess = out.twist[bands // 2, min(problem.usual, out.twist.shape[1] - 1), cell] - 1.0
             total += problem.pending[cell] * excess * (1.0 + problem.siblings * excess / 2)
@@ -167,6 +181,8 @@ def _exponent(problem: Problem, theta: float, level: float, starts: float, out: 
     total = _log_transform(problem, theta, out)
     if total == math.inf:
         return -math.inf
+    if problem.lower:
+        return theta * level - total
     return theta * level - total - log(-expm1(-total - starts))
 
 
@@ -178,21 +194,21 @@ def saddle(
 
     ``starts`` is the mean number of clusters that can pay. ``out`` is left at that θ.
     """
-    low = log(1e-6 / level)
+    low, sign = log(1e-6 / level), -1.0 if problem.lower else 1.0
     high = log(1e3 / min(level, _moments(problem.sizes, 0, problem.bands[-1], 0.0)[2] + 1e-300))
-    mean = _log_transform(problem, exp(low), out) / exp(low)
-    level -= (1.0 - part) * max(level - mean, 0.0)
+    mean = sign * _log_transform(problem, sign * exp(low), out) / exp(low)
+    level -= (1.0 - part) * sign * max(sign * (level - mean), 0.0)
     high = min(high, low + 40.0)
     left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-    at_left = _exponent(problem, exp(left), level, starts, out)
-    at_right = _exponent(problem, exp(right), level, starts, out)
+    at_left = _exponent(problem, sign * exp(left), level, starts, out)
+    at_right = _exponent(problem, sign * exp(right), level, starts, out)
     for _ in range(_SECTIONS):
         if at_left >= at_right:
             high, right, at_right = right, left, at_left
             left = high - _GOLDEN * (high - low)
-            at_left = _exponent(problem, exp(left), level, starts, out)
+            at_left = _exponent(problem, sign * exp(left), level, starts, out)
         else:
             low, left, at_left = left, right, at_right
             right = low + _GOLDEN * (high - low)
-            at_right = _exponent(problem, exp(right), level, starts, out)
-    return exp(left), _exponent(problem, exp(left), level, starts, out)
+            at_right = _exponent(problem, sign * exp(right), level, starts, out)
+    return sign * exp(left), _exponent(problem, sign * exp(left), level, starts, out)
