@@ -107,9 +107,11 @@ def ruin_probability(
         premium: A rate, or a function that gives the cumulative premium by a time, as for
             ``simulate``. The function may jump but not fall, and needs a finite horizon.
         horizon: It may be ``math.inf``. Only tilting reaches that. Any other method stops at a
-            finite horizon, and says so in ``truncated_at``, ``remainder`` and ``notes``.
+            finite horizon, and says so in ``truncated_at``, ``remainder`` and ``notes``. It must be
+            finite with a trend, season, exposure, ``baseline_cv`` or history.
         method: ``plain``; ``tilting`` for light tails; ``conditional`` for subexponential claims
-            that do not drive arrivals; ``mixture`` for any model; or ``auto``, the best of these.
+            that do not drive arrivals, under a constant baseline and no history; ``mixture`` for
+            any model; or ``auto``, the best of these.
         threads: By default one for each core. They do not change the result.
         max_events: A request that is expected to take more events is refused.
 

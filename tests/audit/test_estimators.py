@@ -11,6 +11,7 @@ from tests.audit.cases import case, wish_for
 from tests.audit.coverage import census, public_estimator, scores, totals
 
 MODELS, SEEDS = 220, 50
+UNSTEADY_MODELS = range(features.UNSTEADY, features.UNSTEADY + 40)
 QUICK_MODELS, QUICK_SEEDS = 6, 10
 LEVEL = 1e-4
 
@@ -44,6 +45,16 @@ def test_the_models_have_every_feature():
     assert not [name for name in wanted if not any(name in word for word in words)]
 
 
+def test_the_later_models_have_every_key_and_the_earlier_none():
+    def keys(indices):
+        return [set(features.draw(index).model.immigration.unsteady_keys) for index in indices]
+
+    later = keys(UNSTEADY_MODELS)
+    assert all(later)
+    assert set().union(*later) == {"trend", "season", "exposure", "baseline_cv", "history"}
+    assert not any(keys(range(40)))
+
+
 @pytest.mark.xdist_group("audit")
 def test_the_first_models_are_covered(first_cases):
     found = totals([score for each in first_cases for score in scores(each, seeds=QUICK_SEEDS)])
@@ -70,6 +81,16 @@ def test_a_wrong_estimator_is_caught(first_cases, spoil):
     keys = {"seeds": QUICK_SEEDS, "methods": ["auto"], "estimator": wrong}
     found = [score for each in first_cases[:3] for score in scores(each, **keys)]
     assert too_few_cover(totals(found)["auto"])
+
+
+@pytest.mark.slow
+def test_the_audit_of_unsteady_models():
+    cases = [each for each in map(case, UNSTEADY_MODELS) if each.event]
+    found = totals([score for each in cases for score in scores(each, seeds=QUICK_SEEDS)])
+    print(census(cases), *found.values(), sep="\n")
+    assert len(found["auto"].imprecise) <= len(cases) / 10
+    for total in found.values():
+        assert not too_few_cover(total), total
 
 
 @pytest.mark.slow

@@ -87,7 +87,7 @@ def _strains(model: Model, barrier: Barrier, times: Floats) -> Floats:
     first = immigration.integral(grid)
     if immigration.past:
         first = first + np.interp(grid, edges, immigration.past.born_by(edges))
-    levels = barrier.at(grid) + typical(model.payment.law)
+    levels = barrier.at(grid.ravel()).reshape(grid.shape) + typical(model.payment.law)
     if not (strain := first / levels).any():
         return times
     # If claims came so much faster as to touch the barrier, this would be the room left.
@@ -111,7 +111,7 @@ def _with_changes(model: Model, barrier: Barrier, times: Floats) -> Floats:
     if years.size > _FEW_STEPS + 1:
         years = years[np.searchsorted(years, times)]
     # Edges that differ by rounding alone would leave a cell of no use.
-    times = times[(np.diff(times, append=math.inf) > 1e-9 * times) & (times > 1e-12 * horizon)]
+    times = times[(np.diff(times, prepend=0) > 1e-9 * times) & (times > 1e-12 * horizon)]
     return np.union1d(times, years[years > 0])
 
 

@@ -72,7 +72,7 @@ def _from_time(model: Model, time: float) -> Model:
     turns = np.arange(1, len(season.harmonics) + 1) * (time / season.period % 1)
     waves = season.harmonics @ [1, 1j] * np.exp(-2j * math.pi * turns)
     moved = {"cos": tuple(waves.real.tolist()), "sin": tuple(waves.imag.tolist())}
-    return replace(model, season=season.model_copy(update=moved))
+    return replace(model, season={"period": season.period} | moved)
 
 
 class Past:
