@@ -7,7 +7,7 @@ import numpy as np
 
 from hawkes_sim import exact
 from hawkes_sim.calibration.result import Fit
-from hawkes_sim.model import laws
+from hawkes_sim.model import Model, laws
 from hawkes_sim.model.model import replace
 
 LOADING = 0.1
@@ -27,11 +27,12 @@ def propose(fit: Fit) -> tuple[dict[str, Any], dict[str, str]]:
     model, sample = fit.model, fit._sample
     year = sample.clock.year
     horizon = year or _rounded(sample.horizon / 10, 1)
-    kappa, rate = fit._arrivals.selection.estimate.branching, _rate(fit, horizon)
+    rate, shortfall = _flow_of_claims(fit.model, horizon)
+    kappa = fit._arrivals.selection.estimate.branching
     mean, basis = model.claims.expectation, "expected claims"
     if math.isinf(mean):
         mean, basis = float(sample.amounts.mean()), "the list's average claims"
-    capital = _rough_capital(fit, rate * horizon, kappa, mean)
+    capital = _rough_capital(fit, rate * horizon, kappa, mean) + shortfall * mean
     keys = {
         "horizon": _rounded(horizon, 6),
         "premium": _rounded((1 + LOADING) * rate * mean, 3),
@@ -46,14 +47,16 @@ def propose(fit: Fit) -> tuple[dict[str, Any], dict[str, str]]:
     return keys, comments
 
 
-def _rate(fit: Fit, horizon: float) -> float:
-    """The mean number of claims per unit of time up to the horizon."""
-    model = fit.model
+def _flow_of_claims(model: Model, horizon: float) -> tuple[float, float]:
+    """The mean claims per unit of time, and how many they run ahead of the premium at worst."""
     if not model.immigration.unsteady_keys:
-        return model.immigration.rate * model.cluster_size
+        return model.immigration.rate * model.cluster_size, 0.0
     if not model.offspring.claim_driven:
         model = replace(model, claims=laws.Constant(value=1))
-    return float(exact.mean(model, horizon, tolerance=1e-4)) / model.claims.expectation / horizon
+    times = np.linspace(0, horizon, 13)[1:]
+    counts = exact.mean(model, times, tolerance=1e-4) / model.claims.expectation
+    rate = float(counts[-1]) / horizon
+    return rate, float(np.max(counts - (1 + LOADING) * rate * times, initial=0))
 
 
 def _rough_capital(fit: Fit, claims: float, kappa: float, mean: float) -> float:
@@ -63,8 +66,9 @@ def _rough_capital(fit: Fit, claims: float, kappa: float, mean: float) -> float:
     levels = np.geomspace(rare, 1, 400)[:-1]
     variance = claims * float(np.trapezoid(law.isf(levels) ** 2, levels))
     variance += claims * mean**2 * ((1 - kappa) ** -2 - 1)
-    variance += (claims * mean * fit.model.immigration.cv) ** 2
     many = min(
         2.6 * math.sqrt(variance), variance * -math.log(chance) / (2 * LOADING * claims * mean)
     )
-    return max(float(law.isf(rare)), many)
+    # A busy year lasts, so the premium makes up for it only by its loading.
+    busy = claims * mean * (2.6 * fit.model.immigration.cv - LOADING)
+    return max(float(law.isf(rare)), math.hypot(many, max(busy, 0)))

@@ -1,21 +1,32 @@
-"""The files that the command writes: the model, its figure and a study."""
+"""The files that the command writes: the model, its figures, its calibration and a study."""
 
 import io
 import itertools
+import json
 import math
 import os
 import textwrap
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from hawkes_sim.calibration.backtest.scores import Backtest, Score
 from hawkes_sim.calibration.backtest_figure import draw_backtest
 from hawkes_sim.calibration.figure import draw
+from hawkes_sim.calibration.fit import Calibration
 from hawkes_sim.calibration.proposal import propose
 from hawkes_sim.calibration.result import Fit
 from hawkes_sim.errors import InputError
+from hawkes_sim.model import Model
+
+_DRAWS = 400
+"""Each costs a study some 30 ms. With fewer, too few would carry a 99.5% quantile."""
+
+_FEWEST_DRAWS, _DRAWN_AMOUNTS = 64, 200_000
+"""A drawn empirical law lists its amounts, so a long list gets fewer draws."""
 
 _FACTORS = "trend", "season", "exposure", "baseline_cv", "year"
 _STARTS = {
@@ -28,18 +39,19 @@ def beside(model_file: Path, ending: str) -> Path:
     return model_file.with_name(model_file.stem + ending)
 
 
+def _cut(value: Any) -> Any:
+    """The same with numbers cut to ten digits."""
+    if isinstance(value, dict):
+        return {key: _cut(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_cut(inner) for inner in value]
+    return float(f"{value:.10g}") if isinstance(value, float) else value
+
+
 def _flow(value: Any) -> str:
-    """One line of YAML, with numbers cut to ten digits."""
-
-    def cut(each: Any) -> Any:
-        if isinstance(each, dict):
-            return {key: cut(inner) for key, inner in each.items()}
-        if isinstance(each, list):
-            return [cut(inner) for inner in each]
-        return float(f"{each:.10g}") if isinstance(each, float) else each
-
+    """One line of YAML."""
     style: Any = {"default_flow_style": True, "sort_keys": False, "width": math.inf}
-    return str(yaml.safe_dump([cut(value)], **style)).strip()[1:-1]
+    return str(yaml.safe_dump([_cut(value)], **style)).strip()[1:-1]
 
 
 def _commented(text: str) -> list[str]:
@@ -90,13 +102,58 @@ def study_text(fit: Fit, model_file: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def contents(fit: Fit, origin: str, model_file: Path) -> dict[Path, bytes]:
+def _draws(fit: Calibration, seed: int) -> tuple[list[dict[str, Any]], list[str]]:
+    """For each draw the keys in which it differs from the model, and any warning on them."""
+    model, found = fit.model.to_dict(), []
+    room = _DRAWN_AMOUNTS // len(model["claims"].get("values", [0]))
+    count = min(max(room, _FEWEST_DRAWS), _DRAWS)
+    for mapping in fit.draw_models(count, seed):
+        with suppress(InputError):
+            drawn = Model.from_dict(mapping).to_dict()
+            changed = [key for key in model | drawn if drawn.get(key) != model.get(key)]
+            found.append({key: _cut(drawn.get(key)) for key in changed})
+    if len(found) == count:
+        return found, []
+    return found, [
+        f"{count - len(found)} of {count} draws of the parameters are no valid model and are left "
+        "out, so the capital that allows for the parameters' uncertainty may be too low."
+    ]
+
+
+def _outline(backtest: Backtest) -> dict[str, Any]:
+    def band(score: Score | None) -> dict[str, float] | None:
+        return {key: getattr(score, key) for key in ("observed", "low", "high")} if score else None
+
+    years = [
+        {"label": year.label, "count": band(year.count), "total": band(year.total)}
+        for year in backtest.years
+    ]
+    return {"verdict": backtest.verdict, "sentence": backtest.sentence, "years": years}
+
+
+def calibration_text(fit: Calibration, seed: int) -> str:
+    """What a study takes over from the calibration, as JSON with a line for each draw."""
+    draws, doubts = ([], []) if fit.unfit else _draws(fit, seed)
+    head = {
+        "format_version": 1,
+        "warnings": [*fit.warnings, *doubts],
+        "backtest": fit.backtest and _outline(fit.backtest),
+        "model": fit.model.to_dict(),
+    }
+    lines = [f"{json.dumps(key)}: {json.dumps(value)}," for key, value in head.items()]
+    return "\n".join(["{", *lines, '"draws": [', ",\n".join(map(json.dumps, draws)), "]}", ""])
+
+
+def contents(fit: Calibration, origin: str, model_file: Path, seed: int = 0) -> dict[Path, bytes]:
     """Every file to write, the model first. A model that is unfit for forecasts has no study."""
     amounts_file, picture = beside(model_file, "-amounts.csv"), io.BytesIO()
     draw(fit, picture)
+    calibration_file = beside(model_file, "-calibration.json")
+    origin += f"\n\nKeep {calibration_file.name} beside this file: studies read it."
     files = {
         model_file: model_text(fit, origin, amounts_file.name).encode(),
         beside(model_file, ".png"): picture.getvalue(),
+        calibration_file: calibration_text(fit, seed).encode(),
     }
     if fit.backtest:
         draw_backtest(fit.backtest, fit._sample, picture := io.BytesIO())

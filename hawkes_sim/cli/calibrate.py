@@ -195,7 +195,7 @@ def calibrate(
     settings["exposure"] = exposure and exposure.name
     stated = ", ".join(f"{key} {value}" for key, value in settings.items() if value is not None)
     origin = f"Fitted by hawkes-sim {__version__} with {stated}.\n{report}"
-    written = _write_all(saving.contents(fit, origin, output), file, exposure)
+    written = _write_all(saving.contents(fit, origin, output, seed), file, exposure)
     study_file = saving.beside(output, "-solvency.yaml")
     if fit.unfit:
         if study_file.is_file():  # it would run the new model

@@ -33,7 +33,7 @@ def _differences(logs: Array, frequency: Floats) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _at_unit_baseline(model: Model, t: float) -> float:
+def _by_differences(model: Model, t: float) -> float:
     claims, first, second = model.payment.law, mean(model, t), variance(model, t)
     if not 0 < second < math.inf:
         return second
@@ -55,4 +55,6 @@ def fourth_cumulant(model: Model, t: float) -> float:
     """E (S − E S)⁴ − 3·(Var S)², for S = S(t). It is infinite for a tail index of 4 or less."""
     if min(model.payment.law.tail_index, model.offspring.tail.index) <= 4:
         return math.inf
-    return model.baseline * _at_unit_baseline(replace(model, baseline=1), float(t))
+    if model.immigration.cv or model.immigration.past:  # it is not in proportion to the baseline
+        return _by_differences(model, float(t))
+    return model.baseline * _by_differences(replace(model, baseline=1), float(t))

@@ -14,9 +14,11 @@ from hawkes_sim.errors import AccuracyError, InputError
 from hawkes_sim.model import Model
 from hawkes_sim.model.schema import Count, Natural, Positive, Strict, fault, suggest
 from hawkes_sim.pipeline import SNAKEFILE
+from hawkes_sim.pipeline.calibration_file import read_origin
 from hawkes_sim.pipeline.yaml_files import read_mapping
 from hawkes_sim.studies.design import Design
 from hawkes_sim.studies.kinds import AnyStudy
+from hawkes_sim.studies.origin import Origin
 from hawkes_sim.studies.study import Study
 from hawkes_sim.studies.sweep import variants
 
@@ -107,13 +109,13 @@ def _overlay(base: Any, top: Any) -> Any:
 
 def _find_model(
     study: Study, place: str, models: Mapping[str, Any], folder: Path
-) -> tuple[Mapping[str, Any], Path]:
-    """The mapping of a study's model, and the folder to which its file names are relative."""
+) -> tuple[Mapping[str, Any], Path, Origin | None]:
+    """The mapping of a study's model, the folder of the files it names, and its calibration."""
     name = study.model
     if not isinstance(name, str):
-        return name, folder
+        return name, folder, None
     if name in models:
-        return models[name], folder
+        return models[name], folder, None
     if not name.lower().endswith((".yaml", ".yml", ".json")):
         advice = suggest(name, models) if models else "describe it under `models`"
         raise InputError(f"{place}: unknown model {name!r}; {advice}, or name a .yaml file")
@@ -124,7 +126,7 @@ def _find_model(
         raise InputError(f"{place}: {name!r} is not a usable file name") from None
     path = path if path.exists() and not (folder / path).exists() else folder / path
     try:
-        return read_mapping(path), path.parent
+        return read_mapping(path), path.parent, read_origin(path)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
@@ -159,9 +161,9 @@ def _design(name: str, config: Config, models: Mapping[str, Any], folder: Path) 
     if config.scale != 1:
         paths = max(_FEWEST_PATHS, round(min(study.paths * config.scale, _MOST_PATHS)))
         study = study.model_copy(update={"paths": paths})
-    model, folder = _find_model(study, f"studies.{name}.model", models, folder)
+    model, folder, origin = _find_model(study, f"studies.{name}.model", models, folder)
     try:
-        return Design.resolve(name, study, model, seed=config.seed, folder=folder)
+        return Design.resolve(name, study, model, seed=config.seed, folder=folder, origin=origin)
     except (AccuracyError, InputError, ArithmeticError):
         # An exploding model defeats the theory first, but its size is the cause to name.
         found = variants(model, study.sweep, place=f"studies.{name}", folder=folder)

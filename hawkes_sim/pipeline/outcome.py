@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import textwrap
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ REPORT = RESULTS / "report.html"
 SUMMARY = RESULTS / "summary.json"
 
 _MOST_CAUSES = 5
+_WIDTH = 100
 _NEARLY_FULL_BYTES = 1 << 20
 
 
@@ -44,8 +46,18 @@ def _rate(study: dict[str, Any]) -> str:
     return "" if rate is None else f"{rate:.3f}{interval}"
 
 
+def _foreword(name: str, study: dict[str, Any]) -> str:
+    """A fitted model's capital, warnings and back-test, free of control codes."""
+    told = [*study.get("lead", ()), *(f"Warning: {each}" for each in study.get("warnings", ()))]
+    if backtest := study.get("backtest"):
+        told.append(f"Back-test, {backtest['verdict']}: {backtest['sentence']}")
+    plain = ("".join(c if c.isprintable() else " " for c in each) for each in told)
+    lines = [textwrap.fill(x, _WIDTH, initial_indent="- ", subsequent_indent="  ") for x in plain]
+    return "\n".join(["", f"{name}:", *lines, ""]) if lines else ""
+
+
 def verdicts() -> str:
-    """A line for each study, the path of the report, and last of all any failed check."""
+    """Any forewords, a line for each study, the report's path, and last any failed check."""
     from tabulate import tabulate
 
     rows = []
@@ -56,7 +68,10 @@ def verdicts() -> str:
         verdict = "-" if study["kind"] == "solvency" else study["verdict"]  # it tests no limit
         rows.append([name, study["kind"], check, against, verdict, _rate(study), expected])
     header = ["study", "kind", "check", "against", "verdict", "rate", "expected"]
-    text = f"\n{tabulate(rows, header, disable_numparse=True)}\n\nReport: {REPORT.resolve()}"
+    text = "".join(_foreword(*each) for each in _headlines().items())
+    text += f"\n{tabulate(rows, header, disable_numparse=True)}\n"
+    text += "The check tests the software, not whether the model suits any real claims.\n"
+    text += f"\nReport: {REPORT.resolve()}"
     if failed := failed_checks():
         text += (
             f"\n\nCHECK FAILED in {', '.join(failed)}: the simulation disagrees with what it "

@@ -16,7 +16,7 @@ from hawkes_sim._version import __version__
 from hawkes_sim.studies.analysis import BASES
 from hawkes_sim.studies.figures.charts import spread
 from hawkes_sim.studies.kinds import KINDS
-from hawkes_sim.studies.outputs import checked_against, columns, rate_text, records
+from hawkes_sim.studies.outputs import checked_against, columns, foreword, rate_text, records
 
 _MOST_ROWS = 400
 _MOST_MODELS = 6
@@ -58,6 +58,7 @@ def _study(folder: Path) -> dict[str, Any]:
     findings = json.loads(fit.attrs["findings"])
     return dict(fit.attrs) | {
         "about": KINDS[fit.attrs["kind"]],
+        "foreword": foreword(fit),
         "trends": trends,
         "enough": _enough(trends),
         "comparisons": len(comparisons),

@@ -66,6 +66,8 @@ class Analysis:
     comparisons: list[Comparison] = field(default_factory=list)
     trends: list[Trend] = field(default_factory=list)
     """The first is the study's headline."""
+    lead: list[str] = field(default_factory=list)
+    """Sentences with which the report and the terminal lead."""
     findings: list[str] = field(default_factory=list)
     """Plain sentences for the report."""
     exhibits: list[Exhibit] = field(default_factory=list)

@@ -9,6 +9,7 @@ from typing import Any, Self
 from hawkes_sim.errors import HawkesError, InputError
 from hawkes_sim.model import Model
 from hawkes_sim.studies.kinds import KINDS
+from hawkes_sim.studies.origin import Origin
 from hawkes_sim.studies.recording.experiment import Point
 from hawkes_sim.studies.study import Study
 from hawkes_sim.studies.sweep import Variant, variants
@@ -25,14 +26,24 @@ class Design:
     seed: int
     variants: list[Variant]
     layout: list[dict[Hashable, Point]]
+    notice: dict[str, Any] | None = None
+    """For a fitted model, the calibration's ``warnings`` and ``backtest``."""
 
     @classmethod
     def resolve(
-        cls, name: str, study: Study, model: Mapping[str, Any], *, seed: int, folder: Path = Path()
+        cls,
+        name: str,
+        study: Study,
+        model: Mapping[str, Any],
+        *,
+        seed: int,
+        folder: Path = Path(),
+        origin: Origin | None = None,
     ) -> Self:
         """Sweep the model's mapping, and refuse a study whose theorem does not apply.
 
-        ``folder`` is where the files that the model names are looked for.
+        ``folder`` is where the files that the model names are looked for, and ``origin`` is the
+        calibration that it came from.
         """
         place = f"studies.{name}"
         if "baseline" in study.sweep and hasattr(study, "baselines"):
@@ -41,7 +52,11 @@ class Design:
         layout = []
         for variant in found:
             try:
-                experiments = study.experiments(variant.model)
+                draws = origin.draws_for(variant.model) if origin else ()
+                experiments = {
+                    **study.experiments(variant.model),
+                    **study.drawn(variant.model, draws),
+                }
                 for each in experiments.values():
                     each.cost()  # which refuses an estimator that is not valid for the model
             except HawkesError as error:
@@ -50,7 +65,8 @@ class Design:
             layout.append(
                 {label: Point(each, seed * each.random) for label, each in experiments.items()}
             )
-        return cls(name, study, seed, found, layout)
+        notice = origin.notice([variant.model for variant in found]) if origin else None
+        return cls(name, study, seed, found, layout, notice)
 
     @cached_property
     def points(self) -> list[Point]:
@@ -92,7 +108,7 @@ class Design:
                 }
                 for variant, points in zip(self.variants, self.layout, strict=True)
             ],
-        }
+        } | ({"notice": self.notice} if self.notice else {})
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
@@ -106,6 +122,7 @@ class Design:
                 {_label(label): Point.from_dict(point) for label, point in part["points"]}
                 for part in parts
             ],
+            content.get("notice"),
         )
 
 

@@ -174,6 +174,7 @@ def _findings(design: Design, analyses: Sequence[Analysis]) -> list[Record]:
     return [
         {
             "model": variant.label,
+            "lead": analysis.lead,
             "sentences": analysis.findings,
             "exhibits": [exhibit._asdict() for exhibit in analysis.exhibits],
         }

@@ -10,7 +10,8 @@ from hawkes_sim import exact
 from hawkes_sim.engine.stream_layout import nominal_events
 from hawkes_sim.errors import AccuracyError
 from hawkes_sim.exact.moments import intensity
-from hawkes_sim.model import Model
+from hawkes_sim.model import Model, laws
+from hawkes_sim.model.model import replace
 from hawkes_sim.studies.analysis import attempt
 
 
@@ -31,6 +32,8 @@ def mean_count(model: Model, horizon: float) -> float:
     """E N(horizon); NaN where it cannot be computed."""
     if math.isfinite(model.payment.law.expectation):
         return mean_total(model, horizon) / model.payment.law.expectation
+    if model.immigration.unsteady_keys and not model.offspring.claim_driven:
+        return mean_total(replace(model, claims=laws.Constant(value=1)), horizon)
     found, _ = attempt(lambda: scipy.integrate.fixed_quad(_rate, 0, horizon, (model,), n=200))
     return math.nan if found is None else float(found[0])
 
@@ -58,7 +61,8 @@ def rough_ruin(model: Model, horizon: float, premium: float, capital: float) -> 
     margin = premium * horizon - count * claim
     deviation = total_deviation(model, horizon)
     if model.payment.law.mgf_radius == 0 or not 0 < deviation < math.inf:
-        deviation = claim * math.sqrt(2 * count)
+        uneven = model.immigration.cv * count / math.sqrt(model.immigration.year_count(horizon))
+        deviation = claim * math.hypot(math.sqrt(2 * count), uneven)
     tail = scipy.special.log_ndtr(np.array([-margin - capital, margin - capital]) / deviation)
     brownian = np.logaddexp(tail[0], tail[1] - 2 * margin * capital / deviation**2)
     return math.exp(brownian) + count * float(model.payment.law.sf(capital + max(margin, 0) / 2))

@@ -58,7 +58,19 @@ def headline(fit: xr.Dataset) -> dict[str, Any]:
     rates = {name: float(fit.attrs[name]) for name in _RATES}
     words = {name: str(fit.attrs[name]) for name in ("kind", "check", "verdict")}
     numbers = {name: None if math.isnan(rate) else rate for name, rate in rates.items()}
-    return words | numbers | {"checked_against": checked_against(fit)}
+    return words | numbers | {"checked_against": checked_against(fit)} | foreword(fit)
+
+
+def foreword(fit: xr.Dataset) -> dict[str, Any]:
+    """What comes before the figures of a fitted model: ``lead``, ``warnings`` and ``backtest``."""
+    if not (notice := json.loads(fit.attrs["design"]).get("notice")):
+        return {}
+    lead = [
+        f"With {each['model']}: {sentence}" if each["model"] else sentence
+        for each in json.loads(fit.attrs["findings"])
+        for sentence in each["lead"]
+    ]
+    return {"lead": lead, **notice}
 
 
 def rate_text(rate: float, rate_low: float, rate_high: float) -> str:

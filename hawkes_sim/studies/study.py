@@ -72,6 +72,10 @@ class Study(Strict):
         is undefined for the model.
         """
 
+    def drawn(self, model: Model, draws: tuple[str, ...]) -> Mapping[Hashable, Experiment]:
+        """What else to simulate, given a calibration's draws of the parameters, if it has any."""
+        return {}
+
     @abstractmethod
     def figures(self, model: Model) -> dict[str, str]:
         """The name and caption of each figure. ``analyse`` gives a panel for each."""

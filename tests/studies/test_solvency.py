@@ -200,7 +200,9 @@ def test_infinite_variance(tmp_path):
 
 
 def test_an_infinite_mean_is_reported_as_such():
-    result = run(STUDY | {"paths": 20_000, "levels": [0.99, 0.9999]}, pareto(0.5))
+    result = run(
+        STUDY | {"paths": 20_000, "levels": [0.99, 0.9999], "exact_seconds": 0}, pareto(0.5)
+    )
     shortfall, (at_risk, far) = rows(result, "expected_shortfall")[0], rows(result, "value_at_risk")
     assert (shortfall["exact"], math.isnan(shortfall["estimate"])) == (math.inf, True)
     assert at_risk["estimate"] == pytest.approx(at_risk["exact"], abs=4 * at_risk["stderr"])

@@ -3,7 +3,8 @@
 A path whose total is past the barrier at one time t is ruined, and a ruined path has a total above
 the capital: P(S(t) > u + premium by t) ≤ ψ(u, T) ≤ P(S(T) > u). After an empty start
 ψ ≤ exp(−θ†u), which is Lundberg's inequality. After a stationary one ψ(0, ∞) is the mean claim rate
-over the premium rate. See Asmussen and Albrecher, Ruin Probabilities, 2010.
+over the premium rate. These two need a constant baseline and no history. See Asmussen and
+Albrecher, Ruin Probabilities, 2010.
 """
 
 import math
@@ -11,7 +12,7 @@ from functools import cache
 
 import numpy as np
 
-from hawkes_sim import limits
+from hawkes_sim import exact, limits
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.premium import Premium
@@ -24,6 +25,9 @@ _TAIL_ERROR = 2e-3
 
 _MOST_STEPS = 5
 """Each time that is tried costs an exact law. Any time gives a bound, so few are lost by this."""
+
+_TRIAL_TIMES = 24
+"""Half-months of a year, among which a season's worst time is sought."""
 
 _UNKNOWN = (-math.inf, 0.0)
 
@@ -66,8 +70,24 @@ def _at_the_best_time(model: Model, capital: float, premium: Premium, horizon: f
     return bound(time)
 
 
+def _unsteady_bounds(model: Model, capital: float, premium: Premium) -> tuple[float, float]:
+    """By the totals at the horizon, and where the mean is fewest deviations from the barrier."""
+    if math.isinf(horizon := premium.horizon):
+        return _UNKNOWN
+    times = np.linspace(0, horizon, _TRIAL_TIMES + 1)[1:]
+    barrier, tried = capital + premium(times), {times.size - 1}
+    means, _ = attempt(lambda: exact.mean(model, times))
+    if means is not None and 0 < means[-1] < math.inf:
+        tried.add(int(np.argmin((barrier - means) / np.sqrt(np.maximum(means, 1e-12 * means[-1])))))
+    low = max(_tail(model, float(times[i]), float(barrier[i]))[0] for i in tried)
+    high = _tail(model, horizon, capital)[1]
+    return min(low, high), high
+
+
 def ruin_bounds(model: Model, capital: float, premium: Premium) -> tuple[float, float]:
     """An interval that holds log ψ(capital) over the premium's horizon."""
+    if model.immigration.unsteady_keys:
+        return _unsteady_bounds(model, capital, premium)
     horizon, rate = premium.horizon, premium.rate
     one_claim = log_one_claim(model, Barrier(capital, premium, horizon))
     lows, highs = [one_claim, _at_the_best_time(model, capital, premium, horizon)], [0.0]

@@ -50,9 +50,25 @@ class Setting(NamedTuple):
     seed: int
 
 
+def left_out(model: Model) -> str:
+    """Which approximations do not hold for a model's baseline or history, and why."""
+    if not (keys := model.immigration.unsteady_keys):
+        return ""
+    text = (
+        f"The model has {' and '.join(keys)}, so the approximations of ruin are left out, with the "
+        "long-run ones of the total. They need a constant baseline and no history; the diffusion "
+        "needs a premium that follows the expected claims."
+    )
+    if model.immigration.cv:
+        text += " The normal law is left out too: a yearly factor skews the total at any size."
+    return text
+
+
 def ruin_approximations(setting: Setting, capital: float) -> dict[str, Callable[[float], float]]:
     """Those that give a value at this capital, as functions of the capital."""
     model, horizon, premium, seed = setting
+    if model.immigration.unsteady_keys:
+        return {}
     root = math.sqrt(model.baseline)
     loading = (premium - mean_total(model, horizon) / horizon) / root
     if not math.isfinite(loading):
@@ -95,6 +111,8 @@ def total_approximations(model: Model, horizon: float) -> dict[str, Callable[[Fl
 
 
 def _gaussian(model: Model, horizon: float) -> Callable[[Floats], Floats]:
+    if model.immigration.cv:
+        raise NotApplicableError("a yearly factor keeps the total from being normal")
     mean, deviation = mean_total(model, horizon), total_deviation(model, horizon)
     if not math.isfinite(deviation):
         raise NotApplicableError("the total has no finite variance")

@@ -15,7 +15,7 @@ from hawkes_sim.studies.statistics.distance import quantiles
 from hawkes_sim.studies.statistics.sample_moments import least_tail_index
 from hawkes_sim.studies.study import Sample
 
-_FEWEST_BEYOND = 10
+FEWEST_BEYOND = 10
 
 
 class Figure(NamedTuple):
@@ -58,7 +58,7 @@ class Histogram:
 
     def quantile(self, level: float) -> Figure:
         """The error comes from the order statistics that bound a 95% interval for any law."""
-        needed = _FEWEST_BEYOND / min(level, 1 - level)
+        needed = FEWEST_BEYOND / min(level, 1 - level)
         if self.paths < needed * (1 - 1e-9):
             return Figure(note=f"Level {level:g} needs at least {needed:,.0f} paths.")
         reach = 1.96 * math.sqrt(level * (1 - level) / self.paths)

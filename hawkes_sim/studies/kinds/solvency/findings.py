@@ -2,11 +2,19 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from hawkes_sim.limits.conditions import Condition
+from hawkes_sim.model import Model
 from hawkes_sim.studies.analysis import Exhibit, Row
 from hawkes_sim.studies.figures.charts import spread
-from hawkes_sim.studies.kinds.solvency.asymptotics import RUIN, TOTAL, Approximations, Setting
+from hawkes_sim.studies.kinds.solvency.asymptotics import (
+    RUIN,
+    TOTAL,
+    Approximations,
+    Setting,
+    left_out,
+)
 from hawkes_sim.studies.kinds.solvency.table_rows import Portfolio
 from hawkes_sim.studies.magnitudes import mean_total, total_deviation
 
@@ -100,15 +108,85 @@ def conditions(setting: Setting) -> list[Condition]:
     ]
 
 
-def findings(setting: Setting, own: Portfolio, twin: Portfolio | None) -> Iterator[str]:
+def _period(setting: Setting) -> str:
+    if not (unit := setting.model.time_unit):
+        return f"until time {setting.horizon:g}"
+    return f"{setting.horizon:g} {unit.removesuffix('s') if setting.horizon == 1 else unit}"
+
+
+def _interval(wider: Mapping[str, list[Row]], name: str, index: int) -> str:
+    low, high = (wider[f"{name}_{end}"][index] for end in ("low", "high"))
+    if math.isnan(low.estimate):
+        return low.note.rstrip(".")
+    ends = [_amount(float(f"{row.estimate:.3g}")) for row in (low, high)]
+    return " to ".join(ends).replace(_NONE, "beyond the recorded range")
+
+
+def lead(setting: Setting, own: Portfolio, wider: Mapping[str, list[Row]]) -> Iterator[str]:
+    """The predictive figures at the highest level that has them, each before the plug-in one."""
+    reached = [i for i, row in enumerate(wider["predictive_required_capital"]) if row.estimate >= 0]
+    index = max(reached, default=-1)
+    level = _level(own.rows["required_capital"][index])
+    subjects = {
+        "required_capital": "Allowing for the uncertainty of the parameters, the capital needed "
+        f"to survive {_period(setting)} with probability {level}",
+        "value_at_risk": f"Likewise the {level} value at risk",
+    }
+    for name, subject in subjects.items():
+        row, fitted = wider[f"predictive_{name}"][index], _best(own.rows[name][index])[0]
+        if math.isnan(row.estimate):
+            yield f"{subject} is not given. {row.note}"
+            continue
+        text = f"{subject} is {_simulated(row)}. {row.note}".strip()
+        if not math.isnan(fitted):
+            text += f" The fitted parameters alone give {_amount(fitted)}"
+            known = not math.isnan(wider[f"{name}_low"][index].estimate)
+            text += f" (95% interval {_interval(wider, name, index)})." if known else "."
+        yield text
+
+
+def uncertain_exhibits(
+    own: Portfolio, wider: Mapping[str, list[Row]], draws: int, interval_draws: int
+) -> Iterator[Exhibit]:
+    """The predictive figures beside the plug-in ones."""
+
+    def line(name: str, index: int) -> list[str]:
+        row = own.rows[name][index]
+        mixed = replace(wider[f"predictive_{name}"][index], quantity=name)
+        return [_title(row), _simulated(mixed), _spell(row, _best(row)[0])]
+
+    levels = spread(range(len(own.rows["required_capital"])), _MOST_LINES)
+    fewer = f" It rests on {interval_draws} of them." if interval_draws < draws else ""
+    yield Exhibit(
+        f"A predictive figure is that of the mixture of {draws} models that the claims list "
+        "allows. Its ± is one standard error, from the paths and from the finite number of these "
+        "draws; it has no exact value to be checked against. A plug-in figure takes the fitted "
+        f"parameters as true, and its interval holds the figures of 95% of the draws.{fewer}",
+        ["", "Predictive", "Plug-in", "95% interval"],
+        [
+            [*line(name, i), _interval(wider, name, i)]
+            for name in ("required_capital", "value_at_risk")
+            for i in levels
+        ],
+    )
+    capitals = spread(range(len(own.rows["ruin_probability"])), _MOST_LINES)
+    yield Exhibit(
+        "The probability of ruin, likewise. All that follows this table is plug-in.",
+        ["Capital", "Predictive", "Plug-in"],
+        [line("ruin_probability", i) for i in capitals],
+    )
+
+
+def findings(
+    setting: Setting, own: Portfolio, twin: Portfolio | None, *, drawn: bool
+) -> Iterator[str]:
     """The answers at the highest level that has one, as sentences."""
     reached = [i for i, row in enumerate(own.rows["required_capital"]) if _best(row)[0] >= 0]
     index = max(reached, default=0)
     capital, at_risk, shortfall = (own.rows[name][index] for name in _NAMES)
-    unit, mean = setting.model.time_unit, mean_total(setting.model, setting.horizon)
-    period = f"until time {setting.horizon:g}"
-    if unit:
-        period = f"{setting.horizon:g} {unit.removesuffix('s') if setting.horizon == 1 else unit}"
+    period, mean = _period(setting), mean_total(setting.model, setting.horizon)
+    if drawn:
+        yield "The figures in this list are plug-in: they take the fitted parameters as true."
     if not math.isnan(_best(capital)[0]):
         needed = _simulated(capital) if math.isnan(capital.exact) else _amount(capital.exact)
         yield (
@@ -128,10 +206,39 @@ def findings(setting: Setting, own: Portfolio, twin: Portfolio | None) -> Iterat
     elif not math.isnan(average := _best(shortfall)[0]):
         yield f"In the remaining cases they average {_amount(average)} (the expected shortfall)."
     yield from _on_clustering(setting, own, twin, index)
-    yield (
-        "Each ± is one standard error of the simulation. It leaves out the uncertainty of the "
-        "model's parameters, which for a fitted model is usually far larger."
+    yield from filter(
+        None, [_on_baseline(setting.model, twin is not None), left_out(setting.model)]
     )
+    if not drawn:
+        yield (
+            "Each ± is one standard error of the simulation. It leaves out the uncertainty of the "
+            "model's parameters, which for a fitted model is usually far larger."
+        )
+
+
+def _on_baseline(model: Model, has_twin: bool) -> str:
+    """What varies in the arrivals, and what the Poisson model keeps of that."""
+    first, parts = model.immigration, []
+    if first.trend:
+        parts.append(f"a trend of {first.trend:+.3g} in its logarithm per unit of time")
+    if first.season:
+        low, high = first.season.log_range
+        parts.append(f"a season whose peak is {math.exp(high - low):.2g} times its trough")
+    if first.exposure:
+        parts.append("an exposure")
+    if first.cv:
+        parts.append(f"a random factor for each year, with a deviation of {first.cv:.1%}")
+    told = []
+    if parts:
+        told.append(f"The baseline has {'; '.join(parts)}. The premium is still earned evenly.")
+    if parts and has_twin:
+        told.append("The Poisson model keeps that, and lacks only the clusters.")
+    if first.past:
+        told.append(
+            f"Claims before time 0 have {float(first.past.pending()):.3g} children still to come, "
+            "on average" + (", which count in the Poisson model's mean." if has_twin else ".")
+        )
+    return " ".join(told)
 
 
 def _on_clustering(

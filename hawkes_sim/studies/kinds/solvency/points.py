@@ -16,6 +16,8 @@ from hawkes_sim.studies.study import Sample
 # Bins reach 4,000 scales. These keep a far quantile, and 40 deviations, well inside.
 _SCALES_TO_QUANTILE = 300
 _SCALES_TO_DEVIATION = 100
+# A season or a busy year can put the loss as far off as the whole total.
+_SCALES_TO_BUSY_TOTAL = 1000
 _STRIDE = 20
 
 FEWEST_HITS = 100
@@ -49,21 +51,37 @@ def as_run(sample: Sample) -> Sample:
 
 
 def poisson_twin(model: Model, horizon: float) -> Model | None:
-    """Poisson arrivals with the same claims and the same expected number of them."""
+    """Arrivals with no clusters, with the same claims and the same expected number of them.
+
+    They keep the trend, the season, the exposure and the yearly factor. A history goes with the
+    clusters.
+    """
     if model.offspring.null or not 0 < (count := mean_count(model, horizon)) < math.inf:
         return None
+    kept = {key: getattr(model, key) for key in model.immigration.unsteady_keys if key != "history"}
+    kept |= {"claims": model.claims, "year": model.year if model.immigration.cv else None}
+    if not (unit := Model(baseline=1, **kept).immigration.integral(horizon)):
+        return None
     # The baseline enters a point's key, so theory's last digits are rounded away.
-    return Model(baseline=float(f"{count / horizon:.6g}"), claims=model.claims)
+    return Model(baseline=float(f"{count / unit:.6g}"), **kept)
 
 
 def path_experiment(
-    model: Model, horizon: float, premium: float, capitals: tuple[float, ...], level: float
+    model: Model,
+    horizon: float,
+    premium: float,
+    capitals: tuple[float, ...],
+    level: float,
+    wider: float = 1,
 ) -> PathsExperiment:
     """Plain paths, with bins for the total and the greatest loss that reach past the level."""
     count, claim = bulk(model, horizon)
     reach = float(model.payment.law.isf(min((1 - level) / count, 0.5))) / _SCALES_TO_QUANTILE
     if math.isfinite(deviation := total_deviation(model, horizon)):
         reach = max(reach, deviation / _SCALES_TO_DEVIATION)
+    if model.immigration.unsteady_keys:
+        reach = max(reach, count * claim * (1 + 10 * model.immigration.cv) / _SCALES_TO_BUSY_TOTAL)
+    reach *= wider
     span, scale = edge_span(model), max(claim * math.sqrt(max(count, 1)), reach)
     deficit = max(count * claim - premium * horizon, 0)
     return PathsExperiment(

@@ -2,13 +2,16 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
+from pydantic import AfterValidator
+
+from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
-from hawkes_sim.model.schema import NonNegative, Positive
+from hawkes_sim.model.schema import Natural, NonNegative, Positive
 from hawkes_sim.rare_events import Ruin, choose
 from hawkes_sim.studies.analysis import Analysis, attempt
-from hawkes_sim.studies.kinds.solvency import findings, panels
+from hawkes_sim.studies.kinds.solvency import findings, panels, uncertainty
 from hawkes_sim.studies.kinds.solvency.asymptotics import (
     RUIN,
     TOTAL,
@@ -44,6 +47,14 @@ _MEASURES = {
     "expected_shortfall": "the mean of the quantiles of the total above the level at",
 }
 _FAMILIES = dict(zip(_MEASURES, (RUIN, RUIN, TOTAL, TOTAL), strict=True))
+_FEWEST_DRAWS = 40
+"""With fewer, a 95% interval would end outside them."""
+
+
+def _enough_draws(count: int) -> int:
+    if 0 < count < _FEWEST_DRAWS:
+        raise ValueError(f"should be 0, or at least {_FEWEST_DRAWS}")
+    return count
 
 
 class Solvency(Study):
@@ -60,6 +71,8 @@ class Solvency(Study):
     """Confidence levels of the required capital, the value at risk and the expected shortfall."""
     exact_seconds: ExactSeconds = EXACT_SECONDS
     """The most core-seconds that one run of the exact ruin solver should take, by its estimate."""
+    draws: Annotated[Natural, AfterValidator(_enough_draws)] | None = None
+    """The most draws of a fitted model's parameters to use: all by default, or 0 for none."""
 
     heading: ClassVar[str] = "Ruin probability and required capital"
     question: ClassVar[str] = (
@@ -81,6 +94,15 @@ class Solvency(Study):
             for name, family in _FAMILIES.items()
             for key, (label, _) in family.items()
         },
+        **{
+            f"predictive_{name}": "the same, allowing for the uncertainty of the parameters"
+            for name in ("ruin_probability", *uncertainty.AMOUNTS)
+        },
+        **{
+            f"{name}_{end}": f"the {end} end of its 95% interval over the draws of the parameters"
+            for name in uncertainty.AMOUNTS
+            for end in ("low", "high")
+        },
         "mean": "the expected total of claims",
         "anchor_probability": anchor.MEANING,
         "poisson_anchor_probability": "the same with Poisson arrivals of equal mean",
@@ -97,6 +119,17 @@ class Solvency(Study):
                 found |= self._experiments(each, name)
         return found
 
+    def drawn(self, model: Model, draws: tuple[str, ...]) -> Mapping[Hashable, Experiment]:
+        if self.draws and not draws and not self.sweep:
+            raise InputError(
+                "draws: this model has none. They need a model file as `calibrate` wrote it, with "
+                "its -calibration.json beside it. Leave the key out"
+            )
+        if len(draws := draws[: self.draws]) < _FEWEST_DRAWS:
+            return {}
+        terms = self.horizon, self.premium, self.capitals, self.levels[-1]
+        return uncertainty.drawn_points(path_experiment(model, *terms, uncertainty.WIDER), draws)
+
     def _experiments(self, model: Model, name: str) -> dict[Hashable, Experiment]:
         terms = self.horizon, self.premium, self.capitals, self.levels[-1]
         found: dict[Hashable, Experiment] = {name: path_experiment(model, *terms)}
@@ -105,7 +138,11 @@ class Solvency(Study):
         ruin, required = self._sweeps(model)
         found |= ruin.points(self.exact_seconds, name)
         if unsolved := sorted(rare.keys() - solved_capitals(found)):
-            found |= anchor.anchor_points(rare[unsolved[0]], self.horizon, name)
+            anchors, _ = attempt(
+                lambda: anchor.anchor_points(rare[unsolved[0]], self.horizon, name)
+            )
+            if anchors and all(attempt(each.cost)[0] for each in anchors.values()):
+                found |= anchors
         if sweep := required.within(self.exact_seconds)[0]:
             found["required", name] = sweep
         return found
@@ -127,7 +164,8 @@ class Solvency(Study):
         scheme, _ = attempt(lambda: choose(model, event))
         if scheme is None or scheme.method == "plain":
             return None
-        return SparseRareExperiment(model=model, event=event)
+        experiment = SparseRareExperiment(model=model, event=event)
+        return experiment if attempt(experiment.cost)[0] else None
 
     def figures(self, model: Model) -> dict[str, str]:
         return {
@@ -157,7 +195,13 @@ class Solvency(Study):
             for key, column in columns.items()
             for row, x in zip(own.rows[quantity], column, strict=True)
         ]
-        analysis.findings += findings.findings(setting, own, twin)
+        if drawn := "predictive" in samples:
+            wider = uncertainty.uncertain_rows(samples, self.levels, seed)
+            counts = [len(samples[label].experiment.draws) for label in ("predictive", "interval")]
+            analysis.rows += [row for rows in wider.values() for row in rows]
+            analysis.lead += findings.lead(setting, own, wider)
+            analysis.exhibits += findings.uncertain_exhibits(own, wider, *counts)
+        analysis.findings += findings.findings(setting, own, twin, drawn=drawn)
         analysis.exhibits += findings.exhibits(own, twin, values)
         analysis.panels = {
             "ruin": panels.ruin_panel(own, twin, values),
