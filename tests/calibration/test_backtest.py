@@ -75,6 +75,12 @@ def test_the_result_is_plain_data_on_calendar_years(tmp_path):
     assert (tmp_path / "backtest.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_forecast_that_runs_away_is_cut_off():
+    times = np.random.default_rng(6).normal(6, 0.06, 120)
+    result = fit(times, 7, backtest=1, trend=True, season=False, arrivals="poisson", trim="none")
+    assert 100 < result.backtest.years[0].count.mean < 1e4
+
+
 def test_a_model_that_keeps_missing_is_unfit():
     times = first_claims(np.random.default_rng(5), lambda t: 20 * np.exp(0.2 * t), 12)
     assert not fit(times, 12, backtest=None).unfit

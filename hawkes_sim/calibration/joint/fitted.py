@@ -117,7 +117,7 @@ def fit_arrivals(
     _check(record, choices)
     selection = select(record, choices, peaks)
     best = selection.estimate.values
-    if not math.isfinite(selection.estimate.log_likelihood) or abs(best["level"]) > 300:
+    if not math.isfinite(selection.estimate.log_likelihood):
         raise InputError("the list has too few claims for the trend or season that was asked for")
     fit = ArrivalsFit(selection, sample.end, sample.exposure, mean_claim, {}, best)
     if fit.plain and peaks:

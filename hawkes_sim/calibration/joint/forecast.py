@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy
 
 from hawkes_sim.calibration.joint.delays import delay_keys
 from hawkes_sim.calibration.joint.scoring import MOST_SEASON, MOST_VARIANCE, bounds
@@ -62,7 +63,9 @@ def draw_parameters(selection: Selection, count: int, rng: np.random.Generator) 
         part[:, waves] /= np.maximum(peaks / MOST_SEASON, 1)
         # Wilson and Hilferty's cube gives the number its gamma law.
         wanted = np.maximum(1 + linear / 3, 0.1) ** 3
-        part[:, 0] += np.log(wanted / (np.exp((part - best[:p]) @ design) @ shares))
+        part[:, 0] += np.log(wanted) - scipy.special.logsumexp(
+            (part - best[:p]) @ design, axis=1, b=shares
+        )
     return dict(zip(names, draws.T, strict=True))
 
 

@@ -21,8 +21,9 @@ PARTS = 12
 
 _CELLS = 8 * PARTS
 _CLAIMS_AT_ONCE = 1e6
-# Paths that explode are cut off here.
-_MOST_CLAIMS_AT_ONCE = 3e7
+# A path that runs away is cut off at this many times the claims of the list's last such period,
+# or at its share of so many claims in all if that is more.
+_RUNAWAY, _MOST_CLAIMS = 10, 1e7
 
 Amounts = Callable[[Any], Floats]
 """Draws an amount for each entry of an array of paths' numbers."""
@@ -46,20 +47,23 @@ def predict(
     middles = (edges[1:] + edges[:-1]) / 2
     design = terms.design(record.horizon + middles, record.horizon, record.clock.year)
     slopes = np.transpose([draws[name] for name in terms.coefficients])
-    means = np.exp(np.minimum(slopes @ design, 600)) * exposure(middles) * edges[1]
+    means = np.exp(np.minimum(slopes @ design, 300)) * exposure(middles) * edges[1]
     if terms.baseline_cv:
         means *= rng.gamma(1 / draws["variance"], draws["variance"])[:, None]
     if terms.delay:
         means += _children_of_the_list(selection, draws, edges)
-    means = np.minimum(means, _MOST_CLAIMS_AT_ONCE / _CELLS / 10)
+    recent = record.times.size - record.times.searchsorted(record.horizon - period)
+    growth = exposure(middles).max() / (record.exposure(record.horizon - period / 2) or math.inf)
+    ceiling = max(_RUNAWAY * recent * max(growth, 1), _MOST_CLAIMS / size)
+    means /= np.maximum(means.sum(axis=1, keepdims=True) / ceiling, 1)
     counts, totals, parts = np.zeros(size), np.zeros(size), np.zeros(PARTS)
     batches = math.ceil(means.sum() / max(1 - estimate.branching, 0.05) / _CLAIMS_AT_ONCE)
     for batch in np.array_split(np.arange(size), min(max(batches, 1), size)):
         firsts = np.repeat(np.arange(batch.size * _CELLS), rng.poisson(means[batch]).ravel())
         paths, times = batch[firsts // _CELLS], (firsts % _CELLS + rng.random(firsts.size))
-        times, so_far = times * edges[1], 0
-        while paths.size and so_far < _MOST_CLAIMS_AT_ONCE:
-            claims, so_far = amounts(paths), so_far + paths.size
+        times *= edges[1]
+        while paths.size:
+            claims = amounts(paths)
             counts += np.bincount(paths, minlength=size)
             totals += np.bincount(paths, claims, size)
             parts += np.bincount((times * (PARTS / period)).astype(int), minlength=PARTS)[:PARTS]
@@ -68,7 +72,9 @@ def predict(
             children = draws["branching"][paths]
             if terms.per_claim:
                 children = children + draws["per_claim"][paths] * claims / mean_claim
-            parents = np.repeat(np.arange(paths.size), rng.poisson(np.minimum(children, 1e6)))
+            due = np.bincount(paths, children, size) + 1e-300
+            children = children * np.clip((ceiling - counts) / due, 0, 1)[paths]
+            parents = np.repeat(np.arange(paths.size), rng.poisson(children))
             paths = paths[parents]
             memory, shape = (np.exp(draws.get(k, np.zeros(size))) for k in _DELAY)
             times = times[parents] + delays.sample(terms.delay, memory[paths], shape[paths], rng)

@@ -14,6 +14,8 @@ MOST_VARIANCE = 1.5**2
 MOST_SEASON = 11.5
 """The greatest logarithm of the season's factor: a little under what a model may have."""
 
+# The greatest coefficient. Claims that all lie at one end would send a trend to infinity.
+_STEEPEST = 50.0
 _TOLERANCE = 1e-4
 _MOST_STEPS = 60
 # A fit is given up once this many times its predicted gain, plus the margin, would not be enough.
@@ -58,13 +60,14 @@ class Estimate:
 def bounds(terms: Terms, memories: tuple[float, float]) -> Floats:
     """The least and the greatest value of each parameter."""
     limits = {
+        "level": (-math.inf, math.inf),
         "branching": (0.0, math.inf),
         "per_claim": (0.0, math.inf),
         "log_memory": np.log(memories),
         "log_shape": np.log(delays.SHAPES.get(str(terms.delay), (1, 1))),
         "variance": (1e-6, MOST_VARIANCE),
     }
-    return np.transpose([limits.get(name, (-math.inf, math.inf)) for name in terms.parameters])
+    return np.transpose([limits.get(name, (-_STEEPEST, _STEEPEST)) for name in terms.parameters])
 
 
 def maximise(

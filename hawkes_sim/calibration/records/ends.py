@@ -83,7 +83,10 @@ def runoff(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> Runo
     if times.size < 30:
         return None
     edges = np.linspace(0, horizon, int(np.clip(12 * years, 60, 240)) + 1)
-    t, counts = (edges[1:] + edges[:-1]) / 2, np.diff(times.searchsorted(edges)).astype(float)
+    t, counts = (
+        (edges[1:] + edges[:-1]) / 2,
+        np.diff(times.searchsorted(edges[:-1]), append=times.size).astype(float),
+    )
     fine = np.linspace(0, horizon, 16 * t.size, endpoint=False) + horizon / (32 * t.size)
     offset = exposure(fine).reshape(-1, 16).mean(axis=1) + 1e-12 * exposure.values.max()
     columns = [np.ones(t.size)]
