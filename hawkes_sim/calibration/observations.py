@@ -105,7 +105,7 @@ def prepare(
     order, steps = np.argsort(times, kind="stable"), _exposure(exposure, horizon, clock)
     columns = times[order], marks[order], middles[order]
     return Observations(
-        *columns, horizon, usual, tuple(notes), clock, steps, horizon, len(notes) > small.any()
+        *columns, horizon, usual, tuple(notes), clock, steps, horizon, len(notes) > int(small.any())
     )
 
 

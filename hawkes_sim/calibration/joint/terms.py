@@ -25,7 +25,7 @@ class Break(NamedTuple):
     def column(self, t: Floats, horizon: float) -> Floats:
         """It is 0 after the break, so that the level and the trend are those of the list's end."""
         if self.kind == "step":
-            return 1.0 * (t < self.time)
+            return (t < self.time).astype(float)
         return np.minimum(t - self.time, 0) / horizon
 
 

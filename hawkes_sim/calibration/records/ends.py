@@ -113,7 +113,7 @@ def runoff(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> Runo
     curve = curves[(scores if growing else flat).argmax()]
     # Growth that levels off also lies under its trend at the end, but it does not fall.
     tail, usual = (
-        max(np.count_nonzero(curve < _FALL), 1),
+        max(int(np.sum(curve < _FALL)), 1),
         _regress(counts, level, offset[None])[1][0],
     )
     before = slice(-tail - max(tail, block), -tail)

@@ -50,7 +50,7 @@ def spread_heaps(
 
 def _daily(periods: Floats, horizon: float, clock: Clock) -> bool:
     day = clock.day
-    return day is not None and np.mean(periods < 1.01 * day) > 0.5 and horizon < _MOST_DAYS * day
+    return bool(day and np.mean(periods < 1.01 * day) > 0.5 and horizon < _MOST_DAYS * day)
 
 
 def _heaps(dates: Any, counts: Floats) -> Iterator[tuple[str, str, Floats]]:
