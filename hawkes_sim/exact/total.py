@@ -146,7 +146,14 @@ class InvertedLaw(TotalLaw):
         self._start, bend, bulk = _frequencies(cf.solver)
         frequency = np.array([self._start])
         logs = cf.logs(frequency)
-        phase = logs.imag if cf.atoms_negligible else np.angle(cf.remainder(frequency, logs))
+        self._mass = 1 - cf.singular.atoms.sum() - cf.singular.singles.sum()
+        phase = logs.imag
+        if not cf.atoms_negligible:
+            # Where claims drive arrivals, more may be taken off than there is: the mass left is
+            # then negative, or so near 0 that the remainder is no pure phase.
+            remainder = cf.remainder(frequency, logs)
+            phase = np.angle(remainder * math.copysign(1, self._mass))
+            bend = max(bend, (abs(remainder[0]) - abs(self._mass)) / 5)
         self._centre = float(phase[0]) / self._start
         aim = stopping_rule(cf.solver.model.offspring, AIM)[0]
         self._integral = invert(cf, self._start, bulk, aim)
@@ -160,5 +167,4 @@ class InvertedLaw(TotalLaw):
 
     def _regular(self, x: Floats) -> Floats:
         sine = scipy.special.sici(self._start * (x - self._centre))[0]
-        mass = 1 - self._cf.singular.atoms.sum() - self._cf.singular.singles.sum()
-        return mass * (0.5 + sine / np.pi) - self._integral(x)
+        return self._mass * (0.5 + sine / np.pi) - self._integral(x)

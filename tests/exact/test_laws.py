@@ -273,6 +273,19 @@ def test_quantiles_invert_the_distribution_function(name, p):
     assert 0 < error < 0.02 * x
 
 
+def test_more_lone_claims_are_taken_off_than_there_are():
+    """Their odds are a guess where claims drive arrivals. Here the mass left is negative."""
+    keys = {"delay_power": 0.5, "count_immigrants": False}
+    cluster = m.hawkes(m.weibull(2, 22), m.uniform(0, 0.382), **keys)
+    model, paths = m.model(m.uniform(0, 3.28), cluster, baseline=74.4), 400_000
+    law, x = total_law(model, 1), np.linspace(0, 4 * 3.28, 801)
+    assert law._mass < 0
+    area = integrate.simpson(1 - law.cdf(x), x=x)
+    assert area == pytest.approx(hs.exact.mean(model, 1), abs=x[-1] * law.error)
+    plain = hs.tail_probability(model, level=3.7, horizon=1, paths=paths, seed=1, method="plain")
+    assert 1 - law.cdf(3.7) == pytest.approx(plain.value, abs=4 * plain.stderr)
+
+
 def test_the_ends_of_the_range():
     model = reference.model("exponential")
     assert total_cdf(model, 1, [-math.inf, -1e-9, 0, math.inf]) == pytest.approx(
