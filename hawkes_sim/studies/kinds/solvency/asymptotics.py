@@ -55,9 +55,9 @@ def left_out(model: Model) -> str:
     if not (keys := model.immigration.unsteady_keys):
         return ""
     text = (
-        f"The model has {' and '.join(keys)}, so the approximations of ruin are left out, with the "
-        "long-run ones of the total. They need a constant baseline and no history; the diffusion "
-        "needs a premium that follows the expected claims."
+        f"The model sets {' and '.join(keys)}, so the approximations of ruin are left out, with "
+        "the long-run ones of the total. They need a constant baseline and no history; the "
+        "diffusion needs a premium that follows the expected claims."
     )
     if model.immigration.cv:
         text += " The normal law is left out too: a yearly factor skews the total at any size."

@@ -223,7 +223,8 @@ def _on_baseline(model: Model, has_twin: bool) -> str:
         parts.append(f"a trend of {first.trend:+.3g} in its logarithm per unit of time")
     if first.season:
         low, high = first.season.log_range
-        parts.append(f"a season whose peak is {math.exp(high - low):.2g} times its trough")
+        ratio = _amount(float(f"{math.exp(high - low):.2g}"))
+        parts.append(f"a season whose peak is {ratio} times its trough")
     if first.exposure:
         parts.append("an exposure")
     if first.cv:
