@@ -119,6 +119,8 @@ class _FiniteTimeTransform:
     def first_claims(self, root: Floats, child: Floats) -> Floats:
         """The log transform of unsteady immigrants and a history, from their factors less 1."""
         immigration = self.model.immigration
+        # A factor may diverge where no claim can come.
+        root, child = np.where(self.immigrants, root, 0), np.where(self.born, child, 0)
         logs, widths = self.immigrants * root, self.widths[:, None, None]
         if variance := year_variance(immigration):
             # A cell counts to the year of its middle, or has a factor of its own if it is longer.

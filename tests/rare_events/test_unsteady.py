@@ -65,6 +65,13 @@ def test_a_level_that_only_the_years_factors_can_reach(cv, years):
     assert score(got, counts.logsf(level)) < MOST_Z
 
 
+def test_a_time_with_no_exposure_does_not_weaken_the_tilt():
+    late = storm(exposure={"times": [0, 9.7], "values": [0, 1]})
+    got = tail(late, level=45, horizon=10)
+    assert got.relative_error < 0.1
+    assert score(got, log_tail(storm(), 0.3, 45)) < MOST_Z
+
+
 def test_a_history_alone_brings_the_event():
     closed = {"times": [0, 5], "values": [0, 1]}
     model = storm(history={"times": [-2]}, exposure=closed)

@@ -162,9 +162,11 @@ class Routes:
         )  # fmt: skip
         reached = np.arange(cells) <= aim
         pending = self.past.means if self.past else np.zeros(cells)
+        # The transform may diverge in cells before any claim can come, which must not limit θ.
+        begun = np.cumsum(self._immigrants + pending) > 0
         problem = Problem(
             offspring.recursive, float(offspring.per_claim), self.model.payment.immigrants,
-            marks[0], marks[1], self._bands, self._band_moves, self._immigrants,
+            marks[0], marks[1], self._bands, self._band_moves * begun[:, None], self._immigrants,
             self._baseline.variances, self.barrier.lower,
             (self._window & reached).astype(float), pending,
             float(self.past.siblings if self.past else 0),
@@ -174,7 +176,7 @@ class Routes:
             return _Route(aim, 0.0, 0.0, marks[0][0], out)
         starts = float((self._immigrants + pending) @ reached)
         if self._baseline.variances.any():
-            starts = self._baseline.starts(1.0 * reached) + float(pending @ reached)
+            starts = self._baseline.starts(reached.astype(float)) + float(pending @ reached)
         if not starts:
             return _Route(aim, 0.0, math.inf, marks[0][0], out)
         theta, exponent = saddle(problem, float(self._levels[aim]), part, starts, out)
