@@ -64,6 +64,9 @@ _MOST_VARIANCE = 1.5
 _MIXTURE_EVENTS, _PATH_EVENTS = 60, 14
 """The time of a mixture's claim and of starting a plain path, in events of the quickest kernel."""
 
+_FEWEST_HITS = 8
+"""A pilot worth so many equal weights gives the probability within a factor of about 2."""
+
 
 class _StratumSampler:
     """The weights of paths under one tilt. With ``least``, the largest claim is integrated out."""
@@ -161,16 +164,17 @@ def plain_tries(model: Model, barrier: Barrier, method: str, events: float) -> i
     It rests on the pilot and on counts of events, never on a clock, so that it is reproducible.
     """
     (_, sampler), *others = _strata(model, barrier, method, events)
-    if others or not isinstance(sampler, MixtureSampler) or sampler.pilot.effective < 30:
+    if others or not isinstance(sampler, MixtureSampler) or sampler.pilot.effective < _FEWEST_HITS:
         return 0
     work = _PATH_EVENTS + nominal_work(model, barrier.horizon)
     if not capabilities.VECTOR_CHAIN.serves(model):
         work = 2 * work + nominal_start_work(model, barrier.horizon)
     pilot, tries = sampler.pilot, math.ceil(sampler.work * _MIXTURE_EVENTS / work)
     variance = (pilot.paths / pilot.effective - 1) / sampler.tries
-    # The time of a plain past has a heavy tail if it has bursts, and so many would meet it.
-    better = math.exp(pilot.log_sum) / pilot.paths * tries * variance > 1 and not has_bursts(model)
-    return tries if better else 0
+    # Bursts of infinite variance give a plain past an infinite mean time, which so many would meet.
+    endless = has_bursts(model) and math.isinf(model.offspring.moments().pairs)
+    better = math.exp(pilot.log_sum) / pilot.paths * tries * variance > 1
+    return tries if better and not endless else 0
 
 
 def stratified_log_weights(

@@ -9,15 +9,18 @@ import pytest
 import hawkes_sim as hs
 from hawkes_sim.engine.simulation.workspace import Workspace
 from hawkes_sim.exact.tail import log_tail
-from hawkes_sim.rare_events import Ruin, Tail, log_weights, probability
+from hawkes_sim.rare_events import Ruin, Tail, choose, log_weights, probability
 from hawkes_sim.rare_events.bounds import log_chernoff, log_one_claim, within_bounds
+from hawkes_sim.rare_events.importance_sampling import _strata, plain_tries
 from hawkes_sim.rare_events.mixture.past import Past
 from hawkes_sim.rare_events.mixture.sampler import pilot_streams
+from tests.audit.features import draw
 from tests.rare_events.models import LIGHT, LOMAX, exponential, followers, hawkes, model_of
 from tests.rare_events.test_agreement import MOST_Z, ruin, score, tail
 
 PARETO = {"law": "pareto", "alpha": 2.5, "scale": 1}
 CROWDS = {"law": "discrete_pareto", "alpha": 1.8}
+BURSTS = {"law": "lomax", "alpha": 3, "scale": 1.8}
 
 
 def gamma(shape, rate):
@@ -110,14 +113,34 @@ def test_the_families_that_a_tilt_adds_have_the_stated_mean(name):
     assert abs(more - base - paths * past.means @ [2, 0.5]) < MOST_Z * math.sqrt(more + base)
 
 
-def test_auto_takes_plain_paths_where_the_pilot_finds_them_quicker():
-    """The event is common, though no single claim is likely to bring it."""
-    model, event = quick(0.95, 0.3), Tail(level=150, horizon=1)
+@pytest.mark.parametrize(
+    ("model", "level"),
+    [
+        (quick(0.95, 0.3), 150),
+        (model_of(hawkes(BURSTS, exponential(12)), baseline=0.07, start="stationary"), 150),
+    ],
+    ids=["no single claim brings it", "bursts in the past"],
+)
+def test_auto_takes_plain_paths_where_the_pilot_finds_them_quicker(model, level):
+    event = Tail(level=level, horizon=1)
     weights = np.exp(log_weights(model, event, "auto", key=1, first=0, paths=2000))
     hits = weights / np.diff(np.unique(weights)).min()
+    assert np.unique(weights).size < 20
     assert hits == pytest.approx(hits.round())
     error = weights.std() / math.sqrt(weights.size)
-    assert abs(weights.mean() - 1 + hs.exact.total_cdf(model, 1, 150)) < MOST_Z * error
+    assert abs(weights.mean() - 1 + hs.exact.total_cdf(model, 1, level)) < MOST_Z * error
+
+
+def test_a_pilot_of_few_hits_is_enough_to_prefer_plain_paths():
+    """For ruin at about 7e-4 here, the mixture's work is 14 times plain simulation's."""
+    model, barrier = (
+        draw(201, markov=True).model,
+        Ruin(capital=1422.6, premium=196.92, horizon=1).barrier,
+    )
+    scheme = choose(model, barrier)
+    task = model, barrier, scheme.method, scheme.events_per_path
+    assert _strata(*task)[0][1].pilot.effective < 30
+    assert plain_tries(*task) > 100
 
 
 def test_the_bounds_hold_and_are_close_where_they_should_be():
