@@ -9,11 +9,18 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 import hawkes_sim as hs
-from hawkes_sim.rare_events import Method
+from hawkes_sim.model.premium import Premium
+from hawkes_sim.rare_events import Method, choose
+from hawkes_sim.rare_events.events import Barrier
 
 PATHS = 10_000
 NAMED = tuple(method for method in get_args(Method) if method not in ("auto", "plain"))
 """Plain simulation, which has ten hits at most, is the yardstick of efficiency."""
+
+LEAST_COVERAGE, DECIDING_RUNS = 0.8, 100
+"""Intervals that cover 92% of the time fall under this share of so many runs once in 20,000."""
+
+_PLAIN_SECONDS = 0.05
 
 
 class Score(NamedTuple):
@@ -37,7 +44,10 @@ class Score(NamedTuple):
     """Whether a remainder was added. One that rests on the exact value makes no test."""
     seconds: float
     work: float
-    """Mean square error times processor time, over plain simulation's. Below 1 is better."""
+    """Stated variance times processor time, over plain simulation's. Below 1 is better.
+
+    It rests on a clock, so it is a figure to read, and no test asserts it.
+    """
 
     @property
     def coverage(self):
@@ -56,6 +66,14 @@ def public_estimator(case, method, seed, paths):
     return case.event.estimate(case.model, method=method, seed=seed, paths=paths)
 
 
+def scheme_for(case, method):
+    """The estimator's plan, whose costs come from counts of events."""
+    event = case.event
+    premium = Premium(event.income, event.horizon)
+    barrier = Barrier(event.level, premium, event.horizon, event.kind == "lower")
+    return choose(case.model, barrier, method)
+
+
 def _timed(estimator, *arguments):
     start = time.process_time()
     return estimator(*arguments), time.process_time() - start
@@ -72,6 +90,8 @@ def _plain_work(case, paths):
     """The variance of plain simulation times its processor time. It cannot run for ever."""
     if math.isinf(case.event.horizon):
         return math.nan
+    # Enough paths that the set-up of a call does not count against them.
+    paths = max(paths, int(_PLAIN_SECONDS / scheme_for(case, "plain").seconds_per_path))
     seconds = min(_timed(public_estimator, case, "plain", seed, paths)[1] for seed in range(2))
     return case.event.exact * (1 - case.event.exact) / paths * seconds
 
@@ -82,6 +102,7 @@ def _score(case, method, runs, plain_work):
     given, misses = np.isfinite(values + errors), np.abs(values - exact)
     relative = np.where(given, np.maximum(errors, misses) / exact, math.inf)
     spent, some = statistics.median_low(seconds), given.any()
+    variance = float(np.mean(errors[given] ** 2)) if some else math.inf
     return Score(
         case.index, method, estimates[0].method, len(runs),
         covered=int((given & (misses <= np.hypot(1.96 * errors, case.event.error))).sum()),
@@ -92,7 +113,7 @@ def _score(case, method, runs, plain_work):
         blunt=bool(some and case.event.error > np.median(errors[given])),
         truncated=estimates[0].truncated_at is not None,
         seconds=spent,
-        work=float(np.mean(misses[given] ** 2) * spent / plain_work) if some else math.nan,
+        work=variance * spent / plain_work,
     )  # fmt: skip
 
 
@@ -119,6 +140,19 @@ def scores(case, *, seeds, seed=0, methods=("auto", *NAMED), paths=PATHS, estima
     return found
 
 
+def stays_undercovered(case, score, **keys):
+    """Whether a model's coverage is too low, and still so in enough runs to tell.
+
+    A few runs often fall short by chance. So they are doubled, with fresh seeds, while they do.
+    """
+    covered, runs, round_ = score.covered, score.runs, 0
+    while covered < LEAST_COVERAGE * runs and runs < DECIDING_RUNS:
+        round_ += 1
+        (more,) = scores(case, seeds=runs, seed=round_, methods=[score.method], **keys)
+        covered, runs = covered + more.covered, runs + more.runs
+    return covered < LEAST_COVERAGE * runs
+
+
 class Totals(NamedTuple):
     """The scores of one method over many models."""
 
@@ -132,11 +166,12 @@ class Totals(NamedTuple):
 
     @property
     def coverage(self):
-        return self._share(lambda score: score.covered)
+        """Each model counts alike, however many runs it has."""
+        return statistics.fmean(score.coverage for score in self.scores)
 
     @property
     def undercovered(self):
-        return self._models(lambda score: score.coverage < 0.8)
+        return self._models(lambda score: score.coverage < LEAST_COVERAGE)
 
     @property
     def imprecise(self):

@@ -6,18 +6,32 @@ from dataclasses import replace
 import pytest
 from scipy import stats
 
+import hawkes_sim as hs
 from tests.audit import features
 from tests.audit.cases import case, wish_for
-from tests.audit.coverage import census, public_estimator, scores, totals
+from tests.audit.coverage import (
+    NAMED,
+    PATHS,
+    census,
+    public_estimator,
+    scheme_for,
+    scores,
+    stays_undercovered,
+    totals,
+)
 
-MODELS, SEEDS = 220, 50
+MODELS = 220
 QUICK_MODELS, QUICK_SEEDS = 6, 10
 LEVEL = 1e-4
+
+# These trade time for power. They leave the overall coverage a standard error of about 0.5%.
+FEWEST_RUNS, MOST_RUNS = 4, 20
+SECONDS_A_MODEL, SLOW_RUN = 2, 10
 
 
 def too_few_cover(total):
     runs = sum(score.runs for score in total.scores)
-    return total.coverage * runs < stats.binom.ppf(LEVEL, runs, 0.95)
+    return sum(score.covered for score in total.scores) < stats.binom.ppf(LEVEL, runs, 0.95)
 
 
 @pytest.fixture(scope="module")
@@ -72,15 +86,49 @@ def test_a_wrong_estimator_is_caught(first_cases, spoil):
     assert too_few_cover(totals(found)["auto"])
 
 
+@pytest.mark.xdist_group("audit")
+@pytest.mark.parametrize("shrink", [1, 3], ids=["by chance", "a small error bar"])
+def test_more_runs_tell_chance_from_a_fault(first_cases, shrink):
+    def estimator(*arguments):
+        found = public_estimator(*arguments)
+        return replace(found, relative_error=found.relative_error / shrink)
+
+    each = first_cases[1]
+    (score,) = scores(each, seeds=4, methods=["auto"], estimator=estimator)
+    assert stays_undercovered(each, score._replace(covered=2), estimator=estimator) == (shrink > 1)
+
+
+def runs_for(each, method):
+    """By the planned cost, not by a clock. Of the slowest runs only one is made, by ``auto``."""
+    try:
+        seconds = PATHS * scheme_for(each, method).seconds_per_path
+    except hs.NotApplicableError:
+        return 0
+    if seconds > SLOW_RUN:
+        return int(method == "auto")
+    return min(max(int(SECONDS_A_MODEL / seconds), FEWEST_RUNS), MOST_RUNS)
+
+
 @pytest.mark.slow
 def test_the_whole_audit():
-    cases = [case(index) for index in range(MODELS)]
-    found = totals([score for each in cases if each.event for score in scores(each, seeds=SEEDS)])
-    print(census(cases), *found.values(), sep="\n")
-    automatic = found["auto"]
+    """Work against plain simulation is printed and not asserted, as it rests on a clock."""
+    cases, found = [case(index) for index in range(MODELS)], []
+    for each in filter(lambda each: each.event, cases):
+        own = scores(each, seeds=runs_for(each, "auto"), methods=["auto"])
+        for method in NAMED:
+            if method != own[0].used and (runs := runs_for(each, method)):
+                own += scores(each, seeds=min(runs, FEWEST_RUNS), methods=[method])
+        found += own
+    by_method = totals(found)
+    print(census(cases), *by_method.values(), sep="\n")
+    automatic = by_method["auto"]
     assert len(automatic.scores) >= 200
     assert len(automatic.imprecise) <= len(automatic.scores) / 10
-    assert not automatic.worse_than_plain
-    for total in found.values():
-        assert total.coverage >= 0.93, total
-        assert not total.undercovered, total
+    assert automatic.coverage >= 0.93, automatic
+    for total in by_method.values():
+        assert not too_few_cover(total), total
+    assert not [
+        (score.index, score.method)
+        for score in found
+        if stays_undercovered(cases[score.index], score)
+    ]
