@@ -28,8 +28,8 @@ from hawkes_sim.model.premium import Premium
 from hawkes_sim.rare_events.closed_forms import is_compiled
 from hawkes_sim.rare_events.events import Barrier
 from hawkes_sim.rare_events.hazard_table import hazard_table
-from hawkes_sim.rare_events.mixture.cells import has_bursts
 from hawkes_sim.rare_events.mixture.sampler import MixtureSampler, pilot_streams
+from hawkes_sim.rare_events.mixture.time_cells import has_bursts
 from hawkes_sim.rare_events.one_jump import nearly_enough
 from hawkes_sim.rare_events.proposal_tables import resamples_past, tabulate_proposal
 from hawkes_sim.rare_events.saddlepoint import PiecewiseTilt

@@ -14,7 +14,7 @@ from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.rare_events import table_layout as layout
 from hawkes_sim.rare_events.approximations import expected_pending, typical
 from hawkes_sim.rare_events.events import Barrier, Event, Method
-from hawkes_sim.rare_events.mixture.cells import lead_time
+from hawkes_sim.rare_events.mixture.time_cells import lead_time
 from hawkes_sim.rare_events.one_jump import heavy_below_its_bound, heavy_guess
 from hawkes_sim.rare_events.proposal_tables import kind_of, resamples_past
 from hawkes_sim.rare_events.remainder import cut_horizon, later_ruin

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hawkes_sim.calibration.joint import delays
-from hawkes_sim.calibration.joint.surface import Point, Surface
+from hawkes_sim.calibration.joint.surface import Evaluation, Surface
 from hawkes_sim.calibration.joint.terms import Terms
 from hawkes_sim.model.laws.base import Floats
 
@@ -27,12 +27,12 @@ _RIDGE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Maximum:
     """The best parameters for some terms."""
 
     terms: Terms
     values: dict[str, float]
-    point: Point
+    point: Evaluation
 
     @property
     def log_likelihood(self) -> float:
@@ -76,7 +76,7 @@ def maximise(
     start: dict[str, float],
     memories: tuple[float, float],
     needed: float = -math.inf,
-) -> Estimate:
+) -> Maximum:
     """Climb from the start, but stop early if the log-likelihood is far short of ``needed``."""
     names, limits = terms.parameters, bounds(terms, memories)
     values = np.clip([start.get(name, 0.0) for name in names], *limits)
@@ -87,18 +87,18 @@ def maximise(
             values, point = _climb(surface, terms, design, values, limits, ridge, needed)
         season = values[waves] @ design[waves[: len(design)]]
         if np.abs(season).max() <= MOST_SEASON:
-            return Estimate(terms, dict(zip(names, values.tolist(), strict=True)), point)
+            return Maximum(terms, dict(zip(names, values.tolist(), strict=True)), point)
         ridge *= 2
 
 
 def _climb(
     surface: Surface, terms: Terms, design: Floats, values: Floats, limits: Floats, ridge: Floats,
     needed: float,
-) -> tuple[Floats, Point]:  # fmt: skip
+) -> tuple[Floats, Evaluation]:  # fmt: skip
     logarithms = np.array([name.startswith("log_") for name in terms.parameters])
     reach = np.where(logarithms, 1.0, 5.0)
 
-    def at(values: Floats) -> Point:
+    def at(values: Floats) -> Evaluation:
         point = surface(terms, design, values)
         return point._replace(
             value=point.value - float(ridge @ values**2) / 2,
@@ -127,7 +127,7 @@ def _climb(
     return values, point
 
 
-def _step(point: Point, values: Floats, limits: Floats) -> Floats:
+def _step(point: Evaluation, values: Floats, limits: Floats) -> Floats:
     """Newton's step in the parameters that it does not push through a bound where they lie."""
     free = np.ones(values.size, dtype=bool)
     while True:

@@ -14,7 +14,7 @@ import scipy
 
 from hawkes_sim.calibration import arrivals
 from hawkes_sim.calibration.diagnostics import SIGNIFICANCE
-from hawkes_sim.calibration.joint.scoring import Estimate, maximise
+from hawkes_sim.calibration.joint.scoring import Maximum, maximise
 from hawkes_sim.calibration.joint.surface import Record, Surface
 from hawkes_sim.calibration.joint.terms import Break, Choices, Terms
 from hawkes_sim.calibration.likelihood import Likelihood, Slice
@@ -45,7 +45,7 @@ class Selection:
     """The model that the search chose."""
 
     surface: Surface
-    estimate: Estimate
+    estimate: Maximum
     memories: tuple[float, float]
     clustering_p_value: float
     """The chance that the chosen baseline alone looks this clustered."""
@@ -102,13 +102,13 @@ class _Search:
         best = hawkes if clustered else poisson
         return Selection(self.surface, best, self.memories, p_value, level, self.slow(best))
 
-    def _beyond_doubt(self, hawkes: Estimate, start: Estimate) -> bool:
+    def _beyond_doubt(self, hawkes: Maximum, start: Maximum) -> bool:
         """Whether it is strong clustering within the baseline's cells, which no term can mimic."""
         quick = hawkes.delay[0] < np.median(self.surface.widths)
         strong = self.score(hawkes) > self.score(start) + 20 * _BREAK
         return bool(hawkes.terms.steady and quick and strong and self.choices.arrivals != "poisson")
 
-    def fit(self, terms: Terms, start: dict[str, float], needed: float = -math.inf) -> Estimate:
+    def fit(self, terms: Terms, start: dict[str, float], needed: float = -math.inf) -> Maximum:
         if terms.baseline_cv and "variance" not in start:
             start = start | {"variance": min(0.3 * self.surface.years / self.record.times.size, 1)}
         return maximise(self.surface, terms, start, self.memories, needed)
@@ -127,7 +127,7 @@ class _Search:
             + self.clustering * (terms.delay is not None)
         )
 
-    def slow(self, estimate: Estimate) -> bool:
+    def slow(self, estimate: Maximum) -> bool:
         """Whether a surge, which fades at the rate decay·(1 − branching), is long in doing so."""
         if estimate.terms.delay is None or estimate.branching == 0:
             return False
@@ -135,7 +135,7 @@ class _Search:
         fading = max(1 - kappa * (1 - float(estimate.pending(self.record.horizon))), 0.02)
         return bool(estimate.pending(span * fading) > math.exp(-1))
 
-    def score(self, estimate: Estimate) -> float:
+    def score(self, estimate: Maximum) -> float:
         """The penalised log-likelihood. A long memory with no stationary state is only a trend."""
         score = estimate.log_likelihood - self.cost(estimate.terms)
         if not math.isfinite(score):
@@ -146,7 +146,7 @@ class _Search:
             return -math.inf
         return score - _SLOWNESS
 
-    def climb(self, estimate: Estimate, *, shapes: bool = False) -> Estimate:
+    def climb(self, estimate: Maximum, *, shapes: bool = False) -> Maximum:
         """Take the best single change for as long as there is a good one."""
         if shapes:
             estimate = self._forced(estimate)
@@ -163,7 +163,7 @@ class _Search:
             estimate = best
             seen.add(best.terms)
 
-    def _forced(self, estimate: Estimate) -> Estimate:
+    def _forced(self, estimate: Maximum) -> Maximum:
         delay = "exponential" if self.choices.delay == "auto" else self.choices.delay
         terms = replace(estimate.terms, delay=delay, per_claim=bool(self.choices.per_claim))
         return (
@@ -171,7 +171,7 @@ class _Search:
         )
 
     @staticmethod
-    def _start(estimate: Estimate, terms: Terms) -> dict[str, float]:
+    def _start(estimate: Maximum, terms: Terms) -> dict[str, float]:
         values = dict(estimate.values)
         if terms.delay != estimate.terms.delay:
             values["log_shape"] = math.log(2.0) if terms.delay == "power_law" else 0.0
@@ -179,7 +179,7 @@ class _Search:
             values["branching"] = estimate.branching
         return values
 
-    def _baseline_moves(self, estimate: Estimate) -> Iterator[Terms]:
+    def _baseline_moves(self, estimate: Maximum) -> Iterator[Terms]:
         terms, choices, years = estimate.terms, self.choices, self.surface.years
         if self.record.times.size < _FEWEST_CLAIMS:
             return
@@ -202,7 +202,7 @@ class _Search:
                 if len(base.breaks) < _MOST_BREAKS:
                     yield from self._with_break(base, estimate)
 
-    def _with_break(self, terms: Terms, estimate: Estimate) -> Iterator[Terms]:
+    def _with_break(self, terms: Terms, estimate: Maximum) -> Iterator[Terms]:
         """The terms with the step or bend that a Poisson score test likes best, if it is close."""
         surface, horizon = self.surface, self.record.horizon
         starts = np.linspace(0, surface.middles.size, 200, endpoint=False).astype(int)
@@ -234,7 +234,7 @@ class _Search:
         if gains.max() > _BREAK / 2 and (best := candidates[gains.argmax()]) not in terms.breaks:
             yield replace(terms, breaks=(*terms.breaks, best))
 
-    def _cluster_moves(self, estimate: Estimate) -> Iterator[Terms]:
+    def _cluster_moves(self, estimate: Maximum) -> Iterator[Terms]:
         terms, choices = estimate.terms, self.choices
         if estimate.branching == 0 or self.record.times.size < _FEWEST_CLAIMS:
             return
@@ -246,7 +246,7 @@ class _Search:
             if delay != terms.delay and not blurred and self._worth_trying(delay, estimate):
                 yield replace(terms, delay=delay)
 
-    def _worth_trying(self, delay: str, estimate: Estimate) -> bool:
+    def _worth_trying(self, delay: str, estimate: Maximum) -> bool:
         record = self.record
         if delay == "exponential" or record.times.size < 4 * _SCREENED:
             return True
@@ -263,7 +263,7 @@ class _Search:
                 self._worthwhile[family] = trial.log_likelihood > needed
         return self._worthwhile[delay]
 
-    def clustered(self, estimate: Estimate, peaks: list[Slice] | None = None) -> Estimate:
+    def clustered(self, estimate: Maximum, peaks: list[Slice] | None = None) -> Maximum:
         """The best exponential clustering under this baseline, from each peak in the decay."""
         surface, record = self.surface, self.record
         rates = estimate.point.rates * surface.by_cell(estimate.point.factors)

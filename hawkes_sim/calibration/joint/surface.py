@@ -49,7 +49,7 @@ class Record:
     """Whether heaps were spread or ends cut off."""
 
 
-class Point(NamedTuple):
+class Evaluation(NamedTuple):
     """The log-likelihood at one set of parameters."""
 
     value: float
@@ -109,7 +109,7 @@ class Surface:
             integrals[1:] *= values[0]
         return values[:k] @ slopes[:k], float(values[:k] @ integrals[:k]), slopes, integrals
 
-    def __call__(self, terms: Terms, design: Floats, values: Floats) -> Point:
+    def __call__(self, terms: Terms, design: Floats, values: Floats) -> Evaluation:
         """At the values of ``terms.parameters``."""
         p, d = len(design), len(terms.cluster_parameters)
         rates = self.exposure * np.exp(values[:p] @ design)
@@ -137,7 +137,7 @@ class Surface:
             gradient[-1] = shape**2 * (deviances - usual).sum()
             information[-1, -1] = np.square(precisions / (1 + precisions / shape)).sum() / 2
             value += masses.size * (shape * math.log(shape) - shape - math.lgamma(shape))
-        return Point(value, gradient, information, rates, factors)
+        return Evaluation(value, gradient, information, rates, factors)
 
     def _clustered(self, terms: Terms, values: Floats, rates: Floats, shape: float) -> _Sums:
         """The pass over the claims. It is kept, as each new term starts from the same intensity."""

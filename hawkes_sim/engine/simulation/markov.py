@@ -53,7 +53,7 @@ from hawkes_sim.engine.simulation.time_change import (
     time_change,
     turn_calendar,
 )
-from hawkes_sim.engine.simulation.unborn import unborn_at_start
+from hawkes_sim.engine.simulation.unborn_draws import unborn_at_start
 from hawkes_sim.engine.simulation.workspace import BlockResults, Events, Records, Workspace
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats

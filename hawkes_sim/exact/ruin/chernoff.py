@@ -123,6 +123,7 @@ class Chernoff:
         kept = np.flatnonzero(law > 1e-300)
         return _Points(kept.astype(float), np.log(law[kept]))
 
+    @np.errstate(over="ignore")
     def _parent(self, theta: Floats, y: Floats) -> _Parent:
         per_claim = self.model.offspring.per_claim
         claim, own = self.claims.tilted(theta + per_claim * y), self.own.tilted(y)

@@ -20,6 +20,7 @@ import numpy as np
 from hawkes_sim.exact.first_claims import mixed_over_years
 from hawkes_sim.exact.lattice import common_unit, density_breaks, positive_median
 from hawkes_sim.exact.ruin import time_steps
+from hawkes_sim.exact.ruin.backward_sweep import Lattice, sweep
 from hawkes_sim.exact.ruin.chernoff import WIDENING, Chernoff, chernoff
 from hawkes_sim.exact.ruin.lattice_claims import Part
 from hawkes_sim.exact.ruin.premium_shape import premium_shape
@@ -31,7 +32,6 @@ from hawkes_sim.exact.ruin.solution import (
     in_turn,
     relative_gap,
 )
-from hawkes_sim.exact.ruin.sweep import Lattice, sweep
 from hawkes_sim.exact.ruin.year_factors import CONSTANT, YearFactors, year_factors
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats

@@ -22,10 +22,10 @@ from hawkes_sim.rare_events.approximations import delay_scale, typical
 from hawkes_sim.rare_events.events import Barrier
 from hawkes_sim.rare_events.mixture import layout
 from hawkes_sim.rare_events.mixture.baseline import Baseline
-from hawkes_sim.rare_events.mixture.cells import cell_edges, cell_moves, has_past
 from hawkes_sim.rare_events.mixture.history_children import HistoryChildren
 from hawkes_sim.rare_events.mixture.marks import bin_law, bin_own, size_bands
 from hawkes_sim.rare_events.mixture.past import Past
+from hawkes_sim.rare_events.mixture.time_cells import cell_edges, cell_moves, has_past
 from hawkes_sim.rare_events.mixture.transform import Factors, Problem, saddle
 
 _CAPS = (math.inf, 0.4, 0.16, 0.064, 0.02, 0.005)
