@@ -42,6 +42,8 @@ class Score(NamedTuple):
     """Whether the exact value's own error, which widens the interval, exceeds the estimates'."""
     truncated: bool
     """Whether a remainder was added. One that rests on the exact value makes no test."""
+    partial: bool
+    """Whether the horizon was cut and no remainder is given, so that the event is another one."""
     seconds: float
     work: float
     """Stated variance times processor time, over plain simulation's. Below 1 is better.
@@ -112,6 +114,7 @@ def _score(case, method, runs, plain_work):
         bias=float(values[given].mean() / exact) if some else math.nan,
         blunt=bool(some and case.event.error > np.median(errors[given])),
         truncated=estimates[0].truncated_at is not None,
+        partial=estimates[0].truncated_at is not None and estimates[0].remainder is None,
         seconds=spent,
         work=variance * spent / plain_work,
     )  # fmt: skip

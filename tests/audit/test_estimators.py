@@ -119,6 +119,8 @@ def test_the_whole_audit():
             if method != own[0].used and (runs := runs_for(each, method)):
                 own += scores(each, seeds=min(runs, FEWEST_RUNS), methods=[method])
         found += own
+    print("Cut short, with no remainder:", [(s.index, s.method) for s in found if s.partial])
+    found = [score for score in found if not score.partial]
     by_method = totals(found)
     print(census(cases), *by_method.values(), sep="\n")
     automatic = by_method["auto"]
