@@ -64,6 +64,9 @@ _MOST_VARIANCE = 1.5
 _MIXTURE_EVENTS, _PATH_EVENTS = 60, 14
 """The time of a mixture's claim and of starting a plain path, in events of the quickest kernel."""
 
+_DOUBT = 0.5
+"""Plain paths win from this share of a tie on: a pilot can flatter the mixture that much."""
+
 _FEWEST_HITS = 8
 """A pilot worth so many equal weights gives the probability within a factor of about 2."""
 
@@ -173,7 +176,7 @@ def plain_tries(model: Model, barrier: Barrier, method: str, events: float) -> i
     variance = (pilot.paths / pilot.effective - 1) / sampler.tries
     # Bursts of infinite variance give a plain past an infinite mean time, which so many would meet.
     endless = has_bursts(model) and math.isinf(model.offspring.moments().pairs)
-    better = math.exp(pilot.log_sum) / pilot.paths * tries * variance > 1
+    better = math.exp(pilot.log_sum) / pilot.paths * tries * variance > _DOUBT
     return tries if better and not endless else 0
 
 
