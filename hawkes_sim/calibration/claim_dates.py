@@ -11,6 +11,7 @@ from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.tables.amounts import named_like_amount
 from hawkes_sim.tables.column import Column, has_digit
 from hawkes_sim.tables.date_parts import (
+    EVENT,
     Parts,
     clock_reader,
     date_groups,
@@ -30,7 +31,8 @@ _DATE_NAME = re.compile(
 _TIME_NAME = re.compile(r"\b(times?|t|days?|years?|months?|weeks?|arrivals?|zeit|tag|temps|jour)\b")
 _START = re.compile(r"start|begin|bgn|first|from|onset|debut|anfang|inici|inizio")
 _LATER = re.compile(r"^end|end(e|ed|ing)?$|last|^to$|until|stop|finish|^fin|entry|update|modified")
-_EVENT = re.compile(r"|loss|claim|event|accident|crash|incident|occ.*|origin|schaden|unfall")
+# A "Year" beside a "Date" repeats it despite a few slips. A financial year differs more often.
+_MOSTLY = 0.9
 # How dates are counted in numbers: the usual range, the day numbered 0, and units to a day.
 _COUNTS = {
     "spreadsheet day numbers": (1e4, 8e4, dt.date(1899, 12, 30), 1),
@@ -107,10 +109,22 @@ def _found(table: Table) -> Parts:
     dates = table.of_kind("date") + [i for i in numeric if _DATE_NAME.search(words(table.names[i]))]
     wholes = [{"whole": index} for index in sorted({*dates} - taken)]
     options = _first_days(table, [*wholes, *groups])
-    # "Year" and "Month" beside a full date only repeat it.
     full = [each for each in options if "whole" in each or "day" in each]
-    options = [e for e in options if e in full or not full or _START.search(_stem(table, e))]
-    options = [e for e in options if not any(_repeats(table, e, o) for o in wholes if o in options)]
+    options = [
+        e
+        for e in options
+        if e in full or _START.search(_stem(table, e)) or all(_rivals(table, e, o) for o in full)
+    ]
+    wholes = [each for each in wholes if each in options]
+    options = [
+        e for e in options if e in wholes or not any(_agreement(table, e, o) == 1 for o in wholes)
+    ]
+    years = [{"year": i} for i in numeric if i not in {*taken, *dates} and _holds_years(table, i)]
+    options += [
+        e
+        for e in years
+        if options and _aptness(table, e) and all(_rivals(table, e, o) for o in options)
+    ]
     if not options:
         times = [
             i
@@ -148,22 +162,50 @@ def _first_days(table: Table, options: list[Parts]) -> list[Parts]:
     ]
 
 
-def _repeats(table: Table, group: Parts, whole: Parts) -> bool:
-    """Whether columns of parts say what a column of whole dates does."""
-    if "whole" in group:
-        return False
+def _holds_years(table: Table, index: int) -> bool:
+    cells = [cell for row in table.records[:100] if has_digit(cell := row.cell(index))]
+    return _is_year(table.names[index]) and all(re.fullmatch(r"\d{4}(\.0)?", c) for c in cells)
+
+
+def _aptness(table: Table, parts: Parts) -> int:
+    """2 if the headers name the loss, 1 if they name nothing, 0 if they name something else."""
+    stem = _stem(table, parts).removesuffix("time")
+    return 1 if not stem or _START.fullmatch(stem) else 2 * bool(EVENT.fullmatch(stem))
+
+
+def _rivals(table: Table, coarse: Parts, fine: Parts) -> bool:
+    """Whether a year, with or without a month, may date the claims in place of a finer date."""
+    lead = _aptness(table, coarse) - _aptness(table, fine)
+    return lead >= 0 and _agreement(table, coarse, fine) < (1 if lead else _MOSTLY)
+
+
+def _agreement(table: Table, group: Parts, other: Parts) -> float:
+    """The share of rows in which the other date lies in the period that the parts give."""
     few = replace(table, records=table.records[:: 1 + len(table.records) // 100])
     try:
         starts, lengths = read_parts(few, group)
+        dates = _possible_days(few, other)
     except InputError:
-        return False
-    return all(
+        return 0.0
+    inside = [
         any(0 <= day - start < length + 1e-9 for day in days)
-        for cell, start, length in zip(
-            few.column(whole["whole"]).cells, starts, lengths, strict=True
-        )
-        if start > 0 and (days := readings(cell, None))
-    )
+        for days, start, length in zip(dates, starts, lengths, strict=True)
+        if start > 0 and days
+    ]
+    return sum(inside) / len(inside) if inside else 1.0
+
+
+def _possible_days(table: Table, parts: Parts) -> list[set[float]]:
+    """Every reading of each row's date."""
+    if "whole" not in parts:
+        moments = read_parts(table, parts)[0]
+    elif (column := table.column(parts["whole"])).kind == "number":
+        if not any(map(has_digit, column.cells)):
+            return [set() for _ in column.cells]
+        moments = _read_whole(column, None, None).moments
+    else:
+        return [{*readings(cell, None)} for cell in column.cells]
+    return [{moment} if moment > 0 else set() for moment in moments.tolist()]
 
 
 def _clock_column(table: Table, when: When) -> int | None:
@@ -172,8 +214,8 @@ def _clock_column(table: Table, when: When) -> int | None:
     others = {i: part_and_stem(name) for i, name in enumerate(table.names) if i not in when.columns}
     clocks = {i: each[1] for i, each in others.items() if clock_reader(table, i)}
     own = [index for index, each in clocks.items() if each == stem]
-    if not own and (_EVENT.fullmatch(stem) or _START.search(stem)):
-        own = [i for i, each in clocks.items() if _EVENT.fullmatch(each) or _START.search(each)]
+    if not own and (EVENT.fullmatch(stem) or _START.search(stem)):
+        own = [i for i, each in clocks.items() if EVENT.fullmatch(each) or _START.search(each)]
     elif not own and len(table.of_kind("date")) <= 1:
         own = [index for index, each in clocks.items() if not each]
     own = [index for index in own if others[index][0] == "time"] or own

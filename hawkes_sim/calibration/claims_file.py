@@ -12,6 +12,7 @@ from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.tables.amounts import amount_column
 from hawkes_sim.tables.column import count_rows
 from hawkes_sim.tables.dates import DateOrder
+from hawkes_sim.tables.multipliers import multiplied
 from hawkes_sim.tables.numbers import DecimalMark, read_numbers
 from hawkes_sim.tables.table import Table, read_table, words
 
@@ -62,6 +63,8 @@ def read_claims(path: Path, layout: Layout) -> Claims:
     amounts = None
     if (index := _amount_column(table, when.columns, layout)) is not None:
         amounts = read_numbers(table.column(index), layout.decimal, DECIMAL_REMEDY, suffixes=True)
+        amounts, scaling = multiplied(table, index, amounts)
+        notes += scaling
         columns += f", amounts from {table.names[index]!r}"
         notes += _on_amounts(amounts[kept], lines[kept])
         notes += _on_currencies(table)

@@ -87,7 +87,12 @@ class Clock:
         """The day that begins at this time, or with ``last`` ends at it; else the time itself."""
         if self.origin is None:
             return f"time {t:.6g}"
-        return str(as_dates(self.ordinals(t) - 1e-6 * last))
+        day = self.ordinals(t)
+        if self.calendar_years and abs(math.remainder(t / (self.year or 1), 1)) < 1e-9:
+            # Whole years of 365.25 days miss New Year by less than a day.
+            new_year = as_ordinals(as_dates(day + 1).astype("datetime64[Y]"))
+            day = new_year if t and abs(day - new_year) < 1 else day
+        return str(as_dates(day - 1e-6 * last))
 
     def axis(self, t: Any) -> Floats:
         """Positions for a figure: years of the calendar, or else the times."""

@@ -1,6 +1,7 @@
 """A marked Poisson cluster process of claims."""
 
 import math
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -16,6 +17,13 @@ from hawkes_sim.model.laws import AnyLaw
 from hawkes_sim.model.offspring import Offspring
 from hawkes_sim.model.payments import Payment
 from hawkes_sim.model.schema import NonNegative, Positive, Real, Strict, fault
+
+_NOT_YEARS = re.compile(
+    r"\b((second|sec|minute|min|hour|hr|day|week|wk|fortnight|month|quarter|decade|jour|semaine)s?"
+    r"|hourly|daily|weekly|monthly|quarterly|half.?years?|stunden?|tage?|wochen?|monate?|mois)\b"
+    r"|^[dhsw]$",
+    re.IGNORECASE,
+)
 
 
 def _lower(given: Any) -> Any:
@@ -95,6 +103,13 @@ class Model(Strict):
     def _well_defined(self) -> Self:
         if self.claims.support[1] == 0:
             raise fault("claims", "some claims should be greater than 0")
+        if self.baseline_cv and self.year is None and _NOT_YEARS.search(self.time_unit or ""):
+            raise fault(
+                "year",
+                "is needed, since baseline_cv draws a factor for each year and time_unit is only "
+                f"a label. Give a year's length in {self.time_unit!r}, such as 365.25 for days or "
+                "12 for months",
+            )
         immigration = self.immigration
         if self.cluster is None:
             return self

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from hawkes_sim.errors import InputError
 from hawkes_sim.tables.column import count_rows, has_digit
 from hawkes_sim.tables.date_parts import part_and_stem
+from hawkes_sim.tables.multipliers import multiplied
 from hawkes_sim.tables.numbers import CURRENCY, is_number, read_numbers
 from hawkes_sim.tables.table import NOTHING, Table, read_table, words
 
@@ -120,6 +121,7 @@ def read_amounts(path: str | Path, column: str | None = None) -> NDArray[np.floa
     values = read_numbers(
         source, None, "Write one of the amounts with two or four decimals", suffixes=True
     )
+    values, scaling = multiplied(table, index, values)
     omitted = {
         "with no amount": np.isnan(values),
         "with a negative amount": values < 0,
@@ -132,7 +134,7 @@ def read_amounts(path: str | Path, column: str | None = None) -> NDArray[np.floa
     notes = [
         f"Left out {count_rows(lines[rows])} {why}." for why, rows in omitted.items() if rows.any()
     ]
-    for note in (*table.notes, *notes):
+    for note in (*table.notes, *scaling, *notes):
         warnings.warn(f"{path}: {note}", stacklevel=2)
     return kept
 

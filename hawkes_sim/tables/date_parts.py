@@ -39,6 +39,14 @@ _PARTS = {
     for part, (glued, alone) in _SPELLINGS.items()
 }
 _FILLER = re.compile(r"\b(of (the )?(day|month)|of|name|no|num|number|du|de|del|utc|gmt|local)\b")
+EVENT = re.compile(r"|loss|claim|event|acc(ident)?|crash|incident|occ.*|origin|schaden|unfall")
+"""The stems that name the loss itself, or nothing."""
+_NO_PART = re.compile(
+    r"week|\bwk\b|woche|semaine|semana|julian|day ?(of|in) ?(the )?(year|yr|quarter)|^year ?day$"
+    r"|(day|month|year)s\b"
+)
+# So many days of the month are all under 8 with a chance below 1e-12.
+_FEWEST_WEEKDAYS = 20
 _WHOLE = re.compile(r"(\d{1,6})(?:[.,]0+)?")
 _SAMPLE = 200
 _MOST = 0.8
@@ -120,16 +128,27 @@ def date_groups(table: Table) -> list[Parts]:
             cells = _sample(table, index)
             if part == "month" and not _mostly(cells, _month):
                 part = "yearmonth"
-            if _mostly(cells, _READERS[part]):
+            if _mostly(cells, _READERS[part]) and not _counts_otherwise(name, part, cells):
                 stems.setdefault(stem, {}).setdefault(part, index)
     # "Accident year", "Month", "Day"; or "Year", "Loss month", "Loss day".
-    plain, named = stems.get("", {}), [parts for stem, parts in stems.items() if stem]
+    plain = stems.get("", {})
+    # A lone day under another name, such as "Payment day", is not the day of that month.
+    lone = [s for s, parts in stems.items() if s and [*parts] == ["day"] and not EVENT.fullmatch(s)]
+    named = [parts for stem, parts in stems.items() if stem and stem not in lone]
     if len(named) == 1 and not plain.keys() & named[0].keys():
         stems = {"": plain | named[0]}
     for parts in named:
         if "month" in parts and "year" in plain and not any("year" in each for each in named):
             stems = {key: {"year": plain["year"]} | each for key, each in stems.items()}
     return [group for parts in stems.values() if (group := _finest(parts))]
+
+
+def _counts_otherwise(name: str, part: str, cells: list[str]) -> bool:
+    """Whether this is a length of time, or a day of the week or of the year."""
+    if _NO_PART.search(words(name[:200])):
+        return True
+    days = {_whole(cell, 0, 31) or 0 for cell in cells}
+    return part == "day" and len(cells) >= _FEWEST_WEEKDAYS and len(days) >= 5 and max(days) <= 7
 
 
 def _finest(parts: Parts) -> Parts:

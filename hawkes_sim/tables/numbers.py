@@ -23,7 +23,7 @@ CURRENCY = rf"(?:[A-Z]{{0,3}}[{_SIGNS}]|(?:{_CODES.replace(' ', '|')})\.?)"
 _POWERS = {
     suffix: power
     for power, suffixes in {
-        3: "k tsd thousand tausend",
+        3: "k tsd thousand thousands tausend",
         6: "m mm mn mln mio mill million millions millionen",
         9: "b bn bln bil md mds mrd mld mia billion billions milliard milliards milliarden",
     }.items()
@@ -36,6 +36,7 @@ _CELL = re.compile(
     rf"[) ]*(?P<suffix>{CURRENCY})?(?P<after>[-) ]*)",
     re.IGNORECASE,
 )
+_THOUSAND_EUROS = re.compile(r"(?<![a-z])T ?(?:€|EURO?\b)", re.IGNORECASE)
 _PLAIN_SPELLING = str.maketrans("−–’", "--'")
 _LONGEST = 60
 # The usual spelling, which has one reading and is read many times faster.
@@ -76,14 +77,24 @@ def _take_apart(cell: str) -> _Number | None:
         return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN_SPELLING)
-    if not (found := _CELL.fullmatch(cell)):
+    if not (found := _CELL.fullmatch(_THOUSAND_EUROS.sub("k€", cell))):
         return None
     signs = found["before"] + found["between"] + found["after"]
     currency = (found["prefix"] or found["suffix"] or "").upper().rstrip(".")
     power = (found["power"] or "").lower()
     if not power and re.fullmatch("[KM][€£$]", currency):  # k€ 12
         power, currency = currency[0].lower(), currency[1]
+    elif not power and currency[-1:] in ("€", "£") and currency[:-1].lower() in _POWERS:
+        power, currency = currency[:-1].lower(), currency[-1]
+    elif currency in ("T$", "T£"):  # thousands or trillions
+        return None
     return _Number(found["body"], "-" in signs or "(" in signs, currency, power)
+
+
+def power_of_ten(cell: str) -> int | None:
+    """3 for "12K" or "12 k€", 0 for "12 EUR", and None for what is no number."""
+    number = _take_apart(cell)
+    return None if number is None else _POWERS.get(number.power, 0)
 
 
 def is_number(cell: str) -> bool:

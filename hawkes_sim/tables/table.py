@@ -133,6 +133,11 @@ def _table(sheet: Sheet, source: str) -> Table | None:
     kinds += ["text"] * (len(header.cells) - len(kinds))
     names = [" ".join(header.cell(i).split()) or str(i + 1) for i in range(len(kinds))]
     notes = [f"Left out {count_rows(others)} of text or totals."] if others else []
+    if merged := [row.line for row in records if _holds_rows(row, typed, sheet.separator)]:
+        notes.append(
+            f"In {count_rows(merged)} a cell in quotation marks holds what look like further rows, "
+            'which are not read. If they are rows, remove the stray marks (").'
+        )
     return Table(source, names, kinds, records, sheet.separator, notes)
 
 
@@ -160,6 +165,16 @@ def _is_record(row: Line, typed: dict[int, Kind]) -> bool:
     if len(values) == 1 and len(typed) > 1 and sum(map(bool, row.cells)) == 1:
         return _kind(values[0]) != "text"
     return not values or any(map(has_digit, values)) or all(map(NOTHING.fullmatch, values))
+
+
+def _holds_rows(row: Line, typed: dict[int, Kind], separator: str | None) -> bool:
+    """Whether the row would be several records without its quotation marks."""
+    if not separator or "\n" not in (text := separator.join(row.cells)):
+        return False
+    needed = {"date"} if "date" in typed.values() else {"number"}
+    lines = (line.split(separator) for line in text.split("\n"))
+    full = (cells for cells in lines if len(cells) >= len(row.cells))
+    return sum(needed <= {_kind(cell.strip()) for cell in cells} for cells in full) > 1
 
 
 def _refuse_split_cells(records: list[Line], header: Line, source: str, separator: str) -> None:

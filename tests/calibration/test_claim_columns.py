@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from hawkes_sim import InputError
 from hawkes_sim.calibration.claims_file import Layout, read_claims
+from hawkes_sim.calibration.clock import Clock
 from hawkes_sim.calibration.window import place
 
 MOMENTS = [dt.datetime(2019, 1, 13, 0, 5) + dt.timedelta(minutes=71_237 * n) for n in range(14)]
@@ -49,7 +50,7 @@ def read(tmp_path_factory):
         ("Accident Year,Month,Day of Month", "%Y,%B,%d"),
         ("Schadenjahr,Schadenmonat,Schaden Tag", "%Y,%m,%d"),
         ("Year,Month,Day,Date", "%Y,%m,%d,%d/%m/%Y"),
-        ("Year,Quarter,FirstDay,LastDay", "%Y,1,%F,2022-01-01"),
+        ("Year,Month,FirstDay,LastDay", "%Y,%m,%F,2022-01-01"),
         ("Begin Date,End Date", "%Y%m%d,20220101"),
     ],
 )
@@ -177,3 +178,71 @@ def test_whatever_is_inside_quotation_marks_stays_in_its_cell(read, separator, n
     header.insert(place, "note")
     claims = read(separator.join(header), [body.getvalue()])
     assert (claims.moments.tolist(), set(claims.amounts)) == (DAYS, {7.5})
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "answer"),
+    [
+        ("Loss Year,Loss Month,Policy Start Date", "%Y,%m,2009-07-%d", "Loss Year+Loss Month"),
+        ("Year,Month,Inception date", "%Y,%m,400%d", "Year+Month"),
+        ("Accident Year,Date of birth", "%Y,1970-%m-%d", "Accident Year"),
+        ("Accident Year,Birth Year,Birth Month,Birth Day", "%Y,1970,%m,13", "Accident Year"),
+    ],
+)
+def test_an_unrelated_date_does_not_beat_the_year_of_the_loss(read, header, row, answer):
+    with pytest.raises(InputError, match="--date"):
+        read(f"{header},amount", f"{row},7.5")
+    moments = read(f"{header},amount", f"{row},7.5", date=answer).moments
+    assert moments[0] == dt.date(2019, 1, 1).toordinal()
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("Accident Year,Date", "%Y"), ("Policy Year,Date", "2001"), ("Year,Month,Date", "%Y,%m")],
+)
+def test_a_year_that_repeats_the_date_or_is_of_something_else_raises_no_question(read, header, row):
+    assert read(f"{header},amount", f"{row},%F,7.5").moments.tolist() == DAYS
+
+
+@pytest.mark.parametrize("name", ["DayOfWeek", "week_day", "Day of year", "Days open", "Day"])
+def test_other_days_are_not_days_of_the_month(read, name):
+    rows = [f"2020,{1 + n % 12},{1 + n % 7},7.5" for n in range(40)]
+    assert read(f"Year,Month,{name},amount", rows).periods.min() == 29
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("PROPDMG,PROPDMGEXP", ["25,K", "2.5,M", "7,"]),
+        ("amount,unit", ["25,thousands", "2.5,EUR m", "7,EUR"]),
+        ("amount,multiplier", ["25,1000", "2.5,1000000", "7,1"]),
+        ("amount", ["25 T€", "2500 TEUR", "7 €"]),
+        ("amount", ["T€ 25", "Mio€ 2.5", "0.007 Tsd. €"]),
+    ],
+)
+def test_multipliers(read, header, cells):
+    claims = read(f"date,{header}", [f"2020-01-15,{each}" for each in cells])
+    assert claims.amounts.tolist() == [25_000, 2_500_000, 7]
+    assert ("multiplied" in "".join(claims.notes)) == ("," in header)
+
+
+def test_doubtful_multipliers_are_not_applied(read):
+    rows = ["2020-01-15,25,K", "2020-01-16,2,H"]
+    with pytest.raises(InputError, match=r"line 3.*not a multiplier"):
+        read("date,PROPDMG,PROPDMGEXP", rows)
+    assert read("date,amount,unit", rows).amounts.tolist() == [25, 2]
+    assert "'x' is not used" in read("date,amount,x", rows[:1]).notes[0]
+
+
+def test_rows_between_stray_quotation_marks_get_a_note(read):
+    rows = ["2020-01-14,a,6", '2020-01-15,"tv 40,7', "2020-01-16,b,8", '2020-01-17,tv 50",9']
+    assert "(line 3) a cell in quotation marks" in read("date,item,amount", rows).notes[0]
+    letter = [rows[0], '2020-01-15,"seen, paid, shut', 'on 2020-01-17, or so",9']
+    assert not read("date,item,amount", letter).notes
+
+
+@pytest.mark.parametrize("years", range(1, 12))
+def test_whole_years_end_at_new_year(years):
+    clock = Clock.of("years", None, "2012-01-01", years)
+    assert clock.show(years) == f"{2012 + years}-01-01"
+    assert clock.show(years, last=True) == f"{2011 + years}-12-31"

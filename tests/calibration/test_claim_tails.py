@@ -224,3 +224,31 @@ def test_any_list_gets_a_law_a_table_and_draws(size, spread, unit, digits, infla
     found = fit(amounts, inflation=inflation)
     assert list(describe_amounts(found))
     assert all(0 < law_of(each).isf(0.5) < math.inf for each in found.draw_laws(5))
+
+
+@pytest.mark.parametrize("threshold", [0, 200])
+@pytest.mark.parametrize("inflation", [0.08, "fit"])
+def test_inflation_leaves_a_policy_limit_fixed(threshold, inflation):
+    times = np.linspace(0, 10, 8000)
+    amounts = np.minimum(draw(BODY, times.size) * 1.08 ** (times - 10.5), 500)
+    kept = amounts > threshold
+    options = {"time_unit": "years", "threshold": threshold, "inflation": inflation}
+    found = fit_amounts(times[kept], amounts[kept], horizon=10, **options)
+    assert found.law.support[1] == 500
+    assert "policy limit" in "".join(found.notes)
+    if not threshold:  # 3.5 standard errors of a line; the line through capped claims gives 6%
+        assert found.inflation == pytest.approx(0.08, abs=3.5 * 0.9 * math.sqrt(12 / 8000) / 10)
+    if inflation != "fit":
+        share = BODY.sf(500) / BODY.sf(threshold)
+        error = math.sqrt(share * (1 - share) / kept.sum())
+        assert np.mean(found.amounts == 500) == pytest.approx(share, abs=4 * error)
+
+
+def test_yearly_factors_in_days_need_the_length_of_a_year():
+    keys = {"baseline": 1, "claims": BODY, "baseline_cv": 0.3}
+    with pytest.raises(hs.InputError, match="year's length"):
+        hs.Model.from_dict(keys | {"time_unit": "Days"})
+    assert hs.Model.from_dict(keys | {"time_unit": "years"}).immigration.year == 1
+    times = np.linspace(1, 1800, 200)
+    found = hs.calibrate(times, horizon=1826, time_unit="days", baseline_cv=True, backtest=0)
+    assert found.model.year == 365.25

@@ -56,6 +56,17 @@ def on_drift(fit: AmountsFit, left: Drift | None, period: str, age: float) -> It
         )
 
 
+def on_limit(fit: AmountsFit, limit: float) -> Iterator[Caution]:
+    """``limit`` is the policy limit that inflation left fixed, or infinite."""
+    if limit < np.inf:
+        passed = fit.law.support[1] > limit * (1 + 1e-9)
+        yield Caution(
+            f"Many claims equal {number(limit)}, which is taken for a policy limit that inflation "
+            f"does not raise.{' The claim law has claims above it.' * passed}",
+            grave=passed,
+        )
+
+
 def on_law(fit: AmountsFit) -> Iterator[Caution]:
     if not fit.amounts.size:
         yield Caution("There are no amounts, so every claim is 1 and totals are counts.")

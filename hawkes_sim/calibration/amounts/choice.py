@@ -1,5 +1,6 @@
 """The fit of the amounts from end to end: prices, threshold, laws, the choice and the notes."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -47,13 +48,17 @@ def fit_amounts(
     )
     growth = left = drift.measure(-ages, amounts)
     stated, rate, error = threshold is not None, None, 0.0
+    limit = math.inf
     if inflation is not None:
         if not amounts.size:
             raise InputError("inflation: there are no amounts to apply it to")
         asked = drift.as_rate(inflation)
         if threshold is None and _can_be_fitted(ordered := np.sort(amounts)):
             threshold = rank_laws(ordered, None)[1]
-        amounts, rate, error = drift.revalue(ages, amounts, threshold or 0.0, asked)
+        varied = amounts.min() > 0 and np.unique(amounts).size >= _FEWEST_FOR_TWO_PARTS // 2
+        if varied and candidates.has_limit(amounts):
+            limit = float(amounts.max())
+        amounts, rate, error = drift.revalue(ages, amounts, threshold or 0.0, asked, limit)
         left = drift.measure(-ages, amounts)
     fit = _fit_laws(amounts, amounts.size * period / horizon, claim_law, threshold, tail_from)
     fit = replace(fit, drift=growth, inflation=rate, price_error=error)
@@ -65,6 +70,7 @@ def fit_amounts(
             word,
             float(ages.mean()) if ages.size else 0.0,
         ),
+        *cautions.on_limit(fit, limit),
         *cautions.on_law(fit),
         *cautions.on_totals(fit, np.floor((horizon - times) / period)),
     ]

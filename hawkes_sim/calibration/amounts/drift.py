@@ -4,6 +4,9 @@ With a fixed reporting threshold, inflation also lifts small claims into the lis
 amount cannot just be multiplied: above a threshold a Pareto law does not change at all. A law is
 then fitted with each claim's own threshold in the new prices, and each amount moves to the same
 quantile of that law above the threshold itself.
+
+A policy limit stays fixed too. Claims at it are censored in the fit and stay there, and no other
+claim moves past it.
 """
 
 import math
@@ -11,6 +14,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from hawkes_sim.calibration.amounts.pieces import (
     GAMMA,
@@ -81,7 +85,11 @@ def measure(years: Floats, amounts: Floats) -> Drift | None:
 
 
 def revalue(
-    ages: Floats, amounts: Floats, threshold: float, inflation: float | Literal["fit"]
+    ages: Floats,
+    amounts: Floats,
+    threshold: float,
+    inflation: float | Literal["fit"],
+    limit: float = math.inf,
 ) -> tuple[Floats, float, float]:
     """Amounts that are ``ages`` years old at the new prices; the rate; the error of their log."""
     force, error = 0.0, 0.0
@@ -99,15 +107,24 @@ def revalue(
             f"inflation: a rate of {math.expm1(min(force, 700)):.3g} changes amounts over a "
             "billionfold within the list. Check the rate, and state the unit of time"
         )
-    if threshold and force and np.unique(amounts).size >= 10:
-        amounts, force = _above_threshold(ages, amounts, threshold, force, inflation == "fit")
+    capped, free = amounts >= limit, inflation == "fit"
+    # Censoring flattens the least-squares line by about the share of claims that it spares.
+    error /= 1 - float(capped.mean())
+    if (threshold or (free and capped.any())) and force and np.unique(amounts).size >= 10:
+        amounts, force = _by_fitted_law(ages, amounts, threshold, capped, force, free)
     else:
         amounts = np.maximum(amounts * np.exp(force * ages), threshold)
+    amounts = np.where(capped, limit, np.minimum(amounts, limit))
     return amounts, math.expm1(force), error * abs(float(ages.mean()))
 
 
-def _above_threshold(
-    ages: Floats, amounts: Floats, threshold: float, force: float, free: bool
+def _by_fitted_law(
+    ages: Floats,
+    amounts: Floats,
+    threshold: float,
+    capped: NDArray[np.bool_],
+    force: float,
+    free: bool,
 ) -> tuple[Floats, float]:
     every = slice(None, None, 1 + amounts.size // _MOST_FITTED)
     moments = Groups.of(np.sort(amounts * np.exp(force * ages))).log_moments
@@ -118,7 +135,11 @@ def _above_threshold(
         def likelihood(v: Floats) -> Floats:
             logs = (v[2] if free else force) * ages[every]
             x, low = amounts[every] * np.exp(logs), threshold * np.exp(logs)
-            return (piece.logpdf_between(v[0], v[1], x, low) + logs).sum(axis=1)
+            terms = piece.logpdf_between(v[0], v[1], x, low) + logs
+            if capped.any():
+                listed = piece.logsf(v[0], v[1], low) if threshold else 0.0
+                terms = np.where(capped[every], piece.logsf(v[0], v[1], x) - listed, terms)
+            return terms.sum(axis=1)
 
         a, b = piece.parameters(*moments)
         b = b._replace(low=max(b.low, 0.01)) if isinstance(piece, GeneralisedParetoPiece) else b
@@ -129,6 +150,8 @@ def _above_threshold(
     a, b, *found = best.point.tolist()
     force = found[0] if free else force
     law, factors = law_of(piece.mapping(a, b)), np.exp(force * ages)
+    if not threshold:
+        return amounts * factors, force
     levels = law.logsf(amounts * factors) - law.logsf(threshold * factors) + law.logsf(threshold)
     with np.errstate(all="ignore"):
         moved = law.isf(np.exp(levels))
