@@ -176,3 +176,22 @@ def test_no_estimate_is_above_one():
     near = hs.Estimate(log_value=0.01, relative_error=0.02, method="conditional", paths=100)
     assert within_bounds(model, barrier, near).value == 1
     assert math.isnan(within_bounds(model, barrier, replace(near, log_value=0.5)).value)
+
+
+def test_a_long_renewal_chain_from_the_past():
+    """Without that route the runs are some 5% low, but for a few with a far larger error."""
+    cluster = {
+        "kind": "renewal",
+        "offspring": {"law": "discrete_pareto", "alpha": 3.31},
+        "delay": {"law": "exponential", "rate": 28.7},
+        "delay_power": -0.5,
+    }
+    claims = {"law": "gamma", "shape": 0.991, "rate": 0.614}
+    model = hs.Model(baseline=7.35, claims=claims, cluster=cluster, start="stationary")
+    runs = [
+        hs.tail_probability(model, level=85.228, horizon=1, paths=10_000, seed=seed)
+        for seed in range(8)
+    ]
+    assert not [run for run in runs if run.notes or run.relative_error > 0.05]
+    error = math.hypot(*(run.stderr for run in runs)) / len(runs)
+    assert sum(run.value for run in runs) / len(runs) == pytest.approx(1.12e-4, abs=4 * error)

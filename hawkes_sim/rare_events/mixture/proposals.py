@@ -25,7 +25,7 @@ from hawkes_sim.rare_events.mixture.baseline import Baseline
 from hawkes_sim.rare_events.mixture.history_children import HistoryChildren
 from hawkes_sim.rare_events.mixture.marks import bin_law, bin_own, size_bands
 from hawkes_sim.rare_events.mixture.past import Past
-from hawkes_sim.rare_events.mixture.time_cells import cell_edges, cell_moves, has_past
+from hawkes_sim.rare_events.mixture.time_cells import cell_edges, cell_moves, has_bursts, has_past
 from hawkes_sim.rare_events.mixture.transform import Factors, Problem, saddle
 
 _CAPS = (math.inf, 0.4, 0.16, 0.064, 0.02, 0.005)
@@ -88,7 +88,7 @@ class Routes:
         self.marks = bin_law(model.payment.claims, min(tops[0], most)), own
         if barrier.lower:
             self.marks = self.marks[0]._replace(heavy=False), own._replace(heavy=False)
-        self._enough = tops * self._levels[self._window][0] / reach
+        self._enough = tops * (self._levels[self._window][0] / reach)
         self._bins = max(mark.values.size for mark in self.marks)
         sizes, power = self.marks[layout.SIZE], model.offspring.delay_power
         self._bands = size_bands(sizes, power)
@@ -102,6 +102,11 @@ class Routes:
         onward = min(offspring.branching_ratio, 0.98) * moves
         direct = moves @ self._window * typical(self.model.payment.law)
         child = np.linalg.solve(np.eye(len(moves)) - onward, direct).clip(0)
+        if offspring.sequential and has_bursts(self.model):
+            # A long chain from the past still runs in the window, less the followers spent by then.
+            wait = typical(offspring.delay) * delay_scale(self.model)
+            spent = -self.edges[1:].clip(None, 0) / wait * typical(self.model.payment.law)
+            child = np.where(self._window, child, child.max() / (1 + spent / self._levels[-1]))
         driven = offspring.per_claim * child
         first = self._window * self.model.payment.immigrants + driven
         return np.array([first, self._window + driven * offspring.recursive, child])
