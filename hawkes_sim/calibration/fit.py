@@ -122,7 +122,8 @@ def calibrate(
         history: Whether the model starts from the last claims of the list. By default it does
             unless it is stationary.
         heaping: Whether to undo heaps on weekdays, hours and the first of the month.
-        trim: The ends at which stray early rows and incomplete last years may be left out.
+        trim: The ends at which stray rows and incomplete last years may be left out. ``none``
+            also keeps a stretch that seems to be missing.
         backtest: How many of the last years to forecast, each from the years before; 0 for none.
         resolution: For times that were rounded down, as dates are: the length of their period,
             as one number or one for each time. Each claim is moved to within its period.

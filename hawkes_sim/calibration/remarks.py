@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from hawkes_sim.calibration.arrivals import Scan
 from hawkes_sim.calibration.backtest.scores import Backtest
 from hawkes_sim.calibration.diagnostics import Diagnostics
+from hawkes_sim.calibration.joint import rivals
 from hawkes_sim.calibration.joint.fitted import ArrivalsFit
 from hawkes_sim.calibration.joint.terms import Choices
 from hawkes_sim.calibration.observations import Observations
@@ -16,7 +19,11 @@ _FEW_CLAIMS = 100
 _REJECTED = 0.01
 # The gain in log-likelihood at which a term that was ruled out is worth a warning.
 _CLOSE = 2.0
+_SEARCHED = 5.0
 _FASTEST_GROWTH = 10.0
+# A forecast is unfit if it lies this factor beyond each of so many last years. A judgement: it
+# lets through a rate that trebles every year.
+_FAR, _RECENT_YEARS = 4.0, 5
 
 
 class Remark(NamedTuple):
@@ -44,6 +51,7 @@ def on_arrivals(
     yield from _on_baseline(fit, sample)
     if clustered:
         yield from _on_memory(fit, sample, choices, found, tests)
+        yield from _on_rivals(fit)
     if (p_fit := tests.model_rescaling_p_value) < _REJECTED:
         yield Remark(
             f"The time-rescaling test rejects the fitted arrivals ({p_value(p_fit)}). Usual causes "
@@ -128,6 +136,22 @@ def _on_memory(
         )
 
 
+def _on_rivals(fit: ArrivalsFit) -> Iterator[Remark]:
+    selection = fit.selection
+    close, years = selection.estimate.log_likelihood - _CLOSE, selection.surface.years
+    if years >= 3.9 and rivals.shifted_years(selection) > close:
+        yield Remark(
+            "Good and bad years, perhaps beginning in another month, explain the list as well as "
+            "clustering does. Compare the capital with that of --arrivals poisson --baseline-cv."
+        )
+    # The search for the season's two dates gains by chance what a further term would cost.
+    if years >= 1.9 and rivals.switched_season(selection) > close + _SEARCHED:
+        yield Remark(
+            "A season that switches on and off explains the list as well as clustering does. "
+            "Compare the capital with that of --arrivals poisson."
+        )
+
+
 def on_backtest(backtest: Backtest | None, why_none: str | None) -> Iterator[Remark]:
     if why_none:
         yield Remark(why_none)
@@ -152,8 +176,37 @@ def unfit(fit: ArrivalsFit, backtest: Backtest | None) -> Iterator[str]:
             f"The rate {growth(fit)}, which cannot be carried forward. Check --start and --end, "
             "give --exposure, or leave it out with --no-trend."
         )
+    else:
+        yield from _unsupported(fit)
     if backtest and backtest.verdict == "failed":
         yield (
             f"The back-test failed: only {backtest.sentence} Give --exposure, or fit recent years "
             "only with --start. --backtest 0 skips the test."
+        )
+
+
+def _unsupported(fit: ArrivalsFit) -> Iterator[str]:
+    """A forecast far from all of the last years. Each is brought to the last one's exposure."""
+    surface, estimate = fit.selection.surface, fit.selection.estimate
+    record = surface.record
+    span = record.clock.year or record.horizon / 10
+    if record.horizon < 1.9 * span or estimate.branching >= 1:
+        return
+    edges = record.horizon - span * np.arange(min(_RECENT_YEARS, record.horizon // span), -1, -1)
+    sizes = np.diff(record.exposure.integral(np.maximum(edges, 0)))
+    if not sizes[-1]:
+        return
+    counts, scales = np.diff(record.times.searchsorted(edges))[sizes > 0], sizes[sizes > 0]
+    noise, scales = 2 * np.sqrt(counts + 1), sizes[-1] / scales
+    ahead = (fit.end - record.horizon + span) / record.horizon
+    firsts = (estimate.point.rates * surface.widths)[surface.middles > edges[-2]].sum()
+    firsts *= math.exp(min(fit.best.get("trend", 0.0) * ahead, 50))
+    claims = firsts / (1 - estimate.branching)
+    high = firsts > _FAR * np.max((counts + noise) * scales)
+    if high or _FAR * claims < np.min((counts - noise) * scales):
+        yield (
+            f"The model forecasts about {number(claims)} claims where the last fitted periods of "
+            f"that length had {number(np.min(counts * scales))} to "
+            f"{number(np.max(counts * scales))}. State the end of the list with --end, give "
+            "--exposure, or leave the trend out with --no-trend."
         )

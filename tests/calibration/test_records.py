@@ -1,8 +1,10 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from hawkes_sim.calibration import remarks
 from tests.calibration.lists import days_of, first_claims, fit, fit_days, flat, hawkes
 
 
@@ -105,3 +107,74 @@ def test_growth_decline_and_quiet_seasons_keep_their_ends(rate):
     for seed in range(4):
         times = first_claims(np.random.default_rng(seed), rate, 10)
         assert fit(times, 10, arrivals="poisson")._sample.times.size == times.size
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        lambda t: 230 * np.minimum(t / 6, (14 - t) / 8),
+        lambda t: 320 * np.exp(-(((t - 7.5) / 2.5) ** 2) / 2),
+        lambda t: np.where(t < 8, 50 * np.exp(0.2 * t), 248 * (15 - t) / 7),
+    ],
+)
+def test_a_portfolio_that_grows_and_then_shrinks_is_not_cut(rate):
+    for seed in range(3):
+        times = first_claims(np.random.default_rng(seed), rate, 14)
+        result = fit(times, 14)
+        assert result._sample.times.size == times.size
+        assert result.model.baseline < np.sum(times > 12)
+
+
+def test_late_reports_in_a_growing_portfolio_are_cut():
+    rng = np.random.default_rng(7)
+    times = first_claims(rng, lambda t: 100 * np.exp(0.1 * t), 10)
+    result = fit(times[times + rng.gamma(2, 0.4, times.size) < 10], 10)
+    assert result.estimates["baseline"].low < 100 * math.e < result.estimates["baseline"].high
+    assert not result.unfit
+
+
+@pytest.mark.parametrize("trend", [0.3, -0.3])
+def test_a_trend_that_is_carried_far_beyond_the_list_is_unfit(trend):
+    times = first_claims(np.random.default_rng(8), lambda t: 200 * np.exp(trend * (t - 3)), 6)
+    arrivals = fit(times, 6)._arrivals
+    assert not [*remarks.unfit(arrivals, None)]
+    assert "--no-trend" in next(remarks.unfit(replace(arrivals, end=14), None))
+
+
+@pytest.mark.parametrize("strays", [[], [13], [9.5, 11, 13]])
+def test_stray_late_rows_are_left_out_unless_they_are_to_be_kept(strays):
+    times = np.append(np.random.default_rng(0).uniform(0, 8, 1600), strays)
+    result = fit(times, 13)
+    assert result._arrivals.end == pytest.approx(8, abs=0.03)
+    assert result.model.baseline == pytest.approx(200, rel=0.01)
+    assert "--end keeps it" in result.warnings[0]
+    assert told(fit(times, 13, trim="start"), "--end leaves the rest out")
+
+
+def test_a_back_test_on_empty_years_does_not_pass():
+    times = np.append(np.random.default_rng(0).uniform(0, 8, 1600), 13)
+    result = fit(times, 13, trim="none", backtest=3)
+    assert result.backtest.verdict != "passed"
+    assert told(result, "vouches for nothing")
+
+
+def test_a_missing_year_is_left_out_unless_it_is_to_be_kept():
+    times = first_claims(np.random.default_rng(9), flat(200), 10)
+    times = times[times.astype(int) != 6]
+    result = fit(times, 10, backtest=4)
+    assert result._arrivals.terms.words == "Poisson"
+    assert result.model.baseline == pytest.approx(times.size / 9, rel=0.01)
+    assert "--trim none keeps it" in result.warnings[0]
+    assert 6 not in [year.start for year in result.backtest.years]
+    assert any("--exposure of 0" in warning for warning in fit(times, 10, trim="none").warnings)
+    stated = fit(times, 10, exposure={"times": [0, 6, 7], "values": [1, 0, 1]})
+    assert not told(stated, "missing")
+
+
+def test_baselines_that_pass_for_clustering_get_a_warning():
+    rng = np.random.default_rng(10)
+    shifted = first_claims(rng, flat(200), 16, cv=0.3) - 0.5
+    assert told(fit(shifted[(shifted > 0) & (shifted < 15)], 15), "Good and bad years")
+    switched = first_claims(rng, lambda t: np.where(t % 1 < 0.4, 500.0, 50), 8)
+    assert told(fit(switched, 8, arrivals="hawkes"), "switches on and off")
+    assert not told(fit(hawkes(rng, flat(100), 10), 10), "as well as clustering")

@@ -50,7 +50,7 @@ def run_backtest(
         (float(start), float(end))
         for start, end in itertools.pairwise(edges[1:])
         if start > 0.95 * year and end - start > year / 2
-        if sample.times.searchsorted(start) >= _FEWEST_CLAIMS
+        if sample.times.searchsorted(start) >= _FEWEST_CLAIMS and sample.reported((start + end) / 2)
     ]
     if years is None:
         if sample.rate * year > _BUSIEST_YEAR:

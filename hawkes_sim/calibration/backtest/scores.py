@@ -82,7 +82,11 @@ class Backtest:
             return "failed"
         chance = min(map(_chance, (self.counts, self.totals)))
         beyond_every_path = self.counts[-1].percentile in (0, 1)
-        return "doubtful" if beyond_every_path or chance < _DOUBTFUL else "passed"
+        return "doubtful" if beyond_every_path or chance < _DOUBTFUL or self._empty else "passed"
+
+    @property
+    def _empty(self) -> bool:
+        return 2 * sum(not score.observed for score in self.counts) > len(self.counts)
 
     @property
     def sentence(self) -> str:
@@ -92,7 +96,8 @@ class Backtest:
             for name, scores in (("yearly counts", self.counts), ("totals", self.totals))
             if scores
         ]
-        return f"{' and '.join(told)} fell in the 95% band forecast from the years before."
+        empty = " Most of these years have no claim, so that vouches for nothing." * self._empty
+        return f"{' and '.join(told)} fell in the 95% band forecast from the years before.{empty}"
 
     def to_dict(self) -> dict[str, Any]:
         """Only mappings, lists, text and numbers, as JSON and YAML hold them."""

@@ -1,4 +1,4 @@
-"""The unreliable ends of a list: stray early rows, and last years that are not fully reported."""
+"""The unreliable ends of a list: stray rows, and last years that are not fully reported."""
 
 import itertools
 import math
@@ -13,6 +13,8 @@ from hawkes_sim.model.laws.base import Floats
 
 # Stray rows are at most this share of a list, and come at most at this share of the later rate.
 _STRAY = 0.1
+# Stray late rows are at most this share, or so many rows: more may be what is left of a portfolio.
+_LATE_SHARE, _LATE_ROWS = 0.01, 3
 # Their shortfall must be so many standard deviations, since its end is searched for.
 _SHORTFALL = 5.0
 # The level of the test for unreported claims, and that at which the years count as uneven.
@@ -22,6 +24,9 @@ _FALL, _STEPS = 0.75, (0.2, 0.3, 0.4, 0.5, 0.6, 0.75)
 # Years are kept that are so fully reported. The fit allows for what they lack.
 _COMPLETE = 0.95
 _LEAST_KEPT = 1 / 3
+# Growth by more than this factor across the years that would be cut is not taken on trust. Chosen
+# by trial: a lower one misses late reports in growing portfolios, a higher one cuts shrinking ones.
+_UNSEEN_GROWTH = 2.0
 
 
 def true_start(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> float:
@@ -29,30 +34,50 @@ def true_start(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> 
 
     It is the likeliest jump in the rate, if the jump is too abrupt for growth and for chance.
     """
-    n, most = times.size, int(_STRAY * times.size)
-    if n < 30 or (clock.year and horizon > 2 * clock.year and times[most] < 0.8 * clock.year):
+    most = int(_STRAY * times.size)
+    strays = _strays(exposure.integral(times), float(exposure.integral(horizon)), most)
+    if not strays or (clock.year and horizon > 2 * clock.year and times[strays] < 0.8 * clock.year):
         return 0.0  # a quiet season can look the same
-    knots = np.union1d([0, horizon], np.clip(exposure.times, 0, horizon))
-    exposed = np.append(0, np.cumsum(np.diff(knots) * exposure(knots[:-1])))
-    t, end = np.interp(times, knots, exposed), exposed[-1]
+    soon = max(20, most)
+    gap = (times[strays + soon] - times[strays]) / soon
+    return _round_date(max(times[strays] - gap, times[strays - 1]), 2 * gap, clock)
+
+
+def true_end(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> float:
+    """The time at which the list ends in earnest: as ``true_start``, with time reversed."""
+    whole, most = float(exposure.integral(horizon)), max(_LATE_ROWS, int(_LATE_SHARE * times.size))
+    # One more row at the horizon lets an end with no claim at all be found too.
+    t = np.append(0, whole - exposure.integral(times[::-1]))
+    if (strays := _strays(t, whole, most + 1) - 1) < 0 or times.size < strays + 30:
+        return horizon
+    last = times[-strays - 1]
+    if clock.year and horizon - last < 0.8 * clock.year:
+        return horizon
+    gap, edges = (last - times[-strays - 21]) / 20, clock.year_edges(horizon)
+    if clock.calendar_years and (new_year := edges[edges > last][0]) < last + 4 * gap:
+        return float(new_year)
+    end = min(last + gap, times[-strays] if strays else horizon)
+    return float(clock.times(np.ceil(clock.ordinals(end))) if clock.origin else end)
+
+
+def _strays(t: Floats, end: float, most: int) -> int:
+    """How many of these times, on the exposure's clock, lie before an abrupt rise of the rate."""
+    if (n := t.size) < 30:
+        return 0
     k = np.arange(1, most + 1)
     with np.errstate(all="ignore"):
         gains = k * np.log(k / t[k]) + (n - k) * np.log((n - k) / (end - t[k]))
     strays = int(k[np.argmax(np.where(np.isfinite(gains), gains, -np.inf))])
     cut, soon = t[strays], max(20, most)
     if not 0 < cut < t[strays + soon]:
-        return 0.0
+        return 0
     counts = np.histogram(t, 20, (cut, end))[0]
     rate = min(soon / (t[strays + soon] - cut), counts[:10].sum() * 2 / (end - cut))
     dispersion = max(1.0, np.square(np.diff(counts)).mean() / 2 / counts.mean())
     expected, recent = rate * cut, (strays + 1) // 2
     abrupt = strays < _STRAY * expected and recent <= 3 * _STRAY * rate * (cut - t[strays - recent])
-    if not abrupt or (expected - strays) ** 2 < _SHORTFALL**2 * dispersion * expected:
-        return 0.0
-    if clock.year and horizon > 2 * clock.year and times[strays] < 0.8 * clock.year:
-        return 0.0
-    gap = (times[strays + soon] - times[strays]) / soon
-    return _round_date(max(times[strays] - gap, times[strays - 1]), 2 * gap, clock)
+    certain = (expected - strays) ** 2 >= _SHORTFALL**2 * dispersion * expected
+    return strays if abrupt and certain else 0
 
 
 def _round_date(t: float, reach: float, clock: Clock) -> float:
@@ -70,6 +95,8 @@ class Runoff(NamedTuple):
     """Up to when it is nearly complete."""
     reported: Steps
     """The share of the claims of each time that it holds."""
+    turned: bool
+    """Whether a portfolio whose growth turned to decline is the better explanation."""
 
 
 def runoff(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> Runoff | None:
@@ -77,7 +104,8 @@ def runoff(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> Runo
 
     The counts are regressed on a trend and a season, times the Weibull distribution function of the
     time left for reporting. That must beat the trend alone and a step down in the portfolio, by
-    an F test that allows for clustering and uneven years.
+    an F test that allows for clustering and uneven years. A change of growth is a further
+    rival. It wins if it fits better, or if the late reports would have to hide much growth.
     """
     years = horizon / clock.year if clock.year else 0
     if times.size < 30:
@@ -128,7 +156,12 @@ def runoff(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> Runo
         end = whole[np.abs(whole - end).argmin()] if end < whole[-2] else whole[-2]
     elif clock.origin:
         end = clock.times(np.floor(clock.ordinals(end)))
-    return Runoff(float(end), Steps(edges[:-1], curve)) if end > times[9] else None
+    full = np.log((means[scores.argmax()] + 1e-300) / (offset * curves[scores.argmax()]))
+    growth = np.linalg.lstsq(sloped, full)[0][-1] * (1 - end / horizon) if growing else 0.0
+    bends = (np.maximum(t / horizon - knot, 0) for knot in np.linspace(0.2, 0.8, 13))
+    bent = max(_regress(counts, np.c_[sloped, bend], offset[None])[0][0] for bend in bends)
+    turned = growth > math.log(_UNSEEN_GROWTH) or bent > scores.max() + 2 * dispersion
+    return Runoff(float(end), Steps(edges[:-1], curve), bool(turned)) if end > times[9] else None
 
 
 def _reporting_curves(left: Floats, year: float | None) -> Floats:

@@ -47,6 +47,12 @@ class Steps:
         times = np.union1d(self.times, other.times)
         return Steps(times, self(times) * other(times))
 
+    def integral(self, t: Any) -> Floats:
+        """From 0 to these times, which are not negative."""
+        knots = np.union1d([0, np.max(t)], np.clip(self.times, 0, np.max(t)))
+        sums = np.append(0, np.cumsum(np.diff(knots) * self(knots[:-1])))
+        return np.asarray(np.interp(t, knots, sums))
+
     def after(self, start: float) -> "Steps":
         """The steps from this time on, which becomes time 0."""
         times = np.append(start, self.times[self.times > start])
