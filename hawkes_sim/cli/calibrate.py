@@ -67,7 +67,7 @@ def calibrate(
         Trim | None,
         _option(
             _WINDOW,
-            "Where stray early rows and incomplete last years may be left out. "
+            "Where stray rows and incomplete last years may be left out; none also keeps gaps. "
             "By default at each end that is not stated.",
         ),
     ] = None,
