@@ -173,5 +173,6 @@ def _on_silence(
     first, last = (_show(claims, moment) for moment in np.append(low, starts)[index : index + 2])
     return [
         f"There is no claim between {first} and {last}. If a date is mistyped or the list has a "
-        "hole, the fit is wrong: correct it, or set --start and --end."
+        "hole, correct it, or set --start and --end. Unless a warning says that this stretch was "
+        "left out, the fit is wrong."
     ]

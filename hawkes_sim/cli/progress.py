@@ -66,7 +66,7 @@ class Watch:
         text = (
             f"Simulated {self.fraction:.0%}, {self.shards:,} of {len(self.plan.missing):,} shards"
         )
-        if self.fraction == fraction:
+        if self.fraction < fraction + 0.01:  # One tiny shard says nothing of the pace.
             return text
         pace = (now - then) / (self.fraction - fraction)
         return f"{text}, about {duration(pace * (1 - self.fraction))} left"

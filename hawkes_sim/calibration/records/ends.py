@@ -24,8 +24,8 @@ _FALL, _STEPS = 0.75, (0.2, 0.3, 0.4, 0.5, 0.6, 0.75)
 # Years are kept that are so fully reported. The fit allows for what they lack.
 _COMPLETE = 0.95
 _LEAST_KEPT = 1 / 3
-# Growth by more than this factor across the years that would be cut is not taken on trust. Chosen
-# by trial: a lower one misses late reports in growing portfolios, a higher one cuts shrinking ones.
+# Growth by more than this factor across the years that would be cut is not taken on trust. It is
+# judged: a lower one misses late reports in growing portfolios, a higher one cuts shrinking ones.
 _UNSEEN_GROWTH = 2.0
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from hawkes_sim.calibration.records.exposure import Steps
 from hawkes_sim.model.laws.base import Floats
 
-# Chosen by trial, so that neither chance nor the lull between clusters passes for a gap. A gap
+# Set by judgement, so that neither chance nor the lull between clusters passes for a gap. A gap
 # lasts so many years, and on either side its months have so many claims, in half of so many parts.
 _SHORTEST, _CLAIMS, _PARTS = 0.45, 20, 24
 
