@@ -72,6 +72,8 @@ def _first_blend(routes: Routes, proposals: int) -> layout.Blend:
 
 def _better_shares(shares: Floats, parts: Floats, weights: Floats) -> Floats:
     """Steps towards the shares under which these hits would have had the least second moment."""
+    # A hit whose square underflows would let its proposals' shares fall to 0, and divide by that.
+    parts, weights = parts[weights > 1e-100], weights[weights > 1e-100]
     ratios, better = parts / np.where(shares > 0, shares, 1), shares
     for _ in range(8):
         better = better * np.sqrt((weights / (ratios @ better)) ** 2 @ ratios)
