@@ -35,8 +35,8 @@ in log(x/least), where d is log H less the start."""
 GUIDE_FROM, GUIDE_SPAN = -12.0, 16.0
 """The range of log H that the guide table covers: all but 6 draws in a million."""
 
-BODY_CELLS, BODY_ROW = 512, 6
-"""The cells of a ``body_table``, which then fits the first-level cache, and the entries of each."""
+BODY_CELLS, BODY_ROW = 2048, 6
+"""The cells of a ``body_table`` and the entries of each. Fewer cells leave more to the tails."""
 
 _TINY = 1e-300
 """The least tail probability and the least positive value. Its reciprocal is the greatest value."""
