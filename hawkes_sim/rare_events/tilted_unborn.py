@@ -12,10 +12,6 @@ from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.unborn import MOST_CHILDREN, NEGLIGIBLE, batch_means
 
 
-def decay_rate(model: Model) -> float | None:
-    return model.offspring.decay
-
-
 def has_unborn_table(model: Model) -> bool:
     """Whether the start is stationary and the series for Z is short."""
     offspring = model.offspring
