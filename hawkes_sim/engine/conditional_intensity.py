@@ -133,7 +133,7 @@ def _parents(
         ratios = _marks("branching", branching, times, "the cluster's branching ratio is random")
     elif branching is not None:
         raise InputError("branching: has no meaning unless the cluster's branching ratio is random")
-    columns = np.array([times, ratios + offspring.per_claim * sizes, sizes**offspring.delay_power])
+    columns = np.array([times, ratios + offspring.driven_mean(sizes), sizes**offspring.delay_power])
     if past:
         columns = np.hstack([[past.times, past.means, past.scales], columns])
     times, means, scales = columns.take(np.argsort(columns[0], kind="stable"), axis=1)

@@ -148,9 +148,9 @@ def _followers(offspring: Offspring) -> float:
     if math.isinf(followers):
         followers = _cut_mean(offspring.own.tail_index)
     if offspring.per_claim:
-        claim = claims.expectation
+        claim = claims.moment(power := offspring.per_claim_power)
         if math.isinf(claim):
-            claim = float(claims.isf(0.5)) * _cut_mean(min(claims.tail_index, 1))
+            claim = float(claims.isf(0.5)) ** power * _cut_mean(min(claims.tail_index / power, 1))
         followers += offspring.per_claim * claim
     return followers
 

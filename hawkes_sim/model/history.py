@@ -75,7 +75,7 @@ class History(Strict):
         claims = np.array(self.claims or np.ones_like(times))
         if offspring.delay_power and not claims.all():
             raise fault("history.claims", "should be greater than 0, as delay_power is set")
-        means = np.array(self.branching or offspring.own.expectation) + offspring.per_claim * claims
+        means = offspring.driven_mean(claims) + (self.branching or offspring.own.expectation)
         return PastParents(times, means, claims**offspring.delay_power, offspring.delay)
 
 

@@ -61,6 +61,7 @@ class Offspring:
     delay_power: float = 0.0
     recursive: bool = False
     sequential: bool = False
+    per_claim_power: float = 1.0
 
     @property
     def null(self) -> bool:
@@ -127,12 +128,16 @@ class Offspring:
         """Whether the own count leaves that number a finite first or second moment."""
         return self.sequential or math.isfinite(self.mean + (self.own.pairs if power > 1 else 0))
 
+    def driven_mean(self, claim: Any) -> Any:
+        """The mean number of offspring that a claim of this size drives."""
+        return self.per_claim * claim**self.per_claim_power
+
     def weights(self, power: float) -> tuple[float, float]:
         """E[K·X^power], as the terms of the own count and of the count that the claim drives."""
         own, claims = self.own.expectation, self.payment.claims
         return (
             own and own * (claims.moment(power) if power else 1.0),
-            self.per_claim and self.per_claim * claims.moment(power + 1),
+            self.per_claim and self.per_claim * claims.moment(power + self.per_claim_power),
         )
 
     def moments(self, shares: Any = None, *, infinite: float = math.inf) -> OffspringMoments:

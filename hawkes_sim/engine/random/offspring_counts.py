@@ -1,7 +1,7 @@
 """How many children or followers each claim of a batch has.
 
-For every kind of cluster that is a count plus Poisson(branching + per_claim × claim). Counts
-are held as floats, which vector registers handle best.
+For every kind of cluster that is a count plus Poisson(branching + per_claim × claim^power).
+Counts are held as floats, which vector registers handle best.
 """
 
 import functools
@@ -16,7 +16,7 @@ from hawkes_sim.engine.random.lanes import fill_uniform
 from hawkes_sim.engine.random.samplers import LARGE_MEAN, draw_count, poisson
 from hawkes_sim.engine.random.streams import Stream, uniform
 from hawkes_sim.engine.random.ziggurat import fill_exponential
-from hawkes_sim.engine.simd.elementary import exp, expm1
+from hawkes_sim.engine.simd.elementary import exp, expm1, log
 from hawkes_sim.engine.simd.jit import helper, inlined, never_inline, pasted
 from hawkes_sim.engine.simd.vectors import Value, apply, ceil, fma, formula, where
 from hawkes_sim.model import counts, laws
@@ -44,6 +44,7 @@ class OffspringSampler(NamedTuple):
     counts: CountSampler
     branching: Floats
     per_claim: float
+    power: float
     mixed: bool
     """Whether the Poisson part is there at all."""
 
@@ -67,9 +68,8 @@ def encode_offspring(offspring: Offspring) -> OffspringSampler:
         else:
             branching, count = count.mixing, counts.Constant(value=0)
     mixed = bool(offspring.per_claim) or branching is not none
-    return OffspringSampler(
-        tabulate(count), encoding.encode_law(branching), offspring.per_claim, mixed
-    )
+    driven = offspring.per_claim, offspring.per_claim_power
+    return OffspringSampler(tabulate(count), encoding.encode_law(branching), *driven, mixed)
 
 
 @formula
@@ -101,6 +101,12 @@ def fill_counts(stream: Stream, law: Floats, bars: Cells, out: Floats) -> None:
 @formula
 def _add_driven(branching: Value, per_claim: Value, claim: Value) -> Value:
     return fma(per_claim, claim, branching)
+
+
+@formula
+def claim_power(claim: Value, power: Value) -> Value:
+    """claim^power, which is 0 at 0 however small the power."""
+    return where(claim > 0.0, exp(power * log(claim)), 0.0)
 
 
 @formula
@@ -139,7 +145,10 @@ def fill_offspring(
         return
     found, means = spare[0, : out.size], spare[2, : out.size]
     fill(stream, offspring.branching, means, spare)
-    if offspring.per_claim:
+    if offspring.power != 1.0:
+        apply(claim_power, found, claims, offspring.power)
+        apply(_add_driven, means, means, offspring.per_claim, found)
+    elif offspring.per_claim:
         apply(_add_driven, means, means, offspring.per_claim, claims)
     fill_uniform(stream, found)
     apply(_small_poisson, found, means, found)

@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_sim.engine.random.encoding import POWER_LAW, encode_count, encode_law
+from hawkes_sim.engine.random.offspring_counts import claim_power
 from hawkes_sim.engine.random.samplers import draw, draw_companions, draw_count, poisson
 from hawkes_sim.engine.random.streams import STREAM_WORDS, Stream, uniform
 from hawkes_sim.engine.simd.elementary import exp, log, log1p
@@ -71,6 +72,7 @@ class _StartSetup(NamedTuple):
     step: int
     size_biased: bool
     per_claim: float
+    per_claim_power: float
     delay_power: float
     claims: Floats
     own: Floats
@@ -88,7 +90,7 @@ def _size_biased(offspring: Offspring, power: float) -> _SizeBiasedClaim:
     return _SizeBiasedClaim(
         own / (own + driven) if driven else 1.0,
         encode_law(claims, power if own else 0),
-        encode_law(claims, power + 1 if driven else 0),
+        encode_law(claims, power + offspring.per_claim_power if driven else 0),
     )
 
 
@@ -117,6 +119,7 @@ class StationaryStart:
             step=step,
             size_biased=size_biased,
             per_claim=offspring.per_claim,
+            per_claim_power=offspring.per_claim_power,
             delay_power=offspring.delay_power,
             claims=encode_law(model.payment.claims),
             own=own,
@@ -145,6 +148,13 @@ def _delay_factor(setup: _StartSetup, claim: float) -> float:
     return exp(setup.delay_power * log(claim)) if setup.delay_power else 1.0
 
 
+@inlined
+def _driven_mean(setup: _StartSetup, claim: float) -> float:
+    if setup.per_claim_power != 1.0:
+        claim = claim_power(claim, setup.per_claim_power)
+    return setup.per_claim * claim if setup.per_claim else 0.0
+
+
 @pasted
 def _draw_parent(stream: Stream, setup: _StartSetup, laws: _SizeBiasedClaim) -> tuple[float, int]:
     """What a parent multiplies its delays by, and how many other children it has."""
@@ -152,7 +162,7 @@ def _draw_parent(stream: Stream, setup: _StartSetup, laws: _SizeBiasedClaim) -> 
     claim = mean = 0.0
     if setup.per_claim or setup.delay_power:
         claim = draw(stream, laws.own_claim if own else laws.driving_claim)
-        mean = setup.per_claim * claim if setup.per_claim else 0.0
+        mean = _driven_mean(setup, claim)
     if setup.recursive:
         others, mean = 0, mean + draw(stream, setup.biased_own if own else setup.own)
     else:
@@ -251,7 +261,7 @@ def _draw_descendant(
     state.top -= group.left == 0
     if setup.recursive and time <= 0.0:
         claim = draw(stream, setup.claims) if setup.per_claim or setup.delay_power else 0.0
-        mean = draw(stream, setup.own) + (setup.per_claim * claim if setup.per_claim else 0.0)
+        mean = draw(stream, setup.own) + _driven_mean(setup, claim)
         children = poisson(stream, mean)
         _put(stack, state.top, time, _delay_factor(setup, claim), children, label + setup.step)
         state.top += children > 0
