@@ -86,7 +86,7 @@ def plan(
 
     found = _survey(config, overrides)
     sizes = {key: _SHARD_BYTES + len(json.dumps(p.to_dict())) for key, p in found.points.items()}
-    paths = {design.name: f"{design.study.paths:,}" for design in found.request.designs}
+    paths = {design.name: design.paths_text for design in found.request.designs}
     rows = [
         [
             study,

@@ -22,7 +22,6 @@ from hawkes_sim.studies.origin import Origin
 from hawkes_sim.studies.study import Study
 from hawkes_sim.studies.sweep import variants
 
-_FEWEST_PATHS, _MOST_PATHS = 100, 2**62
 _SAFE_NAME = re.compile(r"\w([\w.-]{0,58}\w)?")
 _TAKEN_NAMES = ("report.html", "summary.json")
 
@@ -83,6 +82,8 @@ class Config(Strict):
                 other = taken[name.casefold()]
                 raise fault("studies", f"{name!r} would clash with results/{other}. Rename it")
             taken[name.casefold()] = name
+            if self.studies[name].auto:
+                raise fault(f"studies.{name}.paths", "auto needs a budget")
         return self
 
 
@@ -159,8 +160,7 @@ def _largest_path(study: Study, model: Model) -> float:
 def _design(name: str, config: Config, models: Mapping[str, Any], folder: Path) -> Design:
     study = config.studies[name]
     if config.scale != 1:
-        paths = max(_FEWEST_PATHS, round(min(study.paths * config.scale, _MOST_PATHS)))
-        study = study.model_copy(update={"paths": paths})
+        study = study.scaled(config.scale)
     model, folder, origin = _find_model(study, f"studies.{name}.model", models, folder)
     try:
         return Design.resolve(name, study, model, seed=config.seed, folder=folder, origin=origin)
@@ -168,10 +168,9 @@ def _design(name: str, config: Config, models: Mapping[str, Any], folder: Path) 
         # An exploding model defeats the theory first, but its size is the cause to name.
         found = variants(model, study.sweep, place=f"studies.{name}", folder=folder)
         events = max(_largest_path(study, variant.model) for variant in found)
-        if (need := study.paths * events) > config.limits.events:
-            raise past_limit(
-                "events", need, config.limits.events, name, study.paths, events
-            ) from None
+        paths = study.paths_at(study.sizes[-1])
+        if (need := paths * events) > config.limits.events:
+            raise past_limit("events", need, config.limits.events, name, paths, events) from None
         raise
 
 

@@ -118,8 +118,8 @@ class _Page:
             return f"[{record['title'].lower()}](#{record['title'].lower()})"
         if options := field.get("anyOf") or field.get("oneOf"):
             return " or ".join(self._value(each) for each in options if each.get("type") != "null")
-        if "enum" in field:
-            return " or ".join(f"`{choice}`" for choice in field["enum"])
+        if "enum" in field or "const" in field:
+            return " or ".join(f"`{each}`" for each in field.get("enum") or [field["const"]])
         if "items" in field:
             items = self._value(field["items"]) if field["items"] else ""
             items = items.replace("number", "numbers").replace("[law]", "[laws]")

@@ -49,6 +49,15 @@ class Comparison(NamedTuple):
     basis: Basis = "exact"
 
 
+class Precision(NamedTuple):
+    """How well the paths of a sample can be expected to give one probability."""
+
+    experiment: object
+    error: float
+    """The relative standard error."""
+    basis: Literal["exact", "pilot", "guess"]
+
+
 class Exhibit(NamedTuple):
     """A small table of text for the report, with a sentence that introduces it."""
 
@@ -66,6 +75,8 @@ class Analysis:
     comparisons: list[Comparison] = field(default_factory=list)
     trends: list[Trend] = field(default_factory=list)
     """The first is the study's headline."""
+    precisions: list[Precision] = field(default_factory=list)
+    """With the gaps of ``trends``, they say how many paths each point needs."""
     lead: list[str] = field(default_factory=list)
     """Sentences with which the report and the terminal lead."""
     findings: list[str] = field(default_factory=list)

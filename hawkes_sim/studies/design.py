@@ -73,9 +73,24 @@ class Design:
         """The distinct points."""
         return list({point.key: point for each in self.layout for point in each.values()}.values())
 
+    @cached_property
+    def _paths(self) -> dict[str, int]:
+        found: dict[str, int] = {}
+        for points in self.layout:
+            for label, point in points.items():
+                paths = self.study.paths_of(self.study.leader(label), points)
+                found[point.key] = max(paths, found.get(point.key, 0))
+        return found
+
     def paths(self, point: Point) -> int:
         """The number of paths that the study takes of one of its points."""
-        return point.experiment.paths_wanted(self.study.paths)
+        return point.experiment.paths_wanted(self._paths[point.key])
+
+    @property
+    def paths_text(self) -> str:
+        """The paths a point: one number, or the range."""
+        least, most = min(self._paths.values()), max(self._paths.values())
+        return f"{most:,}" if least == most else f"{least:,} to {most:,}"
 
     @cached_property
     def figures(self) -> dict[str, str]:
@@ -91,7 +106,7 @@ class Design:
         for variant in self.variants:
             for name, caption in self.study.figures(variant.model).items():
                 captions[name] = caption + (shown if len(self.variants) > MOST_PANELS else "")
-        bars = f" Bars are 95% intervals; {self.study.paths:,} paths a point, seed {self.seed}."
+        bars = f" Bars are 95% intervals; {self.paths_text} paths a point, seed {self.seed}."
         return {name: caption + bars for name, caption in captions.items()}
 
     def to_dict(self) -> dict[str, Any]:

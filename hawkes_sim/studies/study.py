@@ -1,17 +1,32 @@
 """The base of every kind of study."""
 
+import reprlib
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping
-from typing import Annotated, Any, ClassVar, NamedTuple
+from collections.abc import Collection, Hashable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from hawkes_sim.model import Model
-from hawkes_sim.model.schema import Count, NonNegative, Positive, Probability, Strict
+from hawkes_sim.model.schema import Count, NonNegative, Positive, Probability, Strict, fault
 from hawkes_sim.studies.analysis import Analysis
 from hawkes_sim.studies.recording.experiment import Experiment, Summary
 
+FEWEST_PATHS, MOST_PATHS = 100, 2**62
+
 _MOST_VALUES = 1000
+_SIZE_KEYS = ("baselines", "horizons", "capitals")
+"""The first of these that a kind has lists its sizes."""
 
 
 def _listed(given: Any) -> Any:
@@ -27,6 +42,21 @@ _Listed, _Increasing = BeforeValidator(_listed), AfterValidator(_increasing)
 Positives = Annotated[tuple[Positive, ...], _Size, _Listed, _Increasing]
 NonNegatives = Annotated[tuple[NonNegative, ...], _Size, _Listed, _Increasing]
 Probabilities = Annotated[tuple[Probability, ...], _Size, _Listed, _Increasing]
+
+
+def _one_refusal(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Pydantic would complain once for each form that ``paths`` can take."""
+    try:
+        return validate(given.strip().lower() if isinstance(given, str) else given)
+    except ValidationError:
+        raise ValueError(
+            f"should be a whole number from {FEWEST_PATHS} to {MOST_PATHS:.1e}, a list of such "
+            f"numbers, or auto, not {reprlib.repr(given)}"
+        ) from None
+
+
+_Number = Annotated[Count, Field(ge=FEWEST_PATHS)]
+Paths = Annotated[_Number | tuple[_Number, ...] | Literal["auto"], WrapValidator(_one_refusal)]
 
 
 class Sample(NamedTuple):
@@ -48,8 +78,9 @@ class Study(Strict):
     kind: str
     model: str | dict[str, Any]
     """A name under ``models``, the path of a YAML file, or a model written in place."""
-    paths: Annotated[Count, Field(ge=100)]
-    """The number of paths at each point."""
+    paths: Paths
+    """The number of paths at each point. A list has one for each baseline, horizon or capital of
+    the study. ``auto`` takes them from the config's ``budget``."""
     sweep: dict[str, Annotated[list[Any], _Size]] = Field(default_factory=dict)
     """Values to try for model keys such as ``claims.rate``; several keys give every combination."""
 
@@ -63,6 +94,78 @@ class Study(Strict):
     """What each quantity of the table means, and what ``at`` holds for it."""
     swept: ClassVar[dict[str, str]]
     """The quantities to draw against a swept key, with their axis labels."""
+
+    @classmethod
+    def _size_key(cls) -> str:
+        return next(key for key in _SIZE_KEYS if key in cls.model_fields)
+
+    @classmethod
+    def _expand(cls, given: dict[str, Any], folder: Path) -> dict[str, Any]:
+        """Sizes are sorted, so a list of paths is sorted with them."""
+        key = cls._size_key()
+        paths, sizes = given.get("paths"), _listed(given.get(key))
+        if not (isinstance(paths, list | tuple) and isinstance(sizes, list | tuple)):
+            return given
+        try:
+            numbers = [float(size) for size in sizes]
+        except (TypeError, ValueError, OverflowError):
+            return given  # and the sizes are refused
+        if len(set(numbers)) < len(numbers):
+            raise fault(key, "should not repeat a value where paths is a list")
+        with suppress(ValueError):
+            pairs = sorted(zip(numbers, paths, strict=True), key=lambda pair: pair[0])
+            given["paths"] = [count for _, count in pairs]
+        return given
+
+    @model_validator(mode="after")
+    def _paths_for_each_size(self) -> Self:
+        if isinstance(self.paths, tuple) and len(self.paths) != len(self.sizes):
+            raise fault(
+                "paths",
+                f"lists {len(self.paths)}, but {self._size_key()} lists {len(self.sizes)}. Give "
+                "one for each, or a single number for all",
+            )
+        return self
+
+    @property
+    def sizes(self) -> tuple[float, ...]:
+        """The baselines, horizons or capitals, in increasing order."""
+        return getattr(self, self._size_key())
+
+    @property
+    def auto(self) -> bool:
+        """Whether a budget decides the paths."""
+        return self.paths == "auto"
+
+    def size_of(self, label: Hashable) -> float | None:
+        """The size of a point that is labelled by it, or by a pair that ends in it."""
+        size = label[1] if isinstance(label, tuple) and len(label) == 2 else label
+        return size if isinstance(size, int | float) and size in self.sizes else None
+
+    def paths_at(self, size: float | None) -> int:
+        """The paths that the config gives to a size. A point with no size gets the most."""
+        if isinstance(self.paths, tuple):
+            return max(self.paths) if size is None else self.paths[self.sizes.index(size)]
+        return FEWEST_PATHS if self.paths == "auto" else self.paths
+
+    def paths_of(self, label: Hashable, labels: Collection[Hashable]) -> int:
+        """The paths that the config gives to one of a model's points."""
+        return self.paths_at(self.size_of(label))
+
+    def leader(self, label: Hashable) -> Hashable:
+        """The point whose number of paths this one takes: as a rule, itself."""
+        return label
+
+    def scaled(self, factor: float) -> Self:
+        """The study with so many times its stated paths."""
+
+        def times(paths: int) -> int:
+            return max(FEWEST_PATHS, round(min(paths * factor, MOST_PATHS)))
+
+        if self.paths == "auto":
+            return self
+        many = tuple(map(times, self.paths)) if isinstance(self.paths, tuple) else times(self.paths)
+        return self.model_copy(update={"paths": many})
 
     @abstractmethod
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:

@@ -146,7 +146,8 @@ class Fclt(Study):
             )
             for baseline, each in spread(list(samples.items()), 4)
         ]
-        return qq_panel(curves, scipy.special.ndtri, self.paths, "normal")
+        paths = min(each.paths for each in samples.values())
+        return qq_panel(curves, scipy.special.ndtri, paths, "normal")
 
 
 def _covariance_panel(model: Model, rows: list[Row]) -> Panel:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal
 
@@ -117,10 +118,11 @@ class Ldp(Study):
                 break
             value = -_exact_log(model, x, t)[0] / t
             rows = [*rows, Row(quantity="rate", horizon=t, exact=value, limit=rows[0].limit)]
+        gaps = [relative_gap(row, row.horizon, EXACT_LOG_ERROR / row.horizon) for row in rows]
         return Trend(
             measure=f"relative error of the exponent at level {x:g}",
             size_name="horizon",
-            gaps=[relative_gap(row, row.horizon, EXACT_LOG_ERROR / row.horizon) for row in rows],
+            gaps=[replace(gap, point=(x, gap.size)) for gap in gaps],
             accuracy=self.accuracy,
             expected_rate=-1,
         )

@@ -91,11 +91,12 @@ class LongHorizon(Study):
         limit = self.limit(model, self.horizons[-1])
         standard = limit.dist(*limit.args)
         positive, heavy = standard.support()[0] == 0, math.isinf(standard.var())
-        paths = min(self.paths, _HEAVY_QQ_PATHS) if heavy and not positive else self.paths
+        counts = [samples[t].paths for t in spread(self.horizons, 4)]
+        paths = min(*counts, _HEAVY_QQ_PATHS) if heavy and not positive else min(counts)
         analysis.panels = {
             "convergence": trend_panel(trend),
             "quantiles": qq_panel(curves, standard.ppf, paths, self.limit_name, log=positive),
-            "tail": self._tail_panel(curves, standard, log=positive or heavy),
+            "tail": self._tail_panel(curves, counts, standard, log=positive or heavy),
         }
         return analysis
 
@@ -130,16 +131,18 @@ class LongHorizon(Study):
         edges = (self.target(model, t).bins.edges() - norming["loc"]) / norming["scale"]
         return f"$t$ = {t:g}", edges, self.below(sample) / sample.paths
 
-    def _tail_panel(self, curves: list[Curve], standard: Any, *, log: bool) -> Panel:
+    def _tail_panel(
+        self, curves: list[Curve], counts: list[int], standard: Any, *, log: bool
+    ) -> Panel:
         start = min(0.5, float(standard.sf(1.0))) if log else 0.5
-        levels = np.geomspace(start, min(_FEWEST_EXCEEDANCES / self.paths, start / 10), 80)
+        levels = np.geomspace(start, min(_FEWEST_EXCEEDANCES / max(counts), start / 10), 80)
         series = []
-        for group, (label, edges, cdf) in enumerate(curves):
+        for group, ((label, edges, cdf), paths) in enumerate(zip(curves, counts, strict=True)):
             wanted = standard.isf(levels[group :: len(curves) + 4])
             index = np.unique(np.minimum(np.searchsorted(edges, wanted), len(edges) - 1))
-            index = index[(1 - cdf[index]) * self.paths >= _FEWEST_EXCEEDANCES / 2]
+            index = index[(1 - cdf[index]) * paths >= _FEWEST_EXCEEDANCES / 2]
             share = 1 - cdf[index]
-            stderr = np.sqrt(share * (1 - share) / self.paths)
+            stderr = np.sqrt(share * (1 - share) / paths)
             series.append(Series("simulated", label, edges[index], share, stderr, group))
         series.append(Series("limit", "limit", standard.isf(levels), levels))
         ylabel = f"$P({self.symbol}(t) > x)$"

@@ -110,7 +110,8 @@ class RuinDiffusion(Study):
         from hawkes_sim.limits.gaussian import gaussian_conditions
 
         analysis = Analysis(conditions=gaussian_conditions(model))
-        gaussian = [self._gaussian_row(model, capital, seed) for capital in self.capitals]
+        paths = max(samples[baseline].paths for baseline in self.baselines)
+        gaussian = [self._gaussian_row(model, capital, paths, seed) for capital in self.capitals]
         table, gaps = zip(
             *(self._at_baseline(analysis, samples, each, gaussian) for each in self.baselines),
             strict=True,
@@ -125,10 +126,10 @@ class RuinDiffusion(Study):
         analysis.panels = {"convergence": trend_panel(trend), "ruin": _ruin_panel(table, gaussian)}
         return analysis
 
-    def _gaussian_row(self, model: Model, capital: float, seed: int) -> Row:
+    def _gaussian_row(self, model: Model, capital: float, plain: int, seed: int) -> Row:
         setting = model, capital, self.loading, self.horizon
         # A Gaussian path carries several times the information of a plain one.
-        paths = int(np.clip(self.paths // 4, *_LIMIT_PATHS))
+        paths = int(np.clip(plain // 4, *_LIMIT_PATHS))
         limit: Estimate = limits.diffusion_ruin(*setting, paths=paths, seed=seed)
         asymptotic, why = attempt(lambda: limits.piterbarg_ruin(*setting))
         return Row(

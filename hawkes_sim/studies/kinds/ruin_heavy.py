@@ -84,7 +84,7 @@ class RuinHeavy(RuinStudy):
                 measure=f"relative error of the asymptotic ({label})",
                 size_name="capital",
                 gaps=[
-                    gap_at(row, row.exact * each.known.error if each.known.exact else 0, self.paths)
+                    gap_at(row, row.exact * each.known.error if each.known.exact else 0, samples)
                     for row, each in zip(ratios[label], line, strict=True)
                 ],
                 accuracy=self.accuracy,

@@ -84,7 +84,7 @@ class RuinLight(RuinStudy):
                 measure=f"relative error of the exponent ({label})",
                 size_name="capital",
                 gaps=[
-                    gap_at(row, each.known.error / row.capital + 1e-9 * row.limit, self.paths)
+                    gap_at(row, each.known.error / row.capital + 1e-9 * row.limit, samples)
                     for row, each in zip(crude, line, strict=True)
                 ],
                 accuracy=self.accuracy,

@@ -218,9 +218,11 @@ def _add_remainder(analysis: Analysis, result: Result, endless: Reference) -> No
     )
 
 
-def gap_at(row: Row, exact_error: float, paths: int) -> Gap:
+def gap_at(row: Row, exact_error: float, samples: Mapping[Any, Sample]) -> Gap:
     """The gap at a capital of the study, which counts as studied even with no simulation."""
-    return replace(relative_gap(row, row.capital, exact_error), paths=paths)
+    label = _NO_Z if math.isnan(row.at) else row.at, row.capital
+    gap = relative_gap(row, row.capital, exact_error)
+    return replace(gap, paths=samples[label].paths, point=label)
 
 
 def lines_series(lines: Mapping[str, list[Row]], limit: str) -> list[Series]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, get_args
+from typing import Any, ClassVar, get_args
 
 from hawkes_sim import limits
 from hawkes_sim import rare_events as rare
@@ -40,6 +40,8 @@ class AnchorExperiment(RareExperiment):
     """One side of the comparison, with enough paths however few the study has."""
 
     name: Any = "anchor"
+
+    piloted: ClassVar[bool] = False
 
     def paths_wanted(self, paths: int) -> int:
         return max(paths, _PLAIN_PATHS) // (1 if self.method == "plain" else _THINNING)

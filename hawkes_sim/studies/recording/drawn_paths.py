@@ -46,6 +46,7 @@ class DrawnPaths(Experiment):
     totals: Bins
     losses: Bins
 
+    piloted: ClassVar[bool] = False
     variables: ClassVar[dict[str, Variable]] = {
         "draw_paths": Variable(("draw",), "sum", "paths under each draw of the parameters"),
         "draw_total_edge": Variable(("draw_edge",), "same", "threshold for the total"),

@@ -67,6 +67,10 @@ class Experiment(Strict):
     """Raise it when ``record`` gives other numbers for the same fields."""
     random: ClassVar[bool] = True
     """If not, it computes exact values: on one thread, and the same under every seed."""
+    piloted: ClassVar[bool] = True
+    """Whether a pilot runs it too. If not, the study's analysis must do without it."""
+    fewest_paths: ClassVar[int] = 1000
+    """The fewest that a pilot or a budget gives it."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from hawkes_sim import rare_events as rare
 from hawkes_sim.estimate import Estimate
 from hawkes_sim.model import capabilities
-from hawkes_sim.studies.analysis import Analysis, Row
+from hawkes_sim.studies.analysis import Analysis, Precision, Row
 from hawkes_sim.studies.checks import Reference, Test, count_p_value, hold, weights_p_value
 from hawkes_sim.studies.recording.experiment import Cost, Experiment, Summary, Variable
 from hawkes_sim.studies.statistics.frequency import frequency_row
@@ -114,6 +114,31 @@ def score_of(sample: Sample) -> Test:
     return partial(weights_p_value, sums)
 
 
+def count_precision(sample: Sample, hits: int, known: Reference) -> Precision:
+    """The precision of a share of plain paths. With no hit, a tenth of one is supposed."""
+    if known.log_high == -math.inf:
+        return Precision(sample.experiment, 0.0, "exact")
+    log_share = known.log_exact if known.exact else math.log((hits or 0.1) / sample.paths)
+    log_share = min(max(log_share, known.log_low), known.log_high)
+    error = math.sqrt(math.expm1(-max(log_share, _LEAST_LOG)) / sample.paths)
+    return Precision(sample.experiment, error, "exact" if known.exact else _seen(hits))
+
+
+def _seen(hits: int) -> Literal["pilot", "guess"]:
+    return "pilot" if hits >= _MOST_ERROR**-2 else "guess"
+
+
+def _precision(sample: Sample, known: Reference) -> Precision:
+    """Weights show their own variance; where none was above 0, a tenth of one is supposed."""
+    sums = _sums(sample)
+    if _is_count(sums) and (sums.hits or sample.experiment.scheme().method == "plain"):
+        return count_precision(sample, sums.hits, known)
+    if not sums.hits:
+        return Precision(sample.experiment, math.sqrt(10) * (known.log_high > -math.inf), "guess")
+    variance = max(math.exp(sums.log_square_sum - 2 * sums.log_sum) - 1 / sums.paths, 0)
+    return Precision(sample.experiment, math.sqrt(variance), _seen(round(1 / (variance + 1e-9))))
+
+
 def checked_frequency(
     analysis: Analysis, name: str, sample: Sample, hits: int, row: Row, known: Reference
 ) -> Row:
@@ -127,6 +152,7 @@ def checked_frequency(
 def checked_estimate(analysis: Analysis, name: str, sample: Sample, known: Reference) -> Estimate:
     """The estimate, held against what is known: whatever is shown has been tested."""
     estimate = estimate_of(sample)
+    analysis.precisions.append(_precision(sample, known))
     if math.isnan(estimate.log_value) and estimate.upper_bound is None:
         return estimate
     if estimate.upper_bound is not None and estimate.method != "plain":

@@ -4,7 +4,7 @@ docs/methods.md states the rule in words; change both together.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -41,6 +41,8 @@ class Gap:
     noise: float = math.nan
     exact: float = math.nan
     exact_error: float = 0.0
+    point: Hashable = None
+    """The label of the point that was simulated, where that is not the size."""
 
 
 @dataclass(frozen=True, kw_only=True)

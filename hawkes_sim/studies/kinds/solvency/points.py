@@ -1,7 +1,7 @@
 """What a solvency study simulates: bins that suit any tail, and the Poisson model to compare."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class SparseRareExperiment(RareExperiment):
     """
 
     name: Any = "sparse_rare"
+
+    fewest_paths: ClassVar[int] = _STRIDE * RareExperiment.fewest_paths
 
     def cost(self) -> Cost:
         events, seconds, memory = super().cost()

@@ -1,6 +1,6 @@
 """Ruin probability, required capital, value at risk and expected shortfall of one portfolio."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -40,6 +40,9 @@ from hawkes_sim.studies.recording.experiment import Experiment
 from hawkes_sim.studies.study import NonNegatives, Probabilities, Sample, Study
 
 _FEWEST_RARE_PATHS = 2000
+_AUTO_PATHS = 10_000
+"""Under a budget the estimators are chosen as if for so many paths: they take ruin below 1%."""
+
 _MEASURES = {
     "ruin_probability": "claims exceed capital and premiums at some time up to the horizon",
     "required_capital": "the least capital that survives with probability at",
@@ -130,6 +133,16 @@ class Solvency(Study):
         terms = self.horizon, self.premium, self.capitals, self.levels[-1]
         return uncertainty.drawn_points(path_experiment(model, *terms, uncertainty.WIDER), draws)
 
+    def paths_of(self, label: Hashable, labels: Collection[Hashable]) -> int:
+        """One set of plain paths serves every capital that has no estimator of its own."""
+        if label not in ("model", "poisson"):
+            return super().paths_of(label, labels)
+        served = [u for u in self.capitals if (label, u) not in labels]
+        return max(map(self.paths_at, served or self.capitals))
+
+    def leader(self, label: Hashable) -> Hashable:
+        return "model" if label in ("predictive", "interval") else label
+
     def _experiments(self, model: Model, name: str) -> dict[Hashable, Experiment]:
         terms = self.horizon, self.premium, self.capitals, self.levels[-1]
         found: dict[Hashable, Experiment] = {name: path_experiment(model, *terms)}
@@ -157,8 +170,9 @@ class Solvency(Study):
 
     def _rare(self, model: Model, capital: float) -> SparseRareExperiment | None:
         """A rare-event estimator, where plain paths would see too few ruins."""
-        hits = rough_ruin(model, self.horizon, self.premium, capital) * self.paths
-        if hits >= FEWEST_HITS or self.paths < _FEWEST_RARE_PATHS:
+        paths = _AUTO_PATHS if self.auto else self.paths_at(capital)
+        hits = rough_ruin(model, self.horizon, self.premium, capital) * paths
+        if hits >= FEWEST_HITS or paths < _FEWEST_RARE_PATHS:
             return None
         event = Ruin(capital=capital, premium=self.premium, horizon=self.horizon)
         scheme, _ = attempt(lambda: choose(model, event))
@@ -218,6 +232,7 @@ class Solvency(Study):
             refuted,
             ruin.references(samples, self.exact_seconds, name),
             required.values(samples.get(("required", name)), self.exact_seconds),
+            rare_first=self.auto,
         )
         portfolio = measure(analysis, name, samples[name], evidence, self.levels)
         return replace(portfolio, rows=portfolio.rows | {"anchor_probability": anchors})

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_sim.studies.analysis import Analysis, Row, attempt
+from hawkes_sim.studies.analysis import Analysis, Precision, Row, attempt
 from hawkes_sim.studies.checks import Reference, agreement_p_value, compare, count_p_value
 from hawkes_sim.studies.kinds.solvency import exact as truth
 from hawkes_sim.studies.kinds.solvency.estimates import Figure, Histogram, expected_shortfall
@@ -18,6 +18,7 @@ from hawkes_sim.studies.recording.anchor import DISAGREES
 from hawkes_sim.studies.recording.rare_probability import (
     checked_estimate,
     checked_frequency,
+    count_precision,
     probability,
     probability_row,
     score_of,
@@ -43,6 +44,8 @@ class Evidence(NamedTuple):
     ruin: Mapping[float, Reference]
     required: Sequence[tuple[float, float, str]]
     """For each level the exact required capital, its error, and why there is none."""
+    rare_first: bool = False
+    """Whether the estimator is shown even where plain paths see enough ruins."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,7 @@ class _Measurer:
         place = self.row("ruin_probability", Figure(), None, "", capital=capital)
         counted = checked_frequency(self.analysis, label, self.sample, hits, place, known)
         if rare is None:
+            self.analysis.precisions.append(count_precision(self.sample, hits, known))
             return counted
         found = checked_estimate(self.analysis, f"{label}, by weights", rare, known)
         refuted = evidence.refuted
@@ -110,7 +114,7 @@ class _Measurer:
             p_value = agreement_p_value(tests, (math.log(hits / paths), found.log_value))
             name = f"{label}, against plain simulation"
             refuted |= compare(self.analysis, rare, name, p_value, "plain")
-        if math.exp(known.log_low) * paths >= FEWEST_HITS:
+        if math.exp(known.log_low) * paths >= FEWEST_HITS and not evidence.rare_first:
             return counted
         if refuted and not known.exact:
             found = withheld(found, DISAGREES)
@@ -170,6 +174,9 @@ def measure(
     totals, losses = Histogram.of_total(sample), Histogram.of_loss(sample)
     ruined = zip(sample.experiment.capitals, sample.summary["ruined"].tolist(), strict=True)
     at_risk, shortfalls = zip(*(measurer.total(totals, level) for level in levels), strict=True)
+    for level in levels:  # A quantile is as good as the share of paths beyond it.
+        error = math.sqrt(max(level / (1 - level), (1 - level) / level) / sample.paths)
+        analysis.precisions.append(Precision(sample.experiment, error, "exact"))
     rows = {
         "ruin_probability": [measurer.ruin(u, int(hits), evidence) for u, hits in ruined],
         "required_capital": [
