@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -61,3 +62,16 @@ def answer(values: Floats, errors: Floats, return_error: bool) -> Any:
     """Floats for scalar arguments and arrays for arrays, with the errors on request."""
     pair = tuple(array if np.ndim(array) else float(array) for array in (values, errors))
     return pair if return_error else pair[0]
+
+
+def by_time(
+    evaluate: Callable[[float, Floats], tuple[Any, Any]],
+    points: tuple[Floats, ...],
+    return_error: bool,
+) -> Any:
+    """Answer for times and further arguments of one shape, with one call for each time."""
+    t, at = points
+    values, errors = np.empty(t.shape), np.empty(t.shape)
+    for time in np.unique(t):
+        values[t == time], errors[t == time] = evaluate(float(time), at[t == time])
+    return answer(values, errors, return_error)

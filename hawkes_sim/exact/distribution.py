@@ -1,26 +1,28 @@
 """The laws of the total claim amount S(t) and of the largest claim M(t)."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from hawkes_sim.errors import AccuracyError
-from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
+from hawkes_sim.exact.arguments import TOLERANCE, broadcast, by_time, require
 from hawkes_sim.exact.characteristic_function import CharacteristicFunction
 from hawkes_sim.exact.compound_fft import FFTLaw, largest_total
 from hawkes_sim.exact.finiteness import has_exponential_moment
 from hawkes_sim.exact.largest import LargestLaw
 from hawkes_sim.exact.lattice import positive_median
+from hawkes_sim.exact.ranked import RankedLaw
 from hawkes_sim.exact.smoothed_quantile import smoothed_quantile
 from hawkes_sim.exact.total import InvertedLaw, TotalLaw, fitted_solver
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.schema import Positive, checked
+from hawkes_sim.model.schema import Positive, Rank, checked
 
-_USELESS = 0.02
+USELESS = 0.02
+"""A law with a larger error than this serves nothing."""
+
 _JUMPY = 1e-6  # Below this error of the law, smoothing has nothing to gain.
 _MOST_GROWTH = 60  # As a power of e. Each factor costs panels, and frequencies to cover.
 _CAUSE = "the transform equation is not resolved, as the process grows too fast or is too irregular"
@@ -69,37 +71,30 @@ def _best_law(cf: CharacteristicFunction) -> TotalLaw:
 
 
 @lru_cache(maxsize=16)
-def _rough_law(model: Model, t: float) -> TotalLaw:
+def rough_law(model: Model, t: float) -> TotalLaw:
+    """The law of S(t), however large its error."""
     _refuse_runaway(model, t)
     return _best_law(CharacteristicFunction(fitted_solver(model, float(t))))
 
 
 def total_law(model: Model, t: float) -> TotalLaw:
     """The law of S(t), with whatever error can be reached. Refused only if that is useless."""
-    law = _rough_law(model, t)
-    require(law.error, _USELESS, f"the law of S({t:g})", _cause(model), adjustable=False)
+    law = rough_law(model, t)
+    require(law.error, USELESS, f"the law of S({t:g})", _cause(model), adjustable=False)
     return law
 
 
 @lru_cache(maxsize=16)
-def largest_law(model: Model, t: float) -> LargestLaw:
-    """The law of M(t), with whatever error can be reached. Refused only if that is useless."""
+def largest_law(model: Model, t: float, rank: int = 1) -> LargestLaw | RankedLaw:
+    """The law of the claim of this rank, with whatever error can be reached, unless useless."""
     _refuse_runaway(model, t)
-    law = LargestLaw(model, float(t))
-    require(law.error, _USELESS, f"the law of M({t:g})", _CAUSE, adjustable=False)
+    law = LargestLaw(model, float(t)) if rank == 1 else RankedLaw(model, float(t), rank)
+    require(law.error, USELESS, _law_of_rank(t, rank), _CAUSE, adjustable=False)
     return law
 
 
-def _by_time(
-    evaluate: Callable[[float, Floats], tuple[Any, Any]],
-    points: tuple[Floats, ...],
-    return_error: bool,
-) -> Any:
-    t, at = points
-    values, errors = np.empty(t.shape), np.empty(t.shape)
-    for time in np.unique(t):
-        values[t == time], errors[t == time] = evaluate(float(time), at[t == time])
-    return answer(values, errors, return_error)
+def _law_of_rank(t: float, rank: int) -> str:
+    return f"the law of M({t:g})" if rank == 1 else f"the law of rank {rank} at time {t:g}"
 
 
 @checked
@@ -128,12 +123,12 @@ def total_cdf(
         require(law.error, tolerance, f"the law of S({time:g})", _cause(model))
         return law.cdf(amounts), law.error
 
-    return _by_time(evaluate, broadcast(t=(t, "time"), x=(x, "amount")), return_error)
+    return by_time(evaluate, broadcast(t=(t, "time"), x=(x, "amount")), return_error)
 
 
 def _among_jumps(law: TotalLaw, t: float, p: float, tolerance: float) -> tuple[float, float]:
     """A quantile and its error, where the whole law is too rough to give them."""
-    guess = float(law.quantile(min(p, 1 - min(law.error, _USELESS))))
+    guess = float(law.quantile(min(p, 1 - min(law.error, USELESS))))
     if not 0 < guess < math.inf:
         guess = positive_median(law.solver.model.payment.law)
     value, error = smoothed_quantile(law, p, guess)
@@ -157,7 +152,7 @@ def total_quantile(
     """
 
     def evaluate(time: float, levels: Floats) -> tuple[Floats, Floats]:
-        law = _rough_law(model, time)
+        law = rough_law(model, time)
         inner = (levels > law.cdf(0.0)) & (levels < 1)
         extreme = inner & (np.minimum(levels, 1 - levels) < 10 * law.error)
         rough = law.error > min(tolerance, TOLERANCE) or extreme.any()
@@ -176,22 +171,29 @@ def total_quantile(
         with np.errstate(invalid="ignore"):
             return value, np.where(inner, np.maximum(high - value, value - low), 0.0)
 
-    return _by_time(evaluate, broadcast(t=(t, "time"), p=(p, "probability")), return_error)
+    return by_time(evaluate, broadcast(t=(t, "time"), p=(p, "probability")), return_error)
 
 
 @checked
 def largest_cdf(
-    model: Model, t: Any, x: Any, *, tolerance: Positive = TOLERANCE, return_error: bool = False
+    model: Model,
+    t: Any,
+    x: Any,
+    rank: Rank = 1,
+    *,
+    tolerance: Positive = TOLERANCE,
+    return_error: bool = False,
 ) -> Any:
     """P(M(t) ≤ x) for the largest claim M(t) in (0, t], which is 0 if there is none.
 
     It solves the equation of ``total_cdf`` with 1{X ≤ x} in place of exp(zX), and takes the same
-    arguments.
+    arguments. With ``rank`` k, up to 100, it is for the k-th largest claim: the chance that fewer
+    than k claims exceed x.
     """
 
     def evaluate(time: float, amounts: Floats) -> tuple[Floats, float]:
-        law = largest_law(model, time)
-        require(law.error, tolerance, f"the law of M({time:g})", _CAUSE)
+        law = largest_law(model, time, rank)
+        require(law.error, tolerance, _law_of_rank(time, rank), _CAUSE)
         return law.cdf(amounts), law.error
 
-    return _by_time(evaluate, broadcast(t=(t, "time"), x=(x, "amount")), return_error)
+    return by_time(evaluate, broadcast(t=(t, "time"), x=(x, "amount")), return_error)

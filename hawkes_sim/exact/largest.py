@@ -18,11 +18,11 @@ from hawkes_sim.numerics.quadrature import Array
 
 _AIM = 1e-8
 _ORDER = 12
-_PROBES = 48  # Levels at which the error is measured: under one unit of depth apart, as a rule.
+PROBES = 48  # Levels at which the error is measured: under one unit of depth apart, as a rule.
 _NEGLIGIBLE = 1e-11
 
 
-def _steps(claims: Law, depth: Floats) -> StepFunction:
+def steps_at(claims: Law, depth: Floats) -> StepFunction:
     """The levels that a claim exceeds with chance exp(−depth)."""
     with np.errstate(over="ignore"):
         return StepFunction(claims.isf(np.exp(-depth)), np.exp(-depth), np.zeros_like(depth))
@@ -39,7 +39,7 @@ def _worst_error(solver: Solver, steps: StepFunction, logs: Floats) -> float:
 def _deepest(solver: Solver) -> float:
     """A depth at which the largest claim is almost surely below the level."""
     depth = 5 * 1.25 ** np.arange(23)
-    rare = np.abs(solver(_steps(solver.model.payment.law, depth))) < _NEGLIGIBLE
+    rare = np.abs(solver(steps_at(solver.model.payment.law, depth))) < _NEGLIGIBLE
     return float(depth[np.argmax(rare)] if rare.any() else depth[-1])
 
 
@@ -47,9 +47,19 @@ def _kinks(claims: Law) -> Floats:
     """The depths of the breaks in the density, and of both ends of the heaviest atoms."""
     levels = density_breaks(claims)
     if claims.atoms is not None:
-        heaviest = claims.atoms[0][np.argsort(claims.atoms[1])[-_PROBES:]]
+        heaviest = claims.atoms[0][np.argsort(claims.atoms[1])[-PROBES:]]
         levels = np.concatenate([levels, heaviest, np.nextafter(heaviest, -1)])
     return -claims.logsf(levels)
+
+
+def first_depths(model: Model, deepest: float) -> Floats:
+    """The edges from which an interpolation in the depth starts."""
+    edges = np.union1d(np.linspace(0, deepest, int(deepest / 3) + 2), [0.01, 0.1, 1])
+    if not model.offspring.claim_driven:
+        return edges
+    kinks = _kinks(model.payment.law)
+    edges = np.union1d(edges, kinks[(kinks > 1e-9) & (kinks < deepest)])
+    return edges[np.diff(edges, prepend=-1) > 1e-9]
 
 
 class LargestLaw:
@@ -76,7 +86,7 @@ class LargestLaw:
 
     def _tabulate(self, solver: Solver, levels: Floats) -> float:
         steps = StepFunction(levels, self._claims.sf(levels), np.zeros_like(levels))
-        chosen = np.unique(len(levels) - np.geomspace(1, len(levels), _PROBES).round().astype(int))
+        chosen = np.unique(len(levels) - np.geomspace(1, len(levels), PROBES).round().astype(int))
         solver = refine(solver, steps[chosen], _probability, _AIM)
         logs = solver(steps)
         self._table = levels, _probability(logs)
@@ -84,28 +94,26 @@ class LargestLaw:
 
     def _interpolate(self, solver: Solver) -> float:
         self._depth = _deepest(solver)
-        probes = _steps(self._claims, np.linspace(0, self._depth, _PROBES))
+        probes = steps_at(self._claims, np.linspace(0, self._depth, PROBES))
         solver = refine(solver, probes, _probability, _AIM)
 
         def attempt(edges: Floats) -> Attempt[tuple[Mesh, Floats]]:
             mesh = Mesh(edges, _ORDER)
-            rates = np.maximum(-solver(_steps(self._claims, mesh.nodes)), 1e-300)
+            rates = np.maximum(-solver(steps_at(self._claims, mesh.nodes)), 1e-300)
             slopes = mesh.by_panel(rates * np.exp(-rates)).max(axis=1)
             errors = mesh.roughness(np.log(rates)) * slopes
             return Attempt((mesh, rates), float(errors.max()), errors)
 
-        edges = np.union1d(np.linspace(0, self._depth, int(self._depth / 3) + 2), [0.01, 0.1, 1])
-        if solver.model.offspring.claim_driven:
-            kinks = _kinks(self._claims)
-            edges = np.union1d(edges, kinks[(kinks > 1e-9) & (kinks < self._depth)])
-            edges = edges[np.diff(edges, prepend=-1) > 1e-9]
+        edges = first_depths(solver.model, self._depth)
         best = adapt(
             edges, attempt, max(_AIM, _worst_error(solver, probes, solver(probes))), len(edges) + 40
         )
         mesh, rates = best.result
         self._curve = mesh.curve(np.log(rates))
-        steepest = np.argsort(rates * np.exp(-rates))[-_PROBES:]
-        solved = _worst_error(solver, _steps(self._claims, mesh.nodes[steepest]), -rates[steepest])
+        steepest = np.argsort(rates * np.exp(-rates))[-PROBES:]
+        solved = _worst_error(
+            solver, steps_at(self._claims, mesh.nodes[steepest]), -rates[steepest]
+        )
         return float(best.error + solved + min(rates[-1], 1))
 
     def cdf(self, x: ArrayLike) -> Floats:

@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from hawkes_sim.limits.heavy import heavy_ruin
     from hawkes_sim.limits.maxima import extreme
     from hawkes_sim.limits.totals import normal, stable
+    from hawkes_sim.limits.whole_cluster import cluster_moments
 
 __all__ = [
+    "cluster_moments",
     "critical_point",
     "cumulant",
     "diffusion_ruin",
@@ -34,6 +36,7 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
+        "cluster_moments": "whole_cluster",
         "critical_point": "deviations",
         "cumulant": "deviations",
         "diffusion_ruin": "diffusion",

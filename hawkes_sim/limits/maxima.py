@@ -10,14 +10,14 @@ from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.limits.totals import Norming
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Law
-from hawkes_sim.model.schema import Positive, checked
+from hawkes_sim.model.schema import Positive, Rank, checked
 
 if TYPE_CHECKING:
     from scipy.stats.distributions import rv_frozen
 
 
 @checked
-def extreme(model: Model, t: Positive) -> "rv_frozen":
+def extreme(model: Model, t: Positive, rank: Rank = 1) -> "rv_frozen":
     """The extreme-value approximation to M(t), the largest claim in (0, t].
 
     M(t) behaves as the largest of n = νt·E[cluster size] independent claims (Žugec's Proposition
@@ -25,23 +25,31 @@ def extreme(model: Model, t: Positive) -> "rv_frozen":
     n·P(X > b) = 1, and scale 1/hazard(b). It is Fréchet for a power tail, reversed Weibull for
     claims that thin out as a power towards a greatest value, and Gumbel otherwise.
 
+    The large claims tend to a Poisson process (Theorem 4.3.1 there). So with G that law, the claim
+    of ``rank`` k, the k-th largest, has the law G(x)·Σ (−log G(x))^j/j! over j < k.
+
     Returns:
         A frozen SciPy distribution.
 
     Raises:
-        NotApplicableError: If the greatest claim is an atom, or n is infinite or at most 1.
+        NotApplicableError: If the greatest claim is an atom, or n is infinite or at most the rank.
     """
-    from hawkes_sim.limits.distributions import Frechet
+    from hawkes_sim.limits.distributions import Frechet, RankedExtreme
 
     claims, (centre, scale) = model.payment.law, extreme_norming(model, t)
+    claims_expected(model, t, rank)
     match domain(claims):
         case "Fréchet":
-            scale *= claims.tail_index
-            return Frechet(a=0, name="frechet")(claims.tail_index, loc=centre - scale, scale=scale)
+            scale *= (index := claims.tail_index)
+            loc, power, largest = centre - scale, -1 / index, Frechet(a=0, name="frechet")
         case "reversed Weibull":
             scale *= (index := _endpoint_index(claims))
-            return scipy.stats.weibull_max(index, loc=centre + scale, scale=scale)
-    return scipy.stats.gumbel_r(loc=centre, scale=scale)
+            loc, power, largest = centre + scale, 1 / index, scipy.stats.weibull_max
+        case _:
+            loc, power, largest = centre, 0.0, scipy.stats.gumbel_r
+    if rank > 1:
+        return RankedExtreme(rank, power)(loc=loc, scale=scale)
+    return largest(index, loc=loc, scale=scale) if power else largest(loc=loc, scale=scale)
 
 
 def extreme_norming(model: Model, t: float) -> Norming:
@@ -76,13 +84,15 @@ def _endpoint_index(claims: Law) -> float:
     return float(f"{near:.4g}") if abs(near / far - 1) < 0.05 else math.inf
 
 
-def claims_expected(model: Model, t: float) -> float:
+def claims_expected(model: Model, t: float, rank: int = 1) -> float:
     """νt·E[cluster size]; refuses a model or horizon at which the limit is undefined."""
     capabilities.EXTREME_LIMIT.require(model)
     count = model.immigration.integral(t) * model.cluster_size
-    if count <= 1:
+    if count <= rank:
+        needs = "needs more than 1 expected claim"
+        needs = needs if rank == 1 else f"of rank {rank} needs more than {rank} expected claims"
         raise NotApplicableError(
-            f"the extreme-value law needs more than 1 expected claim, but the horizon {t:g} has "
-            f"{count:.3g}. Take horizons well above {t / count:.3g}"
+            f"the extreme-value law {needs}, but the horizon {t:g} has {count:.3g}. "
+            f"Take horizons well above {rank * t / count:.3g}"
         )
     return count

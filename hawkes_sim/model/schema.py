@@ -67,6 +67,7 @@ RealOrInfinite = Annotated[
 ]
 Natural = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=1, le=2**62), BeforeValidator(_whole)]
+Rank = Annotated[int, Field(ge=1, le=100), BeforeValidator(_whole)]
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
