@@ -2,7 +2,7 @@
 
 from snakemake.utils import min_version
 
-from hawkes_sim.pipeline import driver
+from hawkes_sim.pipeline import hosting
 from hawkes_sim.pipeline.targets import (
     Targets,
     code,
@@ -14,8 +14,9 @@ from hawkes_sim.pipeline.targets import (
 
 min_version("9.27")
 
-# Reads --configfile, or else config/config.yaml, with a stricter loader than Snakemake's own.
-RUN = driver.attach(workflow)
+# Plans the run from a module's `config:`, or from --configfile, or else from config/config.yaml.
+# It also sees to the lock and the verdicts, which leaves onstart and onsuccess to the user.
+RUN = hosting.attach(workflow)
 TARGETS = Targets(RUN)
 ENVIRONMENT = environment(workflow)
 
@@ -26,32 +27,21 @@ report: "rules/captions/workflow.rst"
 wildcard_constraints:
     job=r"\d+",
     study=TARGETS.studies,
-    figure=r"[^/]+",
+    figure=TARGETS.figure_names,
 
 
+# The default as the first rule. `default_target` would override that of a module's user.
 rule all:
-    default_target: True
     input:
-        "results/report.html",
-        "results/summary.json",
-        expand("results/{study}/table.csv", study=RUN.studies),
+        TARGETS.result("report.html"),
+        TARGETS.result("summary.json"),
+        TARGETS.tables,
         TARGETS.figures,
 
 
 include: "rules/simulate_shard.smk"
+include: "rules/mend_shards.smk"
 include: "rules/aggregate.smk"
 include: "rules/fit_asymptotics.smk"
 include: "rules/plot_convergence.smk"
 include: "rules/report.smk"
-
-
-onstart:
-    driver.begin(RUN)
-
-
-onsuccess:
-    driver.finish(RUN)
-
-
-onerror:
-    driver.explain_failure(RUN)

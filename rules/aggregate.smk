@@ -20,10 +20,10 @@ rule merge_shards:
 rule aggregate:
     """Merge a study's shards. The plan says which studies need it, from the store and the seals."""
     input:
-        receipts=TARGETS.aggregate_inputs,
+        receipts=TARGETS.aggregate_inputs(checkpoints),
         design=TARGETS.design,
     output:
-        samples="results/{study}/samples.nc",
+        samples=TARGETS.result("{study}/samples.nc"),
     log:
         "logs/aggregate/{study}.log",
     wildcard_constraints:

@@ -1,11 +1,11 @@
 rule fit_asymptotics:
     """Set simulated, exact and limit side by side, fit the rates and give the verdict."""
     input:
-        samples="results/{study}/samples.nc",
+        samples=TARGETS.result("{study}/samples.nc"),
     output:
-        fit="results/{study}/fit.nc",
+        fit=TARGETS.result("{study}/fit.nc"),
         table=report(
-            "results/{study}/table.csv",
+            TARGETS.result("{study}/table.csv"),
             caption="captions/table.rst",
             category="{study}",
             labels={"result": "table"},

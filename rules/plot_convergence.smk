@@ -1,9 +1,9 @@
 rule plot_convergence:
     """Draw all the figures of a study, in one process."""
     input:
-        fit="results/{study}/fit.nc",
+        fit=TARGETS.result("{study}/fit.nc"),
     output:
-        figures=directory(".hawkes-sim/figures/{study}"),
+        figures=directory(TARGETS.drawn),
     log:
         "logs/plot_convergence/{study}.log",
     localrule: True
@@ -21,15 +21,15 @@ rule plot_convergence:
 rule place_figure:
     """File one figure with its caption: studies differ in their figures, and outputs cannot."""
     input:
-        figures=".hawkes-sim/figures/{study}",
+        figures=TARGETS.drawn,
     output:
         png=report(
-            "results/{study}/{figure}.png",
+            TARGETS.result("{study}/{figure}.png"),
             caption="captions/figure.rst",
             category="{study}",
             labels={"result": "{figure}"},
         ),
-        pdf="results/{study}/{figure}.pdf",
+        pdf=TARGETS.result("{study}/{figure}.pdf"),
     log:
         "logs/place_figure/{study}/{figure}.log",
     localrule: True

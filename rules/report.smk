@@ -5,12 +5,12 @@ rule report:
         figures=TARGETS.figures,
     output:
         page=report(
-            "results/report.html",
+            TARGETS.result("report.html"),
             caption="captions/report.rst",
             category="All studies",
             labels={"result": "report"},
         ),
-        summary="results/summary.json",
+        summary=TARGETS.result("summary.json"),
     log:
         "logs/report.log",
     localrule: True

@@ -13,5 +13,5 @@ if TYPE_CHECKING:
 
 with logged(snakemake.log[0]):
     fitted = fit(*samples.read(Path(snakemake.input.samples)))
-    netcdf.save(fitted, Path(snakemake.output.fit))
+    netcdf.save(fitted, Path(snakemake.output.fit), check=fitted.attrs["check"])
     write_table(fitted, Path(snakemake.output.table))

@@ -128,8 +128,12 @@ def run(
     executes = not (reports or any(getattr(args, name, None) for name in _INSPECTIONS))
     if executes:
         lock.acquire()
+    slots = _slots(args)
+    if reports and not files and (last := driver.recall(overrides)):
+        args.config = [f"{driver.FROZEN_KEY}={last.name}"]
+        sys.exit(0 if _execute(parser, args) else 1)
     plan = driver.survey(files, overrides)
-    frozen = driver.prepare(plan, **_slots(args))
+    frozen = driver.prepare(plan, **slots)
     args.config = [f"{driver.FROZEN_KEY}={frozen.name}"]
     args.no_hooks = args.rerun_incomplete = args.keep_going = True
     with ExitStack() as stack:

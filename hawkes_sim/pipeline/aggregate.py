@@ -8,12 +8,12 @@ from pathlib import Path
 
 import dask.bag
 
-from hawkes_sim.pipeline import samples
-from hawkes_sim.pipeline.files import DamagedError, read_seal
+from hawkes_sim.errors import HawkesError
+from hawkes_sim.pipeline import mending, samples
+from hawkes_sim.pipeline.files import read_seal
 from hawkes_sim.pipeline.frozen import Run, Span
-from hawkes_sim.pipeline.job import log
-from hawkes_sim.pipeline.layout import Shard, split
-from hawkes_sim.pipeline.shard_job import check_key, load_point, make_shard
+from hawkes_sim.pipeline.layout import split
+from hawkes_sim.pipeline.shard_job import check_key, load_point
 from hawkes_sim.pipeline.store import Store, read_shard, write_shard
 from hawkes_sim.studies.design import Design
 from hawkes_sim.studies.recording.experiment import Point, Summary
@@ -30,25 +30,22 @@ def _fold(point: Point, count: int, read: Callable[[int], Summary]) -> Summary:
     return leaves.fold(point.experiment.merge, split_every=_BRANCHES).compute(scheduler="sync")
 
 
-def _sound_summary(store: Store, point: Point, shard: Shard) -> Summary:
-    """A shard's summary from the store, or made again if the store's cannot be trusted."""
-    path = store.path(shard.key, shard.stop)
-    try:
-        seal = store.seal(shard.key, shard.stop)
-        if seal["first"] == shard.first:
-            return read_shard(path, seal)
-    except (FileNotFoundError, DamagedError) as error:
-        fault = error if isinstance(error, DamagedError) else "is gone"
-        log.warning("%s %s, so it is made again", path, fault)
-        return make_shard(store, point, shard)
-    log.info("Another run has just cut %s differently, so these paths are simulated here", path)
-    return point.record(shard.first, shard.stop - shard.first)
-
-
-def merge_span(store: Store, point: Point, span: Span) -> Summary:
-    """The summary of all the paths of a span."""
+def merge_span(run: Run, point: Point, span: Span, *, may_simulate: bool = True) -> Summary:
+    """The summary of all the paths of a span. An unusable shard is made again, where allowed."""
     shards = split([span])
-    return _fold(point, len(shards), lambda index: _sound_summary(store, point, shards[index]))
+
+    def summary(index: int) -> Summary:
+        shard = shards[index]
+        if found := mending.find(run, shard):
+            return read_shard(*found)
+        if may_simulate:
+            return mending.remake(run, point, shard)
+        raise HawkesError(
+            f"{Store(Path(run.store)).path(shard.key, shard.stop)} was changed or removed a moment "
+            "ago. Run the same command again, and a cluster job will make it"
+        )
+
+    return _fold(point, len(shards), summary)
 
 
 def _part(run: Run, job: int, span: Span) -> Path:
@@ -61,15 +58,14 @@ def _read_part(parts: Sequence[Path], index: int) -> Summary:
 
 def merge_group(run: Run, job: int) -> None:
     """The lower level of the tree: one file for each point in a group of shards."""
-    store = Store(Path(run.store))
     for span in run.merges[job].spans:
         point = load_point(run, span.key)
-        write_shard(_part(run, job, span), point, span.cuts[0], merge_span(store, point, span))
+        write_shard(_part(run, job, span), point, span.cuts[0], merge_span(run, point, span))
 
 
 def aggregate(run: Run, study: str, output: Path) -> None:
     """The root of the tree: ``samples.nc``."""
-    work, store = run.studies[study], Store(Path(run.store))
+    work = run.studies[study]
     design = Design.from_dict(json.loads(run.design_file(study).read_bytes()))
     parts = defaultdict(list)
     for job in work.merges:
@@ -80,5 +76,5 @@ def aggregate(run: Run, study: str, output: Path) -> None:
         if files := parts[check_key(point, span.key).key]:
             summaries[span.key] = _fold(point, len(files), partial(_read_part, files))
         else:
-            summaries[span.key] = merge_span(store, point, span)
+            summaries[span.key] = merge_span(run, point, span, may_simulate=not run.on_cluster)
     samples.write(output, design, summaries, content=work.content)

@@ -1,6 +1,7 @@
 """The config: its schema, and the designs that it asks for."""
 
 import math
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -57,6 +58,8 @@ class Config(Strict):
     """Multiplies the ``paths`` of every study, down to no fewer than 100."""
     store: Annotated[str, Field(min_length=1, pattern=r"^[^\x00]+$")] = "shards"
     """The folder of the shards, relative to the working folder. Several runs may share one."""
+    results: Annotated[str, Field(min_length=1)] = "results"
+    """The folder of the results, relative to the working folder. Give each config its own."""
     models: dict[str, Model] = Field(default_factory=dict)
     """Models by name."""
     studies: dict[str, AnyStudy]
@@ -65,6 +68,12 @@ class Config(Strict):
     """How the work is split."""
     limits: Limits = Field(default_factory=Limits)
     """Guards against a run that would never end."""
+
+    @model_validator(mode="after")
+    def _results_is_a_plain_path(self) -> "Config":
+        if not self.results.isprintable() or set(self.results) & set("{}<>"):
+            raise fault("results", "should be a folder's name, with none of { } < > in it")
+        return self
 
     @model_validator(mode="after")
     def _names_are_folders(self) -> "Config":
@@ -94,6 +103,8 @@ class Request:
     source: Path
     config: Config
     designs: list[Design]
+    label: str
+    """What tells this config from others in the folder, however it is edited."""
 
 
 def default_config() -> Path:
@@ -180,7 +191,20 @@ def load(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None)
     mapping: dict[str, Any] = {}
     for layer in (*map(read_mapping, files), overrides or {}):
         mapping = _overlay(mapping, layer)
-    folder = files[0].parent
+    packaged = SNAKEFILE.parent / "config" / "config.yaml"
+    outside = not packaged.is_relative_to(Path.cwd())
+    names = ("the default config" if outside and f == packaged else file_label(f) for f in files)
+    return from_mapping(mapping, files[0], " + ".join(names))
+
+
+def file_label(file: Path) -> str:
+    """One name for a file, however its path was spelt."""
+    return os.path.relpath(file.resolve())
+
+
+def from_mapping(mapping: Mapping[str, Any], source: Path, label: str) -> Request:
+    """Check a config. The files that it names are looked for beside ``source``."""
+    folder = source.parent
     config = Config._parse(mapping, folder=folder)
     designs = [_design(name, config, mapping.get("models", {}), folder) for name in config.studies]
-    return Request(files[0], config, designs)
+    return Request(source, config, designs, label)

@@ -4,23 +4,24 @@ import atexit
 import shutil
 import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hawkes_sim.errors import HawkesError
-from hawkes_sim.pipeline import outcome
+from hawkes_sim.pipeline import outcome, results
 from hawkes_sim.pipeline.frozen import Run
-from hawkes_sim.pipeline.job import collect_rarely
 
 if TYPE_CHECKING:
+    from hawkes_sim.pipeline.config import Request
     from hawkes_sim.pipeline.plan import Plan
 
 FROZEN_KEY = "frozen_run"
 """The Snakemake config key that hands a job the name of its run."""
 
 _MOST_DAMAGED_NAMED = 50
+_OWN_FOLDERS: set[Path] = set()
 
 
 def say(text: object) -> None:
@@ -41,11 +42,17 @@ def plain_errors() -> Iterator[None]:
 
 
 def survey(files: Sequence[Path], overrides: Mapping[str, Any]) -> "Plan":
-    """Read the config, plan its shards, and name the damaged ones."""
+    """Read the config, and plan its shards."""
     from hawkes_sim.pipeline.config import load
+
+    return survey_request(load(files, overrides))
+
+
+def survey_request(request: "Request") -> "Plan":
+    """Plan the shards of a config, and name the damaged ones."""
     from hawkes_sim.pipeline.plan import make_plan
 
-    plan = make_plan(load(files, overrides))
+    plan = make_plan(request)
     for fault in plan.damaged[:_MOST_DAMAGED_NAMED]:
         say(f"Warning: {fault}, so it will be made again")
     if len(plan.damaged) > _MOST_DAMAGED_NAMED:
@@ -53,55 +60,60 @@ def survey(files: Sequence[Path], overrides: Mapping[str, Any]) -> "Plan":
     return plan
 
 
-def prepare(plan: "Plan", *, cores: int | None, queue: int | None) -> Run:
-    """Freeze a run whose description lasts as long as this process."""
-    from hawkes_sim.pipeline.schedule import Machine, freeze
-
-    run = freeze(plan, Machine(cores or 1, queue))
+def _adopt(run: Run) -> Run:
+    _OWN_FOLDERS.add(run.folder)
     atexit.register(shutil.rmtree, run.folder.resolve(), ignore_errors=True)
     return run
 
 
-def begin(run: Run) -> None:
-    """Take the folder, and clear away the runs of dead drivers, which ends their queued jobs."""
+def prepare(plan: "Plan", *, cores: int | None, queue: int | None) -> Run:
+    """Freeze a run whose description lasts as long as this process."""
+    from hawkes_sim.pipeline.schedule import Machine, freeze
+
+    return _adopt(freeze(plan, Machine(cores or 1, queue)))
+
+
+def recall(overrides: Mapping[str, Any]) -> Run | None:
+    """The last run, as its results describe it, which is all that ``--report`` needs."""
+    run = results.finished_run(overrides.get("results"))
+    if run:
+        _adopt(run).save()
+    return run
+
+
+def begin(run: Run, *, alone: bool = True) -> None:
+    """Take the folder, and clear away the runs of dead drivers, which ends their queued jobs.
+
+    ``alone`` says that no other workflow uses the folder.
+    """
     from hawkes_sim.pipeline import lock
 
     with plain_errors():
-        lock.acquire()
-    for folder in set(run.folder.parent.iterdir()) - {run.folder}:
+        lock.acquire(alone=alone)
+        if notice := results.claim(run):
+            say(notice)
+    for folder in set(run.folder.parent.iterdir()) - _OWN_FOLDERS:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def conclude(run: Run, studies: Iterable[str] = ()) -> bool:
+    """Print the verdicts, or with no report those of ``studies`` that failed. False if any did."""
+    folder = Path(run.results)
+    if outcome.is_complete(run):
+        print(outcome.verdicts(folder), flush=True)
+        return not outcome.failed_checks(folder)
+    failed = [study for study in studies if results.check_failed(folder / study)]
+    if failed:
+        say(f"CHECK FAILED in {', '.join(failed)}. Do not use these numbers in {folder}.")
+    return not failed
 
 
 def finish(run: Run) -> None:
     """Print the verdicts, and exit with status 3 if a check failed."""
-    if outcome.is_complete(run):
-        print(outcome.verdicts(), flush=True)
-        if outcome.failed_checks():
-            sys.exit(3)
+    if not conclude(run, run.studies):
+        sys.exit(3)
 
 
 def explain_failure(run: Run) -> None:
     """Say why the run stopped."""
     say(outcome.failure(run))
-
-
-def attach(workflow: Any) -> Run:
-    """The run that this Snakemake process belongs to, planned now if it is the driver."""
-    collect_rarely()
-    settings, resources = workflow.config_settings, workflow.resource_settings
-    if FROZEN_KEY in settings.config:
-        return Run.load(settings.config[FROZEN_KEY])
-    from hawkes_sim.pipeline import lock
-
-    # Only `begin` insists on the lock, so that a dry run or a report works beside a live run.
-    if not workflow.output_settings.dryrun:
-        try:
-            lock.acquire()
-        except HawkesError as error:
-            say(f"Warning: {error}")
-    with plain_errors():
-        plan = survey(settings.configfiles, settings.config)
-        run = prepare(plan, cores=resources.cores, queue=resources.nodes)
-    # Snakemake hands these two settings to cluster jobs, which would otherwise read the config.
-    settings.configfiles, settings.config_args = [], [f"{FROZEN_KEY}={run.name}"]
-    return run

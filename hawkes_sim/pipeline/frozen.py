@@ -15,7 +15,6 @@ from typing import Any, NamedTuple, Self
 from hawkes_sim.pipeline.files import write_atomically
 
 STATE = Path(".hawkes-sim")
-RESULTS = Path("results")
 
 
 class Span(NamedTuple):
@@ -78,6 +77,12 @@ class Run:
     simulations: list[Task]
     merges: list[Task]
     studies: dict[str, StudyWork]
+    results: str = "results"
+    label: str = ""
+    """The config, by the name under which its results are recorded."""
+    on_cluster: bool = False
+    """Whether the driver's host is to be spared all simulation."""
+    logs: str = "logs"
 
     @property
     def folder(self) -> Path:
@@ -96,6 +101,14 @@ class Run:
     def point_file(self, key: str) -> Path:
         """Where a point is saved."""
         return self.folder / "points" / f"{key}.json"
+
+    def faults_file(self, study: str) -> Path:
+        """Where the jobs that a study needs after all are listed, once its shards are inspected."""
+        return self.folder / "faults" / f"{study}.json"
+
+    def mends(self, study: str) -> list[Task]:
+        """The jobs that make a study's unusable shards again."""
+        return [_task(task) for task in json.loads(self.faults_file(study).read_bytes())]
 
     def save(self) -> None:
         """Write the description."""

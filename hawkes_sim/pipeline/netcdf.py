@@ -63,6 +63,15 @@ def save(dataset: "xr.Dataset", path: Path, **facts: Any) -> None:
         dataset.dump_to_store(NetCDF4DataStore(file))
 
 
+def load(path: Path) -> "xr.Dataset":
+    """A whole file, opened in memory: on disk, HDF5 would insist on a lock."""
+    import netCDF4
+    import xarray as xr
+
+    file = netCDF4.Dataset("memory", memory=path.read_bytes())
+    return xr.load_dataset(xr.backends.NetCDF4DataStore(file))
+
+
 @contextmanager
 def reading(path: Path, seal: Mapping[str, Any]) -> Iterator["netCDF4.Dataset"]:
     """A file whose checksum holds, with its values exactly as they were written."""

@@ -7,35 +7,38 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hawkes_sim.pipeline.frozen import RESULTS, Run
+from hawkes_sim.pipeline.frozen import Run
 from hawkes_sim.pipeline.job import ERROR_MARK
 
-REPORT = RESULTS / "report.html"
-SUMMARY = RESULTS / "summary.json"
+REPORT = "report.html"
+SUMMARY = "summary.json"
 
 _MOST_CAUSES = 5
 _WIDTH = 100
 _NEARLY_FULL_BYTES = 1 << 20
 
 
-def _headlines() -> dict[str, dict[str, Any]]:
+def headlines(results: Path) -> dict[str, dict[str, Any]]:
+    """The entries of the summary in a results folder, by study."""
     try:
-        return json.loads(SUMMARY.read_bytes())["studies"]
-    except (FileNotFoundError, ValueError):
+        return json.loads((results / SUMMARY).read_bytes())["studies"]
+    except (OSError, ValueError, KeyError, TypeError):
         return {}
 
 
-def failed_checks() -> list[str]:
+def failed_checks(results: Path) -> list[str]:
     """The studies in the last summary whose simulation disagrees with the exact values."""
-    return [name for name, study in _headlines().items() if study["check"] == "failed"]
+    return [name for name, study in headlines(results).items() if study["check"] == "failed"]
 
 
 def is_complete(run: Run) -> bool:
     """Whether the summary speaks for this run, which it may not if only some targets were made."""
-    sources = [RESULTS / study / name for study in run.studies for name in ("samples.nc", "fit.nc")]
+    results = Path(run.results)
+    sources = [results / study / name for study in run.studies for name in ("samples.nc", "fit.nc")]
     try:
         newest = max(path.stat().st_mtime for path in sources)
-        return list(_headlines()) == list(run.studies) and SUMMARY.stat().st_mtime >= newest
+        recent = (results / SUMMARY).stat().st_mtime >= newest
+        return recent and list(headlines(results)) == list(run.studies)
     except FileNotFoundError:
         return False
 
@@ -56,23 +59,23 @@ def _foreword(name: str, study: dict[str, Any]) -> str:
     return "\n".join(["", f"{name}:", *lines, ""]) if lines else ""
 
 
-def verdicts() -> str:
+def verdicts(results: Path) -> str:
     """Any forewords, a line for each study, the report's path, and last any failed check."""
     from tabulate import tabulate
 
     rows = []
-    for name, study in _headlines().items():
+    for name, study in headlines(results).items():
         expected = "" if study["expected_rate"] is None else f"{study['expected_rate']:.3f}"
         check = study["check"].replace("failed", "FAILED")
         against = ", ".join(study.get("checked_against", ()))
         verdict = "-" if study["kind"] == "solvency" else study["verdict"]  # it tests no limit
         rows.append([name, study["kind"], check, against, verdict, _rate(study), expected])
     header = ["study", "kind", "check", "against", "verdict", "rate", "expected"]
-    text = "".join(_foreword(*each) for each in _headlines().items())
+    text = "".join(_foreword(*each) for each in headlines(results).items())
     text += f"\n{tabulate(rows, header, disable_numparse=True)}\n"
     text += "The check tests the software, not whether the model suits any real claims.\n"
-    text += f"\nReport: {REPORT.resolve()}"
-    if failed := failed_checks():
+    text += f"\nReport: {(results / REPORT).resolve()}"
+    if failed := failed_checks(results):
         text += (
             f"\n\nCHECK FAILED in {', '.join(failed)}: the simulation disagrees with what it "
             "was held against.\nDo not use these numbers. The report lists the comparisons that "
@@ -81,10 +84,10 @@ def verdicts() -> str:
     return text
 
 
-def _logged_errors(since: float) -> dict[str, Path]:
+def _logged_errors(logs: Path, since: float) -> dict[str, Path]:
     """The errors that ended a job, each with one log that has it."""
     errors: dict[str, Path] = {}
-    for path in sorted(Path("logs").rglob("*.log")):
+    for path in sorted(logs.rglob("*.log")):
         if path.stat().st_mtime >= since:
             last_attempt = path.read_text("utf-8", errors="replace").rpartition(" Started\n")[2]
             if ERROR_MARK in last_attempt:
@@ -96,7 +99,7 @@ def failure(run: Run) -> str:
     """Why the run stopped. A full disk leaves no log, so the disks are looked at too."""
     lines = ["\nThe run did not finish. Finished shards are kept, and the same command carries on."]
     with suppress(OSError):
-        errors = list(_logged_errors(run.file.stat().st_mtime).items())
+        errors = list(_logged_errors(Path(run.logs), run.file.stat().st_mtime).items())
         lines += [f"Error: {error} (see {path})" for error, path in errors[:_MOST_CAUSES]]
     for folder in (Path(run.store), Path()):
         if folder.exists() and shutil.disk_usage(folder).free < _NEARLY_FULL_BYTES:

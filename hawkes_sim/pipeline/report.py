@@ -13,6 +13,7 @@ import xarray as xr
 import yaml
 
 from hawkes_sim._version import __version__
+from hawkes_sim.pipeline import netcdf
 from hawkes_sim.studies.analysis import BASES
 from hawkes_sim.studies.figures.charts import spread
 from hawkes_sim.studies.kinds import KINDS
@@ -51,7 +52,7 @@ def _rate(entry: dict[str, Any]) -> str:
 
 
 def _study(folder: Path) -> dict[str, Any]:
-    fit = xr.load_dataset(folder / "fit.nc")
+    fit = netcdf.load(folder / "fit.nc")
     design = json.loads(fit.attrs["design"])
     trends = records(fit, "trend")
     comparisons = records(fit, "comparison")

@@ -2,13 +2,15 @@
 
 import json
 import math
+import os
 import time
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from hawkes_sim.pipeline import layout
 from hawkes_sim.pipeline.files import DamagedError, digest, read_seal, write_atomically
-from hawkes_sim.pipeline.frozen import RESULTS, Run, StudyWork, Task
+from hawkes_sim.pipeline.frozen import Run, StudyWork, Task
 from hawkes_sim.pipeline.layout import Shard
 from hawkes_sim.pipeline.plan import Plan
 from hawkes_sim.studies.design import Design
@@ -65,10 +67,14 @@ def _merge(plan: Plan, shards: list[Shard], makers: dict[Shard, int]) -> Task:
     return Task(spans, _SECONDS_TO_MERGE * len(shards), megabytes, after)
 
 
-def _is_merged(study: str, content: str) -> bool:
+def _results(plan: Plan) -> Path:
+    return Path(os.path.expanduser(plan.request.config.results))  # noqa: PTH111 (it never raises)
+
+
+def _is_merged(folder: Path, content: str) -> bool:
     try:
-        return read_seal(RESULTS / study / "samples.nc").get("content") == content
-    except (FileNotFoundError, DamagedError):
+        return read_seal(folder / "samples.nc").get("content") == content
+    except (OSError, DamagedError):
         return False
 
 
@@ -79,7 +85,7 @@ def _study_work(
     shards = layout.split(plan.spans[design.name])
     task = _merge(plan, shards, makers)
     content = digest([design.to_dict(), [point.key for point in design.points]])
-    stale = bool(task.after) or not _is_merged(design.name, content)
+    stale = bool(task.after) or not _is_merged(_results(plan) / design.name, content)
     before, fan_in = len(merges), plan.request.config.jobs.fan_in
     if stale and len(shards) > max(fan_in, len(design.points)):
         for group in layout.pack([1.0] * len(shards), math.ceil(len(shards) / fan_in)):
@@ -97,6 +103,9 @@ def freeze(plan: Plan, machine: Machine) -> Run:
     name = f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:6]}"
     threads = plan.request.config.jobs.threads
     run = Run(name, str(plan.store.root), threads, tasks, merges, studies)
+    run = replace(
+        run, results=str(_results(plan)), label=plan.request.label, on_cluster=bool(machine.queue)
+    )
     stale = [design for design in designs if studies[design.name].stale]
     for design in stale:
         write_atomically(run.design_file(design.name), json.dumps(design.to_dict()).encode())

@@ -4,12 +4,13 @@ import hashlib
 import re
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from hawkes_sim.pipeline import SNAKEFILE, outcome
-from hawkes_sim.pipeline.frozen import RESULTS, Run, Task
+from hawkes_sim.pipeline.files import digest
+from hawkes_sim.pipeline.frozen import STATE, Run, Task
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _DRAWING = ("style.py", "studies/figures/drawing.py")
@@ -30,29 +31,55 @@ def code(stage: str) -> str:
     return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
 
 
+def _as_is(path: Path | str) -> str:
+    """A path that a module's ``prefix`` leaves alone, because the run has placed it already."""
+    from snakemake.io import local
+
+    return local(str(path))
+
+
 class Targets:
     """The functions of wildcards that the rules use."""
 
     def __init__(self, run: Run) -> None:
         self.run = run
         # A shard is never a rule's output, since Snakemake deletes the outputs of a failed job.
-        self.simulated = f"{run.folder}/simulated/{{job}}"
-        self.merged = f"{run.folder}/merged/{{job}}"
+        self.simulated = _as_is(run.folder / "simulated/{job}")
+        self.merged = _as_is(run.folder / "merged/{job}")
+        self.inspected = _as_is(run.faults_file("{study}"))
+        self.mended = _as_is(run.folder / "mended/{study}/{job}")
         self.studies = self._one_of(list(run.studies))
         self.stale_studies = self._one_of([name for name, w in run.studies.items() if w.stale])
-        self.fits = [str(RESULTS / study / "fit.nc") for study in run.studies]
+        self.figure_names = self._one_of(
+            sorted({figure for work in run.studies.values() for figure in work.figures})
+        )
+        self.fits = [self.result(f"{study}/fit.nc") for study in run.studies]
+        self.tables = [self.result(f"{study}/table.csv") for study in run.studies]
         self.figures = [
-            str(RESULTS / study / f"{figure}.{suffix}")
+            self.result(f"{study}/{figure}.{suffix}")
             for study, work in run.studies.items()
             for figure in work.figures
             for suffix in ("png", "pdf")
         ]
         # While a check stands failed the report is made every time, so no run ends in silence.
-        self.alarm = run.name if outcome.failed_checks() else ""
+        self.alarm = run.name if outcome.failed_checks(Path(run.results)) else ""
 
     @staticmethod
     def _one_of(names: list[str]) -> str:
         return "|".join(map(re.escape, names)) or "(?!)"
+
+    @property
+    def drawn(self) -> str:
+        """The folder in which a study's figures are drawn, apart for each results folder."""
+        apart = "" if self.run.results == "results" else f"-{digest(self.run.results)[:8]}"
+        return _as_is(STATE / f"figures{apart}/{{study}}")
+
+    def result(self, name: str) -> str:
+        """A file in the results folder."""
+        return _as_is(Path(self.run.results, name))
+
+    def _receipts(self, kind: str, jobs: Iterable[int]) -> list[str]:
+        return [_as_is(self.run.folder / kind / str(job)) for job in jobs]
 
     def simulation(self, wildcards: Any) -> Task:
         """The task of a ``simulate_shard`` job."""
@@ -68,17 +95,37 @@ class Targets:
 
     def merge_inputs(self, wildcards: Any) -> list[str]:
         """The receipts that a ``merge_shards`` job waits for."""
-        return [self.simulated.format(job=job) for job in self.merge(wildcards).after]
+        return self._receipts("simulated", self.merge(wildcards).after)
 
-    def aggregate_inputs(self, wildcards: Any) -> list[str]:
-        """The receipts that an ``aggregate`` job waits for."""
-        work = self.run.studies[wildcards.study]
-        merged = [self.merged.format(job=job) for job in work.merges]
-        return merged or [self.simulated.format(job=job) for job in work.task.after]
+    def mending(self, wildcards: Any) -> Task:
+        """The task of a ``mend_shards`` job."""
+        return self.run.mends(wildcards.study)[int(wildcards.job)]
+
+    def simulation_receipts(self, wildcards: Any) -> list[str]:
+        """The receipts of the jobs that make a study's missing shards."""
+        return self._receipts("simulated", self.study(wildcards).after)
+
+    def aggregate_inputs(self, checkpoints: Any) -> Callable[[Any], list[str]]:
+        """The receipts that an ``aggregate`` job waits for.
+
+        On a cluster it runs on the login node, so any shard that it could not use is made first.
+        """
+
+        def receipts(wildcards: Any) -> list[str]:
+            study = wildcards.study
+            if merges := self.run.studies[study].merges:
+                return self._receipts("merged", merges)
+            if not self.run.on_cluster:
+                return self.simulation_receipts(wildcards)
+            inspected = checkpoints.inspect_shards.get(study=study).output[0]
+            jobs = range(len(self.run.mends(study)))
+            return [_as_is(inspected), *self._receipts(f"mended/{study}", jobs)]
+
+        return receipts
 
     def design(self, wildcards: Any) -> str:
         """The frozen design of a study."""
-        return str(self.run.design_file(wildcards.study))
+        return _as_is(self.run.design_file(wildcards.study))
 
     def caption(self, wildcards: Any) -> str:
         """The caption of a figure."""

@@ -72,9 +72,8 @@ def test_warnings_and_the_backtest_stand_above_the_figures_as_text(calibration):
     assert calibration.backtest.sentence in top
     assert "Allowing for the uncertainty" in top
 
-    outcome.SUMMARY.parent.mkdir()
-    outcome.SUMMARY.write_text(json.dumps({"studies": {"mine": headline(result)}}))
-    said = outcome.verdicts()
+    Path(outcome.SUMMARY).write_text(json.dumps({"studies": {"mine": headline(result)}}))
+    said = outcome.verdicts(Path())
     assert said.index("Allowing for") < said.index("<b>loss") < said.index("Back-test")
     assert "\x1b" not in said
 

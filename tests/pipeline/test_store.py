@@ -13,6 +13,7 @@ import xarray as xr
 from hawkes_sim import HawkesError
 from hawkes_sim.pipeline import files, store
 from hawkes_sim.pipeline.aggregate import merge_span
+from hawkes_sim.pipeline.schedule import Machine, freeze
 from tests.pipeline.helpers import (
     MODEL,
     SMALL_SHARDS,
@@ -115,7 +116,7 @@ def test_a_shard_that_another_run_cut_differently_is_neither_merged_nor_replaced
     point, path = found.points[span.key], found.store.path(span.key, span.cuts[-1])
     store.write_shard(path, point, 0, whole := point.record(0, span.cuts[-1]))
     before = stamps("shards")
-    assert_same_summaries({0: merge_span(found.store, point, span)}, {0: whole})
+    assert_same_summaries({0: merge_span(freeze(found, Machine()), point, span)}, {0: whole})
     assert stamps("shards") == before
 
 
