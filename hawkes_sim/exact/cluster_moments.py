@@ -31,7 +31,7 @@ class ClusterMoments(ABC):
     @cached_property
     def shares(self) -> OffspringMoments:
         """Each mark's share of the moments of K."""
-        return self.offspring.moments(self.scheme.claim_moments, infinite=0.0)
+        return self.offspring.moments(self.scheme.claim_moment, infinite=0.0)
 
     @property
     @abstractmethod

@@ -5,7 +5,7 @@ Runge–Kutta formulas, and their difference estimates its error.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,13 +27,10 @@ class Discretisation:
     delays: Floats
     marks: MarkQuadrature
 
-    @cached_property
-    def claim_moments(self) -> list[Floats]:
-        """Each mark's share of E X^k, for k = 0, 1, 2."""
+    def claim_moment(self, power: float) -> Floats:
+        """Each mark's share of E X^power."""
         marks = self.marks
-        if marks.delay_power:
-            return [marks.moment(k) for k in range(3)]
-        return [np.array([marks.law.moment(k)]) for k in range(3)]
+        return marks.moment(power) if marks.delay_power else np.array([marks.law.moment(power)])
 
 
 def stopping_rule(offspring: Offspring, aim: float, detail: int = 1) -> tuple[float, int]:
@@ -43,7 +40,9 @@ def stopping_rule(offspring: Offspring, aim: float, detail: int = 1) -> tuple[fl
     under 1/2, keeps that work about level, and the factors trade time for error by trial.
     """
     marks = len(mark_quadrature(offspring, fine=True, detail=detail).scales)
-    return aim * (1 if marks <= FEW_ATOMS else 50), int(140 / marks**0.45)
+    # The marks follow the oscillations of a heavy-tailed X^p only to about the looser aim.
+    rough = marks > FEW_ATOMS or (offspring.bursts and not offspring.linear)
+    return aim * (50 if rough else 1), int(140 / marks**0.45)
 
 
 @lru_cache(maxsize=2)

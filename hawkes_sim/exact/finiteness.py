@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.exact.history_measure import first_birth
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
@@ -32,6 +33,16 @@ def claims_by(model: Model, t: float) -> bool:
     """Whether a claim that is paid can fall in (0, t]."""
     immigrant, child = _onsets(model)
     return bool(followers_by(model, t) or t > child or (model.payment.immigrants and t > immigrant))
+
+
+def require_prompt_bursts(model: Model, what: str) -> None:
+    """Refuse to call a moment infinite for the offspring of large claims, if those come late."""
+    offspring = model.offspring
+    if offspring.delay_power > 0 and not offspring.linear:
+        raise NotApplicableError(
+            "per_claim_power gives large claims very many offspring and delay_power holds them "
+            f"back, so it is not known whether {what} is finite"
+        )
 
 
 def has_exponential_moment(model: Model, t: float, theta: float = 0.0) -> bool:

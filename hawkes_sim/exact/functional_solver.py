@@ -15,7 +15,12 @@ from hawkes_sim.exact import renewal_functional, volterra
 from hawkes_sim.exact.age_mesh import first_edges
 from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
 from hawkes_sim.exact.discretisation import SAFETY, Discretisation, embedded_pair, stopping_rule
-from hawkes_sim.exact.finiteness import claims_by, followers_by, has_exponential_moment
+from hawkes_sim.exact.finiteness import (
+    claims_by,
+    followers_by,
+    has_exponential_moment,
+    require_prompt_bursts,
+)
 from hawkes_sim.exact.first_claims import born_by, mixed_over_years, years
 from hawkes_sim.exact.generating_functional import ExponentialFunction, TestFunction, marks_for
 from hawkes_sim.model import Model
@@ -167,6 +172,8 @@ def _log_mgf(model: Model, t: float, theta: float) -> float:
     if theta == 0 or not claims_by(model, t):
         return 0.0
     if theta > 0 and not has_exponential_moment(model, t, theta):
+        if theta < model.payment.law.mgf_radius and not model.offspring.own.heavy:
+            require_prompt_bursts(model, "E exp(θ·S(t))")
         return math.inf
     probe = ExponentialFunction(np.array([theta]))
     solver = refine(first_solver(model, t), probe, lambda v: 1 / (np.abs(v) + 1e-300), 1e-9)

@@ -7,6 +7,7 @@ Vere-Jones, An Introduction to the Theory of Point Processes, volume I, 2003, se
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from hawkes_sim.exact.mark_quadrature import MarkQuadrature, mark_quadrature
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.offspring import Offspring
+from hawkes_sim.numerics.banded_exponentials import BandedExponentials
 from hawkes_sim.numerics.quadrature import Array
 
 
@@ -88,6 +90,8 @@ def marks_for(
 ) -> MarkQuadrature | None:
     """The marks, where the expectation over a driving claim has no simpler form."""
     plain = isinstance(h, ExponentialFunction) and h.off_atoms is None
+    if plain and not offspring.linear:  # X and X^p have no joint transform in closed form.
+        plain = isinstance(h, ExponentialFunction) and not h.z.any()
     needed = offspring.delay_power or (offspring.per_claim and not plain)
     return mark_quadrature(offspring, fine=fine, detail=detail) if needed else None
 
@@ -113,7 +117,13 @@ class Parent:
             chances = marks.moment(0)
             self._chances, self._sizes = chances[:, None, None], marks.sizes[:, None, None]
             self._shares = h.exponent_shares(marks)[:, :, None]
-            self.mean = self._by_scale(offspring.moments([chances, chances * marks.sizes, 0]).mean)
+        self._by_driver = isinstance(h, ExponentialFunction) and not (
+            offspring.linear or offspring.delay_power
+        )
+        if marks and not self._by_driver:
+            with np.errstate(over="ignore"):
+                moments = offspring.moments(lambda power: chances * marks.sizes**power)
+            self.mean = self._by_scale(moments.mean)
 
     def _by_scale(self, by_mark: Array) -> Array:
         return by_mark if self._offspring.delay_power else by_mark.sum(axis=0, keepdims=True)
@@ -128,11 +138,31 @@ class Parent:
         if not self._marks:
             z = self._h.z[:, None] if isinstance(self._h, ExponentialFunction) else 0.0
             return self._offspring.effect(paid * z, y, paid * self.exponent[:, None], own)
-        driven = self._offspring.driven_transform(self._sizes, y)
+        if self._by_driver:
+            return self._effect_by_driver(y, own, paid=paid)
+        driven = self._offspring.driven_transform(self._sizes, y, bounded=not self._h.upwards)
         weights = self._chances + paid * self._shares
         if self._offspring.delay_power:
             return weights * (own + driven * (1 + own))
         return self._by_scale(weights) * own + self._by_scale(weights * driven) * (1 + own)
+
+    @cached_property
+    def _driven_sums(self) -> BandedExponentials:
+        weights = self._shares + self._chances * (self._offspring.per_claim_power < 1)
+        return BandedExponentials(self._offspring.driven_mean(self._sizes.ravel()), weights[..., 0])
+
+    def _effect_by_driver(self, y: Array, own: Array, *, paid: bool) -> Array:
+        """The same for X^p, whose own transform takes the part that the marks would get wrong.
+
+        At a complex y the driven factor oscillates among large claims, faster than the marks can
+        follow. With p < 1, h oscillates there first and hides that. With p > 1, h − 1 is small.
+        """
+        offspring = self._offspring
+        y = offspring.driven_argument(y, bounded=not self._h.upwards)
+        driven = self._driven_sums(y[0])[None] if paid else 0.0
+        if not paid or offspring.per_claim_power > 1:
+            driven = driven + offspring.driver.transform(offspring.per_claim * y, tabled=True)
+        return np.asarray((1 + paid * self.exponent[:, None]) * own + driven * (1 + own))
 
     def value(self, y: Array, *, paid: bool) -> Array:
         """E[h(X)·(1 + y)^K] − 1."""

@@ -33,6 +33,24 @@ _RULE_ORDER = 16
 _WIDENING = -0.13
 
 
+def weighted_transform(points: Floats, weights: Floats, z: Array) -> Array:
+    """Σ (exp(zx) − 1)·weights as [z, j], from points [cell, node] and weights [cell, node, j].
+
+    A cell holds an atom or a Gauss rule. Fast oscillations are integrated by Filon's method.
+    """
+    total = np.zeros((len(z), weights.shape[-1]), dtype=z.dtype)
+    for x, cell in zip(points, weights, strict=True):
+        factors = np.expm1(z[:, None] * x)
+        if len(x) > 1 and (fast := np.abs(z.imag) * np.ptp(x) > 4).any():
+            half = np.ptp(x) / np.ptp(gauss(len(x))[0])
+            filon = fourier_moments(z[fast].imag * half, len(x)) @ to_legendre(len(x)).T
+            phase = z[fast, None].real * x + 1j * z[fast, None].imag * x.mean()
+            factors[fast] = np.exp(phase) * filon / gauss(len(x))[1] - 1
+        used = cell.any(axis=0)
+        total[:, used] += factors @ cell[:, used]
+    return total
+
+
 @dataclass(frozen=True)
 class _ComponentRule:
     """The rule for a law that is discrete or has no atom."""
@@ -41,6 +59,7 @@ class _ComponentRule:
     delay_power: float
     fine: bool
     detail: int
+    per_claim_power: float
 
     @property
     def _order(self) -> int:
@@ -62,6 +81,9 @@ class _ComponentRule:
             width = rarity / max(abs(self.delay_power), 1) / (self.detail if rarity < 4 else 1)
             if not self.delay_power:
                 width = min(2 * rarity, 6) if above > 0.6 else 1.25
+                width /= self.per_claim_power  # g is a function of that power of the claim alone.
+            elif self.per_claim_power > 1:
+                width = min(width, rarity / self.per_claim_power)
             left = stop - edges[-1]
             edges.append(stop if abs(left) < 1.3 * width else edges[-1] + np.sign(left) * width)
         return edges
@@ -112,10 +134,20 @@ class _ComponentRule:
             x, chances = density_rule(self.law, self._cells[:-1], self._cells[1:], _RULE_ORDER)
         return x, chances[..., None] * self._basis(x)
 
-    def moment(self, power: int) -> Floats:
+    @cached_property
+    def _moments(self) -> dict[float, Floats]:
+        return {}
+
+    def moment(self, power: float) -> Floats:
         """E[X^power·L_j], where the moment is finite."""
+        if power not in self._moments:
+            self._moments[power] = self._moment(power)
+        return self._moments[power]
+
+    def _moment(self, power: float) -> Floats:
         x, weights = self._rule
-        moments = np.einsum("cn,cnj->j", x**power, weights)
+        with np.errstate(over="ignore"):
+            moments = np.einsum("cn,cnj->j", np.minimum(x**power, 1e300), weights)
         missing = self.law.moment(power) - moments.sum()
         if power and self.law.mgf_radius == 0 and np.isfinite(missing):
             moments += missing * self._basis(x[-1:, -1])[0]
@@ -134,17 +166,8 @@ class _ComponentRule:
         return (whole[after] + np.einsum("ln,lnj->lj", chances, self._basis(x))).T
 
     def transform(self, z: Array) -> Array:
-        """E[(exp(zX) − 1)·L_j], as [j, z]. Fast oscillations are integrated by Filon's method."""
-        total = np.zeros((len(z), len(self.sizes)), dtype=z.dtype)
-        for x, weights in zip(*self._rule, strict=True):
-            factors = np.expm1(z[:, None] * x)
-            if len(x) > 1 and (fast := np.abs(z.imag) * np.ptp(x) > 4).any():
-                half = np.ptp(x) / np.ptp(gauss(len(x))[0])
-                filon = fourier_moments(z[fast].imag * half, len(x)) @ to_legendre(len(x)).T
-                phase = z[fast, None].real * x + 1j * z[fast, None].imag * x.mean()
-                factors[fast] = np.exp(phase) * filon / gauss(len(x))[1] - 1
-            used = weights.any(axis=0)
-            total[:, used] += factors @ weights[:, used]
+        """E[(exp(zX) − 1)·L_j], as [j, z]."""
+        total = weighted_transform(*self._rule, z)
         if z.real.max() > 0:  # A tilt can move mass beyond the last size.
             total[:, -1] += self.law.transform(z) - total.sum(axis=1)
         return total.T
@@ -159,16 +182,18 @@ class MarkQuadrature:
         delay_power: Delays are multiplied by the claim to this power.
         fine: False for the cruder rule from which the error is estimated.
         detail: Divides the width of the pieces, for a g with kinks.
+        per_claim_power: The mean number of offspring grows as the claim to this power.
     """
 
     law: Law
     delay_power: float
     fine: bool
     detail: int
+    per_claim_power: float = 1.0
 
     @cached_property
     def _rules(self) -> list[tuple[float, _ComponentRule]]:
-        settings = self.delay_power, self.fine, self.detail
+        settings = self.delay_power, self.fine, self.detail, self.per_claim_power
         return [(weight, _ComponentRule(part, *settings)) for weight, part in self.law.components]
 
     @cached_property
@@ -184,7 +209,7 @@ class MarkQuadrature:
         """Each mark's share of an expectation, from its shares within each component."""
         return np.concatenate([weight * integral(rule) for weight, rule in self._rules])
 
-    def moment(self, power: int) -> Floats:
+    def moment(self, power: float) -> Floats:
         return self.shares(lambda rule: rule.moment(power))
 
     def beyond(self, levels: Floats) -> Floats:
@@ -196,4 +221,5 @@ _kept = lru_cache(maxsize=16)(MarkQuadrature)
 
 def mark_quadrature(offspring: Offspring, *, fine: bool, detail: int = 1) -> MarkQuadrature:
     """The rule for a parent's claim, with its tables kept between calls."""
-    return _kept(offspring.payment.claims, offspring.delay_power, fine, detail)
+    claims = offspring.payment.claims
+    return _kept(claims, offspring.delay_power, fine, detail, offspring.per_claim_power)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from hawkes_sim.exact import campbell, varying_moments
 from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
-from hawkes_sim.exact.finiteness import followers_by
+from hawkes_sim.exact.finiteness import followers_by, require_prompt_bursts
 from hawkes_sim.exact.first_claims import born_by, years
 from hawkes_sim.exact.history_measure import birth_rate
 from hawkes_sim.exact.periodic import periodic_rates
@@ -64,6 +64,10 @@ def _moment(
         values, clustered = _stationary_count(model, s, slope=slope), np.zeros_like(clustered)
     size = model.payment.moment(2) if second else 1.0
     many = followers_by(model, s) & (not model.offspring.finite_in_window(1 + second))
+    if many.any() and math.isfinite(size * model.payment.moment(1)):
+        own = model.offspring.own
+        if math.isfinite(own.pairs if second else own.expectation):
+            require_prompt_bursts(model, "the moment")
     infinite = many | (math.isinf(size) & (clustered | (values > 0)))
     values[~infinite & (values > 0)] *= size
     values[infinite], errors = math.inf, np.zeros_like(values)

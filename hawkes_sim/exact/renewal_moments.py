@@ -60,9 +60,9 @@ class RenewalMoments(ClusterMoments):
     def _terms(self, delay: Floats) -> int:
         """How many followers matter: beyond them either K or the time runs out."""
         terms, per_claim = 32, self.offspring.per_claim
-        claims, power = self.offspring.payment.claims, np.linalg.matrix_power(delay, terms)
+        driver, power = self.offspring.driver, np.linalg.matrix_power(delay, terms)
         while np.abs(power.sum(axis=1)).max() > _NEGLIGIBLE:
-            driven = claims.sf((terms - 30) / (4 * per_claim)) if per_claim else 0
+            driven = driver.sf((terms - 30) / (4 * per_claim)) if per_claim else 0
             if terms * (self.offspring.own.sf(terms // 2) + driven) < _NEGLIGIBLE:
                 break
             if terms == _MOST_TERMS:
@@ -75,7 +75,7 @@ class RenewalMoments(ClusterMoments):
 
     def _tails(self, mark: int, terms: int) -> Floats:
         """This mark's share of P(K ≥ n) and of E[X; K ≥ n], for n = 1, ..., terms."""
-        shares = [moment[mark] for moment in self.scheme.claim_moments[:2]]
+        shares = [self.scheme.claim_moment(power)[mark] for power in (0, 1)]
         own = self.offspring.own.sf(np.arange(terms))
         tails = finite(np.array(shares))[:, None] * own
         if not self.offspring.per_claim:
@@ -83,7 +83,7 @@ class RenewalMoments(ClusterMoments):
         marks = self.scheme.marks
         chosen = slice(mark, mark + 1) if self.offspring.delay_power else slice(None)
         weights = np.array([marks.moment(0), marks.moment(1)])[:, chosen]
-        driven = _poisson_mixture(self.offspring.per_claim * marks.sizes[chosen], weights, terms)
+        driven = _poisson_mixture(self.offspring.driven_mean(marks.sizes[chosen]), weights, terms)
         chances = -np.diff(own, prepend=1.0)
         return tails + scipy.signal.fftconvolve(driven, chances[None], axes=1)[:, :terms]
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import NEAR_RADIUS, Law
+from hawkes_sim.model.laws.powers import jointly_tilted
 from hawkes_sim.numerics.roots import positive_root
 
 
@@ -63,12 +64,30 @@ def _tilt_at_factor(model: Model, log_x: float) -> Tilt:
     """The tilt with this x > 1. Past the critical x this is the equation's larger root."""
     y, offspring, claims = _expm1(log_x), model.offspring, model.claims
     room = log_x - float(offspring.own.tilted(log_x)[0])
+    if not offspring.linear:
+        return _tilt_by_search(model, log_x, room)
     if not 0 < room < (greatest := _greatest_log_mgf(claims)) or math.isinf(y):
         return Tilt(0.0, log_x, math.inf, math.inf)
     if room > greatest * NEAR_RADIUS:
         return _hawkes_tilt(model, claims.mgf_radius * NEAR_RADIUS - offspring.per_claim * y, log_x)
     s = positive_root(lambda s: claims.tilted(s)[0] - room, room / claims.expectation)
     return _hawkes_tilt(model, s - offspring.per_claim * y, log_x)
+
+
+def _tilt_by_search(model: Model, log_x: float, room: float) -> Tilt:
+    """The same where X^p drives the children, so that θ and x do not add into one tilt of X."""
+    claims, power = model.claims, model.offspring.per_claim_power
+    tilt = model.offspring.per_claim * _expm1(log_x)
+
+    def excess(theta: float) -> float:
+        return jointly_tilted(claims, power, theta, tilt)[0] - room
+
+    if not excess(0.0) < 0:
+        return Tilt(0.0, log_x, math.inf, math.inf)
+    last = claims.mgf_radius * NEAR_RADIUS
+    if last < math.inf and excess(last) < 0:
+        return _hawkes_tilt(model, last, log_x)
+    return _hawkes_tilt(model, positive_root(excess, room / claims.expectation), log_x)
 
 
 def _smallest_root(model: Model, theta: float) -> float:
@@ -142,7 +161,10 @@ def _follower_radius(model: Model) -> float:
     def gain(theta: float) -> float:
         return _expm1(claims.tilted(theta)[0])
 
-    if driven and math.isfinite(radius):
+    if not offspring.linear:
+        if math.isfinite(most := offspring.driver.mgf_radius):
+            radius = min(radius, positive_root(lambda s: driven * gain(s) - most, guess))
+    elif driven and math.isfinite(radius):
         radius = positive_root(lambda s: paid * s + driven * gain(s) - claims.mgf_radius, guess)
     if math.isfinite(pgf_radius):
         radius = min(radius, positive_root(lambda s: gain(s) + 1 - pgf_radius, guess))

@@ -15,18 +15,42 @@ from hawkes_sim.limits.deviations import (
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import claim_rate, mean_line
 from hawkes_sim.model.laws.base import Law
+from hawkes_sim.model.laws.powers import raised
 from hawkes_sim.model.schema import NonNegative, PositiveOrInfinite, checked
+from hawkes_sim.numerics.roots import positive_root
 
 
 class _Jump(NamedTuple):
-    """Draws Y of a law, at some rate. Each costs paid·Y at once and later·Y through offspring."""
+    """Draws Y of a law, at some rate. Each costs paid·Y at once, and later·Y^power afterwards."""
 
     law: Law
     rate: float
     paid: float
     later: float = 0.0
     speed: float = math.inf
-    """How fast that later cost accrues."""
+    """How fast that later cost, which is of its offspring, accrues."""
+    power: float = 1.0
+
+    @property
+    def heavy(self) -> bool:
+        """Whether the cost has no exponential moment."""
+        parts = (self.paid, self.law), (self.later, raised(self.law, self.power))
+        return any(cost and law.mgf_radius == 0 for cost, law in parts)
+
+    def draw_for(self, cost: float, later: float) -> float:
+        """The Y at which paid·Y + later·Y^power is this cost."""
+        if not (cost and self.paid):
+            return float((cost / later) ** (1 / self.power))
+        guess = min(cost / self.paid, math.exp(min(math.log(cost / later) / self.power, 700)))
+        return positive_root(lambda y: (self.paid * y + later * y**self.power) / cost - 1, guess)
+
+    def stop_loss(self, cost: float) -> float:
+        """The mean excess of the whole cost over this one. Both parts rise with Y."""
+        if math.isinf(cost):
+            return 0.0
+        draw = self.draw_for(cost, self.later)
+        later = raised(self.law, self.power).stop_loss(draw**self.power)
+        return float(self.paid * self.law.stop_loss(draw) + self.later * later)
 
 
 @checked
@@ -53,7 +77,7 @@ def heavy_ruin(
     capabilities.HEAVY_RUIN.require(model)
     require_net_profit(model, premium)
     margin = premium - claim_rate(model)
-    jumps = [jump for jump in _jumps(model, margin) if jump.law.mgf_radius == 0]
+    jumps = [jump for jump in _jumps(model, margin) if jump.heavy]
 
     def one(u: float) -> float:
         if not 0 <= u < math.inf:
@@ -71,14 +95,14 @@ def _jumps(model: Model, margin: float) -> list[_Jump]:
         # Followers come one by one, and the margin is earned meanwhile.
         speed = max(cost / offspring.delay.expectation - margin, 0.0)
         cost = speed and speed * offspring.delay.expectation
-    driven = offspring.per_claim * cost
+    driven, power = offspring.per_claim * cost, offspring.per_claim_power
     jumps = [
-        _Jump(claims, rate, model.payment.immigrants, driven, speed),
-        _Jump(claims, parents * offspring.mean, 1, driven * offspring.recursive),
+        _Jump(claims, rate, model.payment.immigrants, driven, speed, power),
+        _Jump(claims, parents * offspring.mean, 1, driven * offspring.recursive, power=power),
     ]
     if offspring.own.heavy:
         jumps.append(_Jump(offspring.own.tail_equivalent, parents, 0, cost, speed))
-    if not any(jump.law.mgf_radius == 0 and jump.paid + jump.later for jump in jumps):
+    if not any(jump.heavy for jump in jumps):
         raise NotApplicableError(
             "the followers of one renewal cluster come too slowly to outrun this premium, so no "
             "single heavy-tailed draw brings ruin, and the asymptotic does not apply"
@@ -89,14 +113,19 @@ def _jumps(model: Model, margin: float) -> list[_Jump]:
 def _ruin_by(jump: _Jump, capital: float, margin: float, horizon: float) -> float:
     """rate·∫ P(Y > the draw that ruins if it comes at t) dt, over the horizon."""
     whole = jump.paid + jump.later
-    if not whole:
-        return 0.0
+
+    def in_full(length: float) -> float:
+        if jump.power == 1 or not jump.later:
+            return _area(jump.law, capital / whole, margin / whole, length)
+        return (jump.stop_loss(capital) - jump.stop_loss(capital + margin * length)) / margin
+
     if not jump.later or math.isinf(jump.speed * horizon):
-        return jump.rate * _area(jump.law, capital / whole, margin / whole, horizon)
-    # After the time `last`, the horizon cuts the offspring short.
-    share = jump.later / whole
-    last = max((jump.speed * horizon - share * capital) / (jump.speed + share * margin), 0.0)
-    area = _area(jump.law, capital / whole, margin / whole, last)
+        return jump.rate * in_full(horizon)
+    # After the time `last`, the horizon cuts the offspring short. Those of the draw that just
+    # ruins then take the rest of the time, in which the margin is not earned.
+    draw = jump.draw_for(capital + margin * horizon, jump.later * (1 + margin / jump.speed))
+    last = max(horizon - jump.later * draw**jump.power / jump.speed, 0.0)
+    area = in_full(last)
     if jump.paid:
         needed = capital + margin * last - jump.speed * (horizon - last)
         area += _area(jump.law, needed, margin + jump.speed, horizon - last)
@@ -107,6 +136,13 @@ def _area(law: Law, start: float, slope: float, length: float) -> float:
     """∫ P(Y > start + slope·t) dt over (0, length)."""
     beyond = law.stop_loss(start + slope * length) if math.isfinite(length) else 0.0
     return float(law.stop_loss(start) - beyond) / slope
+
+
+def _steady_offspring(model: Model) -> list[Condition]:
+    if not (reason := capabilities.noisy_offspring(model)):
+        return []
+    statement = "The offspring of a large claim may be counted at their mean cost"
+    return [Condition(statement, False, reason, necessary=True)]
 
 
 def heavy_ruin_conditions(model: Model, premium: float) -> list[Condition]:
@@ -129,6 +165,7 @@ def heavy_ruin_conditions(model: Model, premium: float) -> list[Condition]:
             not part,
             f"{part} has none" if part else "",
         ),
+        *_steady_offspring(model),
         net_profit_condition(model, premium),
         setting_condition(model),
     ]

@@ -116,14 +116,14 @@ def _stable_delays(model: Model, alpha: float) -> list[Condition]:
 def _tail_case(model: Model, alpha: float) -> Condition:
     claims = same_index(model.payment.law.tail_index, alpha)
     if model.offspring.recursive:
-        beyond = "the branching ratio has the heavier tail, which is beyond the paper"
+        beyond = "the number of children has the heavier tail, which is beyond the paper"
         return Condition("The claims have that index too", claims, "" if claims else beyond)
     statement = "Heavy claims (RV1), heavy cluster sizes (RV2) or both alike (RV3)"
     if math.isinf(model.offspring.mean):
         return Condition(statement, False, "an infinite mean size is beyond the paper")
     if not claims:
         return Condition(statement, True, "RV2")
-    if model.offspring.per_claim:
+    if model.offspring.per_claim and model.offspring.linear:
         return Condition(statement, True, "RV3, with a constant that allows for K growing with X")
     return Condition(
         statement, True, "RV3" if same_index(model.offspring.own.tail_index, alpha) else "RV1"
@@ -153,8 +153,11 @@ def _prompt_jumps(model: Model, alpha: float) -> list[Condition]:
     offspring = model.offspring
     chain = offspring.sequential / min(offspring.delay.tail_index, 1)
     stretches = [chain] * (offspring.own.tail_index == alpha)
-    if offspring.per_claim and model.claims.tail_index == alpha:
-        stretches.append(chain + offspring.delay_power)
+    # Where K has no mean, it has index γ, and a cluster of K claims has a total of K^(γ/α).
+    index = offspring.tail.index if math.isinf(offspring.mean) else alpha
+    if offspring.per_claim and same_index(offspring.driver.tail_index, index):
+        stretch = chain + offspring.delay_power / offspring.per_claim_power
+        stretches.append(stretch * (alpha / index))
     stretch = max(stretches, default=0)
     if stretch <= 0:
         return []

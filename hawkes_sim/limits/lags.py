@@ -14,13 +14,16 @@ _LIGHT = 8.0  # No hypothesis or rate tells an index above this from an infinite
 def delay_index(model: Model, weight: float = 1.0) -> float:
     """The supremum of the δ with E[K^weight·W^δ] finite, for K offspring that wait W each.
 
-    The wait is the delay times X^delay_power, and K grows as X where per_claim is set.
+    The wait is the delay times X^delay_power, and K grows as X^per_claim_power where per_claim
+    is set.
     """
     offspring = model.offspring
     if not offspring.mean:
         return math.inf
-    powers = [weight] * bool(offspring.per_claim)
-    powers.append(0.0 if offspring.own.expectation else min(weight, 1.0))
+    powers = [weight * offspring.per_claim_power] * bool(offspring.per_claim)
+    powers.append(
+        0.0 if offspring.own.expectation else min(weight, 1.0) * offspring.per_claim_power
+    )
 
     def finite(order: float) -> bool:
         claims = [model.claims.moment(offspring.delay_power * order + power) for power in powers]
@@ -55,8 +58,8 @@ def lags(model: Model) -> list[Lag]:
     found = [Lag((offspring.tail.index - 1) / chain, chain)] if renewal else []
     if not (offspring.per_claim and offspring.delay_power > 0):
         return [*found, Lag(delay_index(model))]
-    stretch = chain + offspring.delay_power
-    driven = Lag((model.claims.tail_index - 1) / stretch, stretch)
+    stretch = chain + offspring.delay_power / offspring.per_claim_power
+    driven = Lag((offspring.driver.tail_index - 1) / stretch, stretch)
     return [*found, driven, Lag(offspring.delay.tail_index)]
 
 

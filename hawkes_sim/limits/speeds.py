@@ -46,18 +46,34 @@ def stable_speed(model: Model) -> float | None:
     """
     laws = model.payment.law, model.offspring.own
     powers = [law for law in laws if law.tail_index < 2]
+    if model.offspring.driver.tail_index < 2:
+        powers.append(model.claims)
     exact = [law if isinstance(law, Law) else law.tail_equivalent for law in powers]
     if math.isinf(model.offspring.mean) or not all(map(is_generalised_pareto, exact)):
         return None
     alpha, claim = total_tail(model).index, model.payment.law.tail_index
     count = model.offspring.tail.index
     if alpha < 1:
-        return _slowest(1 - 1 / alpha, 1 - count, _share_term(model))
+        return _slowest(1 - 1 / alpha, 1 - count, _share_term(model), _mixed_term(model, alpha))
     own = model.offspring.own.tail_index
     offspring = alpha if model.offspring.recursive else claim
     following = min(2, count + offspring - 1, *(index for index in (claim, own) if index > alpha))
     shifts = (_shift_term(model, lag, 1 / alpha) for lag in lags(model))
-    return _slowest(1 - following / alpha, *shifts)
+    return _slowest(1 - following / alpha, _mixed_term(model, alpha), *shifts)
+
+
+def _mixed_term(model: Model, alpha: float) -> float:
+    """A large claim costs X itself and a multiple of X^p. The lesser of the two fades slowly."""
+    offspring, power = model.offspring, model.offspring.per_claim_power
+    index = offspring.driver.tail_index
+    if offspring.linear or math.isinf(index):
+        return -math.inf
+    if alpha < 1:  # The X^p offspring, of index α, sum to about X^(p/α).
+        return 1 / index - 1 if offspring.recursive or model.payment.immigrants else -math.inf
+    if not (offspring.recursive or model.payment.immigrants):
+        return 1 - index / alpha if index > alpha else -math.inf
+    following = min(index, model.claims.tail_index) + 1 - min(power, 1 / power)
+    return 1 - following / alpha
 
 
 def extreme_speed(model: Model) -> float | None:
@@ -68,7 +84,7 @@ def extreme_speed(model: Model) -> float | None:
     claims = model.payment.law
     if not (is_generalised_pareto(claims) and model.offspring.mean):
         return None
-    driven = 1 / claims.tail_index - 1 if model.offspring.per_claim else -1
+    driven = 1 / model.offspring.driver.tail_index - 1 if model.offspring.per_claim else -1
     return _slowest(driven, 1 - model.offspring.tail.index, _share_term(model))
 
 

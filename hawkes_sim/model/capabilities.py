@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model.cluster_total import second_moment, total_tail
+from hawkes_sim.model.laws.far_tail import weibull_shape
 from hawkes_sim.model.model import Model
 
 Need = Callable[[Model], str | None]
@@ -217,13 +218,37 @@ def _prompt_offspring(model: Model) -> str | None:
     if offspring.sequential:
         slow = offspring.per_claim or math.isfinite(offspring.own.tail_index)
     else:
-        slow = offspring.per_claim and offspring.delay_power >= 1
+        slow = offspring.per_claim and offspring.delay_power >= max(offspring.per_claim_power, 1)
     if offspring.delay_power and slow:
         return (
             "with this delay_power the time that a large cluster takes depends on its claim and "
             "grows with the capital, which the heavy-tailed asymptotic does not cover"
         )
     return None
+
+
+def noisy_offspring(model: Model) -> str | None:
+    """Why a large claim's offspring cannot be counted at their mean cost, if they cannot.
+
+    A claim x has x^p ± x^(p/2) of them, in a total of order x^max(p, 1). Where −log P(X > x) grows
+    as x^k, that noise moves the log of the total's tail by x^(k + p/2 − max(p, 1)). For p = 1 this
+    is the condition known as square-root insensitivity.
+    """
+    offspring, power = model.offspring, model.offspring.per_claim_power
+    if not offspring.per_claim or offspring.own.heavy:
+        return None
+    shape, most = weibull_shape(model.claims), max(power, 1) - power / 2
+    if shape < most - 1e-3:
+        return None
+    return (
+        f"the claims' tail is like a Weibull one of shape {shape:.3g}, and from {most:.3g} on the "
+        "random spread of a large claim's offspring changes the chance of ruin at every capital"
+    )
+
+
+def _steady_power(model: Model) -> str | None:
+    reason = not model.offspring.linear and noisy_offspring(model)
+    return f"{reason}. `hawkes_sim.ruin_probability` estimates it" if reason else None
 
 
 def _free_subexponential_claims(model: Model) -> str | None:
@@ -271,7 +296,7 @@ LIGHT_RUIN = Capability(
         _light_tails(", so no premium has a Lundberg exponent. See `heavy_ruin`, `ruin_heavy`"),
     ),
 )
-HEAVY_RUIN = Capability("`ruin_heavy`", (*_ENDING, _a_heavy_tail, _prompt_offspring))
+HEAVY_RUIN = Capability("`ruin_heavy`", (*_ENDING, _a_heavy_tail, _prompt_offspring, _steady_power))
 
 SECTIONS = {
     "Simulation and exact values": (

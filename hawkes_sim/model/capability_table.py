@@ -38,6 +38,8 @@ _EXAMPLES: dict[str, dict[str, Any]] = {
     "a Pareto(1.5) branching ratio": {"cluster": _HAWKES | {"branching": _pareto(1.5)}},
     "Pareto(1.5) delays": {"cluster": _HAWKES | {"delay": _pareto(1.5)}},
     "`per_claim`": {"cluster": _HAWKES | {"per_claim": 0.2}},
+    "a `per_claim_power` of 0.5": {"cluster": _HAWKES | {"per_claim": 0.2, "per_claim_power": 0.5}},
+    "a `per_claim_power` of 2": {"cluster": _HAWKES | {"per_claim": 0.2, "per_claim_power": 2}},
     "`delay_power`": {"cluster": _HAWKES | {"delay_power": 1}},
     "uncounted immigrants": {"cluster": _HAWKES | {"count_immigrants": False}},
     "mixed binomial clusters": {"cluster": _FOLLOWERS | {"kind": "mixed_binomial"}},

@@ -41,8 +41,9 @@ def second_moment(model: Model) -> float:
 def total_tail(model: Model) -> PowerTail:
     """The tail of D, for clusters that end.
 
-    D is large through one large claim, which brings per_claim·X offspring with it, through a
-    large number of offspring, or through one large offspring.
+    D is large through one large claim, which brings per_claim·X^p offspring with it, through a
+    large number of offspring, or through one large offspring. With p below 1 the claim outweighs
+    those offspring, and with p above 1 they outweigh it.
     """
     claim, offspring = model.payment.law.tail, model.offspring
     if math.isinf(offspring.mean):
@@ -51,6 +52,8 @@ def total_tail(model: Model) -> PowerTail:
         return claim.repeated(model.cluster_size)
     line = mean_line(model)
     many, driven = offspring.own.tail.scaled(line), offspring.per_claim * line
+    if not offspring.linear:
+        many, driven = tail_of_sum(many, offspring.driver.tail.scaled(driven)), 0.0
     child = claim
     if offspring.recursive:
         child = tail_of_sum(claim.scaled(1 + driven), many).repeated(1 / (1 - offspring.mean))

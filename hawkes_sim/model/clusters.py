@@ -24,6 +24,8 @@ class Cluster(Strict):
     """The law of the wait for a child or follower."""
     per_claim: NonNegative = 0.0
     """Adds Poisson(per_claim × claim) children or followers."""
+    per_claim_power: Annotated[Positive, Field(le=10)] | None = None
+    """Makes that Poisson(per_claim × claim to this power); 1 if left out."""
     delay_power: Real = 0.0
     """Delays are multiplied by the parent's claim (Hawkes) or the immigrant's, to this power."""
     count_immigrants: bool = True
@@ -41,6 +43,12 @@ class Cluster(Strict):
     def _delays_are_positive(self) -> Self:
         if self.delay.sf(0.0) < 1 - 1e-12:
             raise fault("delay", "every delay should be greater than 0")
+        return self
+
+    @model_validator(mode="after")
+    def _power_has_its_factor(self) -> Self:
+        if self.per_claim_power is not None and "per_claim" not in self.model_fields_set:
+            raise fault("per_claim", "is required with per_claim_power, which only shapes it")
         return self
 
 

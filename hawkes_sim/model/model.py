@@ -92,6 +92,7 @@ class Model(Strict):
         return Offspring(
             cluster.kind, self.payment, cluster.own_count, cluster.delay, cluster.per_claim,
             cluster.delay_power, cluster.recursive, cluster.sequential,
+            (cluster.per_claim and cluster.per_claim_power) or 1.0,
         )  # fmt: skip
 
     @property
@@ -128,7 +129,8 @@ class Model(Strict):
             raise fault(
                 "cluster",
                 "the mean number of children is infinite, so the process explodes. The branching "
-                "law, and the claims if per_claim is set, need a finite mean (alpha above 1)",
+                "law needs a finite mean (alpha above 1). With per_claim, the claims' alpha should "
+                "be above per_claim_power, which is 1 if left out",
             )
         if immigration.stationary and math.isinf(offspring.descendants):
             raise fault(

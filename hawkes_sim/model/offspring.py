@@ -1,11 +1,13 @@
 """How one claim brings others, in the same terms for every kind of cluster.
 
-A parent with claim X has K = (its own count) + Poisson(per_claim·X) offspring. In a Hawkes cluster
-the own count is Poisson with the branching ratio as its mean, and every claim is a parent. In the
-other kinds only the immigrant is. With Poisson arrivals K = 0.
+A parent with claim X has K = (its own count) + Poisson(per_claim·X^p) offspring, where p is
+``per_claim_power``. In a Hawkes cluster the own count is Poisson with the branching ratio as its
+mean, and every claim is a parent. In the other kinds only the immigrant is. With Poisson arrivals
+K = 0.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +17,7 @@ from numpy.typing import NDArray
 from hawkes_sim.model.counts import CountLaw
 from hawkes_sim.model.laws.base import Law
 from hawkes_sim.model.laws.laplace import within_reach
+from hawkes_sim.model.laws.powers import jointly_tilted, raised
 from hawkes_sim.model.payments import Payment
 from hawkes_sim.model.tails import PowerTail, tail_of_sum
 
@@ -51,6 +54,7 @@ class Offspring:
         delay: The law of a wait, which is multiplied by the parent's claim to ``delay_power``.
         recursive: Whether children have children.
         sequential: Whether each waits for the one before it, and not for the parent.
+        per_claim_power: It is 1 wherever ``per_claim`` is 0.
     """
 
     kind: str
@@ -72,6 +76,21 @@ class Offspring:
     def claim_driven(self) -> bool:
         """Whether a claim's size changes how many claims follow it, or when."""
         return bool(self.per_claim or self.delay_power)
+
+    @property
+    def linear(self) -> bool:
+        """Whether the mean number of offspring is linear in the claim, or does not depend on it."""
+        return self.per_claim_power == 1
+
+    @property
+    def driver(self) -> Law:
+        """The law of X^p, which ``per_claim`` multiplies."""
+        return raised(self.payment.claims, self.per_claim_power)
+
+    @property
+    def bursts(self) -> bool:
+        """Whether the count that the claim drives has no exponential moment."""
+        return bool(self.per_claim) and self.driver.mgf_radius == 0
 
     @property
     def decay(self) -> float | None:
@@ -103,12 +122,14 @@ class Offspring:
     @property
     def tail(self) -> PowerTail:
         """The tail of K."""
-        return tail_of_sum(self.own.tail, self.payment.claims.tail.scaled(self.per_claim))
+        return tail_of_sum(self.own.tail, self.driver.tail.scaled(self.per_claim))
 
     @property
     def heavy_law(self) -> str | None:
-        """The name of the law of the own count, if that has no exponential moment."""
+        """The name of a law other than the claims' that leaves K no exponential moment."""
         role = "branching" if self.recursive else "offspring"
+        if self.bursts and not self.linear:
+            return f"the power {self.per_claim_power:g} of a {self.payment.claims.law} claim"
         return f"the {self.own.law} law of the {role}" if self.own.heavy else None
 
     @property
@@ -118,19 +139,21 @@ class Offspring:
 
     @property
     def light_in_window(self) -> bool:
-        """Whether the own count leaves the number of claims by a time an exponential moment.
+        """Whether K leaves the number of claims by a time an exponential moment.
 
         Followers that wait for each other are limited by the time, however many there are.
         """
-        return self.sequential or not self.own.heavy
+        return self.sequential or not (self.own.heavy or self.bursts)
 
     def finite_in_window(self, power: int) -> bool:
-        """Whether the own count leaves that number a finite first or second moment."""
-        return self.sequential or math.isfinite(self.mean + (self.own.pairs if power > 1 else 0))
+        """Whether K leaves that number a finite first or second moment."""
+        pairs = self.moments().pairs if power > 1 and not self.linear else self.own.pairs
+        return self.sequential or math.isfinite(self.mean + (pairs if power > 1 else 0))
 
     def driven_mean(self, claim: Any) -> Any:
         """The mean number of offspring that a claim of this size drives."""
-        return self.per_claim * claim**self.per_claim_power
+        with np.errstate(over="ignore"):
+            return self.per_claim * np.minimum(np.power(claim, self.per_claim_power), 1e290)
 
     def weights(self, power: float) -> tuple[float, float]:
         """E[K·X^power], as the terms of the own count and of the count that the claim drives."""
@@ -140,35 +163,40 @@ class Offspring:
             self.per_claim and self.per_claim * claims.moment(power + self.per_claim_power),
         )
 
-    def moments(self, shares: Any = None, *, infinite: float = math.inf) -> OffspringMoments:
+    def moments(
+        self, share: Callable[[float], Any] | None = None, *, infinite: float = math.inf
+    ) -> OffspringMoments:
         """The moments of K, with ``infinite`` in place of a term that diverges.
 
-        ``shares`` may give E[X^k; A] for k = 0, 1, 2, as arrays over some events A. The result
-        then holds each event's share.
+        ``share`` may give E[X^k; A] for each k, as an array over some events A. The result then
+        holds each event's share.
         """
-        if shares is None:
-            shares = [self.payment.claims.moment(k) for k in range(3)]
-        (one, x, xx), c = shares, self.per_claim
+        share, p, c = share or self.payment.claims.moment, self.per_claim_power, self.per_claim
+        known = {k: share(k) for k in {0, 1, p, 1 + p, 2 * p}}
+        one, x, u, xu, uu = (known[k] for k in (0, 1, p, 1 + p, 2 * p))
         b, bb = self.own.expectation, self.own.pairs
 
         def total(*terms: tuple[Any, Any]) -> Any:
             return sum(_product(*term, infinite=infinite) for term in terms)
 
         return OffspringMoments(
-            total((b, one), (c, x)),
-            total((b, x), (c, xx)),
-            total((bb, one), (c and 2 * b * c, x), (c**2, xx)),
+            total((b, one), (c, u)),
+            total((b, x), (c, xu)),
+            total((bb, one), (c and 2 * b * c, u), (c**2, uu)),
         )
 
     def tilted(self, theta: float, log_s: float) -> TiltedParent:
         """The joint transform of the payment and K, at real θ and s ≥ 0."""
         with np.errstate(over="ignore"):
             s, gain = float(np.exp(log_s)), float(np.expm1(log_s))
-        log_claim, paid, claim = self.payment.tilted(
-            theta, self.per_claim and self.per_claim * gain
-        )
+        tilt = self.per_claim and self.per_claim * gain
+        if self.linear:
+            log_claim, paid, driver = self.payment.tilted(theta, tilt)
+        else:
+            claims, power = self.payment.claims, self.per_claim_power
+            log_claim, paid, driver = jointly_tilted(claims, power, theta, tilt)
         log_own, own = map(float, self.own.tilted(log_s))
-        driven = self.per_claim and self.per_claim * s * claim
+        driven = self.per_claim and self.per_claim * s * driver
         return TiltedParent(log_claim + log_own, paid, own + driven)
 
     def own_transform(self, y: NDArray[Any], *, bounded: bool) -> NDArray[Any]:
@@ -180,20 +208,31 @@ class Offspring:
             return self.own.transform(y - np.maximum(y.real, 0))
         return np.where(1 + y.real < self.own.pgf_radius, self.own.transform(y), np.nan)
 
-    def driven_transform(self, claim: NDArray[Any], y: NDArray[Any]) -> Any:
-        """E (1 + y)^K − 1 for the count that a claim of this size drives."""
+    def driven_transform(self, claim: NDArray[Any], y: NDArray[Any], *, bounded: bool) -> Any:
+        """E (1 + y)^K − 1 for the count that a claim of this size drives, as ``own_transform``."""
         if not self.per_claim:
             return 0.0
-        return np.expm1(self.per_claim * claim * within_reach(self.payment.claims, y))
+        return np.expm1(self.driven_mean(claim) * self.driven_argument(y, bounded=bounded))
+
+    def driven_argument(self, y: NDArray[Any], *, bounded: bool) -> NDArray[Any]:
+        """y as the count that claims drive can take it, or NaN where its transform diverges."""
+        if bounded or self.linear:
+            return within_reach(self.driver, y)
+        return np.where(self.per_claim * y.real <= self.driver.mgf_radius, y, np.nan)
 
     def effect(
         self, z: Any, y: NDArray[Any], paid: NDArray[Any], own: NDArray[Any]
     ) -> NDArray[Any]:
         """E[exp(zY)·((1 + y)^K − 1)] at complex z and y, accurate near 0.
 
-        ``paid`` is the payment's transform at z, and ``own`` that of the own count at y.
+        ``paid`` is the payment's transform at z, and ``own`` that of the own count at y. Unless
+        the offspring are ``linear``, z must be 0: ``exact`` has a quadrature for the rest.
         """
         if not self.per_claim:
             return (1 + paid) * own
-        both = self.payment.transform(z, self.per_claim * y, tabled=True)
+        if self.linear:
+            both = self.payment.transform(z, self.per_claim * y, tabled=True)
+        else:
+            assert not np.any(z), "the joint transform of X and X^p has no closed form"
+            both = self.driver.transform(self.per_claim * y, tabled=True)
         return (1 + both) * own + (both - paid)

@@ -19,6 +19,10 @@ class PowerTail(NamedTuple):
             return PowerTail()
         return PowerTail(self.index, self.constant * factor**self.index)
 
+    def raised(self, power: float) -> "PowerTail":
+        """The tail of Y^power."""
+        return PowerTail(self.index / power, self.constant)
+
     def repeated(self, copies: float) -> "PowerTail":
         """The tail of a sum of independent copies of Y, so many on average."""
         return PowerTail(self.index, self.constant * copies) if copies else PowerTail()

@@ -58,7 +58,7 @@ def offspring_pmf(offspring: Offspring, size: int) -> Floats:
         own = _mixed_poisson(offspring.own.mixing, 1.0, size)
     else:
         own = -np.diff(offspring.own.sf(np.arange(size)), prepend=1.0)
-    driven = _mixed_poisson(offspring.payment.claims, offspring.per_claim, size)
+    driven = _mixed_poisson(offspring.driver, offspring.per_claim, size)
     return np.convolve(own, driven)[:size]
 
 

@@ -11,6 +11,8 @@ from hawkes_sim.engine.stream_layout import nominal_events
 from hawkes_sim.model import Model
 from hawkes_sim.model.immigration import Immigration
 from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.laws.powers import joint_diverges
+from hawkes_sim.numerics.quadrature import gauss_on
 from hawkes_sim.rare_events.closed_forms import gamma_form
 
 
@@ -44,6 +46,23 @@ def log_mgf(law: Law, sign: int) -> Callable[[Floats], Floats]:
     fine, beyond = np.exp(spline(grid)), math.inf if sign > 0 else None
     grid -= np.log1p(np.exp(grid) / radius)
     return lambda s: s * np.interp(np.log(np.abs(s)), grid, fine, right=beyond)
+
+
+@functools.lru_cache(maxsize=32)
+def joint_log_mgf(law: Law, power: float) -> Callable[[Floats | float, Floats], Floats]:
+    """(θ, w) ↦ log E exp(θX + w·X^power), by a coarse rule in the cumulative hazard."""
+    edges = np.concatenate([[0], np.geomspace(1e-8, 0.1, 8), np.geomspace(0.4, 600, 12)])
+    hazards, widths = (each.ravel() for each in gauss_on(edges[:-1], edges[1:], 3))
+    with np.errstate(over="ignore"):
+        sizes = np.minimum(law.isf(np.exp(-hazards)), 1e25)
+    chances, drivers = scipy.special.softmax(np.log(widths) - hazards), sizes**power
+
+    def evaluate(theta: Floats | float, tilt: Floats) -> Floats:
+        exponents = np.multiply.outer(theta, sizes) + np.multiply.outer(tilt, drivers)
+        logs = np.log1p(np.maximum(np.expm1(exponents) @ chances, 1e-16 - 1))
+        return np.where(joint_diverges(law, power, theta, tilt), np.inf, logs)
+
+    return evaluate
 
 
 def expected_claims(model: Model, times: Floats) -> Floats:

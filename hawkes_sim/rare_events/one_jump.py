@@ -65,7 +65,7 @@ def heavy_guess(model: Model, barrier: Barrier) -> float:
 
     It is 0 where even the usual number of claims is not known well enough to call an event common.
     """
-    if model.offspring.delay_power or model.offspring.own.heavy:
+    if model.offspring.delay_power or model.offspring.own.heavy or not model.offspring.linear:
         return 0.0
     # The count takes followers, and the children of a stationary past, to come evenly.
     roughly = model.immigration.stationary or not model.offspring.recursive

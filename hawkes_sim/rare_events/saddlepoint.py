@@ -20,6 +20,7 @@ from hawkes_sim.numerics.quadrature import gauss
 from hawkes_sim.rare_events.approximations import (
     birth_rate,
     cell_weights,
+    joint_log_mgf,
     log_mgf,
     mean_rate,
     tilted_share,
@@ -140,7 +141,7 @@ class _FiniteTimeTransform:
             gain = np.zeros_like(child)
             if not offspring.null:
                 gain, root = self._followers(child[..., :1])
-                root = root + self.claim(theta[..., None] * paid + offspring.per_claim * gain)
+                root = root + self._driving(theta[..., None] * paid, gain)
         if self.sign < 0 and not offspring.null:
             # Whatever might fall beyond the horizon must stay likely, so the last cell is spared.
             alone = self.claim(theta)[..., None]
@@ -161,7 +162,14 @@ class _FiniteTimeTransform:
         """log E exp(θX + gain·k)."""
         assert isinstance(self.offspring.own, counts.MixedPoisson)
         own = log_mgf(self.offspring.own.mixing, self.sign)(gain)
-        return self.claim(theta + self.offspring.per_claim * gain) + own
+        return self._driving(theta, gain) + own
+
+    def _driving(self, theta: Floats | float, gain: Floats) -> Floats:
+        """log E exp(θX + gain × the mean count that X drives)."""
+        offspring, tilt = self.offspring, self.offspring.per_claim * gain
+        if offspring.linear:
+            return self.claim(theta + tilt)
+        return joint_log_mgf(self.model.claims, offspring.per_claim_power)(theta, tilt)
 
     def _hawkes(self, theta: Floats) -> tuple[Floats, Floats]:
         """F = E exp(θX + k·w*(F − 1)), one cell after another."""
@@ -219,7 +227,7 @@ class _FiniteTimeTransform:
             return gain, self.offspring.own.tilted(np.log1p(gain))[0]
         place = np.arange(self.reach.shape[1])
         steps = np.expm1(log_m) * np.exp(np.minimum(log_m * place, 340))
-        driven = max(round(self.offspring.per_claim * typical(self.model.claims)), 1)
+        driven = max(round(self.offspring.driven_mean(typical(self.model.claims))), 1)
 
         def log_factor(extra: int) -> Floats:
             beyond = self.offspring.own.sf(np.maximum(place - extra, 0))

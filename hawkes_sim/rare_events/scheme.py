@@ -120,9 +120,9 @@ def _obstacle(model: Model, barrier: Barrier, method: str) -> str | None:
 
 def _reaches_infinity(model: Model, rate: float) -> bool:
     """Whether a tilt makes ruin certain, and finitely many children are unborn at time 0."""
-    if not (capabilities.TILTING.serves(model) and ruinous_tilt(model, rate)):
-        return False
     offspring = model.offspring
+    if not (offspring.linear and capabilities.TILTING.serves(model) and ruinous_tilt(model, rate)):
+        return False
     return not resamples_past(model) or math.isfinite(
         offspring.delay.expectation * model.claims.moment(offspring.delay_power)
     )
@@ -147,10 +147,10 @@ def uses_mixture(model: Model, barrier: Barrier, method: str) -> bool:
     """Whether the method draws from ``mixture``.
 
     Tilting does where one tilt cannot be drawn exactly, or cannot be relied on: after a stationary
-    start with no table, with ``delay_power``, where one quick cluster brings the event, and where
-    first claims are not a homogeneous Poisson process.
+    start with no table, with ``delay_power`` or ``per_claim_power``, where one quick cluster brings
+    the event, and where first claims are not a homogeneous Poisson process.
     """
-    if method != "tilting" or model.immigration.unsteady_keys:
+    if method != "tilting" or model.immigration.unsteady_keys or not model.offspring.linear:
         return method != "plain"
     if barrier.lower or model.offspring.null:
         return False

@@ -11,7 +11,7 @@ Claims and branching ratios are capped where they bring ruin anyway, so heavy ta
 
 import math
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -37,6 +37,10 @@ class _Points(NamedTuple):
 
     values: Floats
     logs: Floats
+
+    def raised(self, power: float, theta: Floats) -> "_Points":
+        """The values to a power, with the weights times exp(θ·value), for each θ."""
+        return _Points(self.values**power, theta[..., None] * self.values + self.logs)
 
     def tilted(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         """The log transform, and the tilted mean and variance."""
@@ -123,10 +127,19 @@ class Chernoff:
         kept = np.flatnonzero(law > 1e-300)
         return _Points(kept.astype(float), np.log(law[kept]))
 
+    def _driver(self, theta: Any, y: Any) -> tuple[_Points, Any]:
+        """What ``per_claim`` multiplies, and its tilt, under the weight exp(θX)·(1 + y)^K."""
+        offspring = self.model.offspring
+        if offspring.linear:
+            return self.claims, theta + offspring.per_claim * y
+        driver = self.claims.raised(offspring.per_claim_power, np.asarray(theta))
+        return driver, offspring.per_claim * y
+
     @np.errstate(over="ignore")
     def _parent(self, theta: Floats, y: Floats) -> _Parent:
         per_claim = self.model.offspring.per_claim
-        claim, own = self.claims.tilted(theta + per_claim * y), self.own.tilted(y)
+        driver, tilt = self._driver(theta, y)
+        claim, own = driver.tilted(tilt), self.own.tilted(y)
         return _Parent(
             np.expm1(claim[0] + own[0]),
             own[1] + per_claim * claim[1],
@@ -275,7 +288,7 @@ class Chernoff:
         band, per_claim = 0.0, self.model.offspring.per_claim
         for law, theta, scale in (
             (self.own, y, 1.0),
-            (self.claims, self.tilt + per_claim * y, per_claim),
+            (*self._driver(self.tilt, y), per_claim),
         ):
             k = np.unique(np.geomspace(1, 1e6, 200).astype(int))[:, None]
             weights = scipy.special.softmax(law.logs + theta * law.values)

@@ -29,7 +29,7 @@ def lattice_claims(
     chain: TruncatedChain, span: float, size: int, part: Part
 ) -> tuple[Floats, Floats]:
     """P(j cells, k driven children) by k and j < size, and P(more than j cells) by j."""
-    law, per_claim = chain.model.payment.law, chain.model.offspring.per_claim
+    law = chain.model.payment.law
     top = span * (size + 1) if part.atoms_up_to is None else part.atoms_up_to
     values, weights = law.atoms_between(-1, top) or (np.empty(0), np.empty(0))
     beyond, cells = float(law.sf(top)), values / span
@@ -50,9 +50,10 @@ def lattice_claims(
         beyond += sum(w * float(each.cdf(top)) for w, each in law.components if not each.discrete)
     places, values, weights = (np.concatenate(each) for each in zip(*pieces, strict=True))
     places, terms = np.minimum(places, size).astype(int), chain.driven_terms
+    means = chain.model.offspring.driven_mean(values)
     joint: Floats = np.array(
         [
-            np.bincount(places, weights * poisson_terms(per_claim * values, k, terms), size + 1)
+            np.bincount(places, weights * poisson_terms(means, k, terms), size + 1)
             for k in range(terms)
         ]
     )

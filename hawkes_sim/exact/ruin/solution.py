@@ -6,7 +6,6 @@ import numpy as np
 
 from hawkes_sim.exact.ruin.chernoff import WIDENING
 from hawkes_sim.model import Model
-from hawkes_sim.model.capabilities import heavy_law
 from hawkes_sim.model.laws.base import Floats
 
 
@@ -46,7 +45,7 @@ def cut_off_error(model: Model, logs: Floats, narrower: Floats, *, finite: bool)
     horizon that power is lower by one, since the children that are cut off lessen the drift.
     """
     power = model.offspring.tail.index - (not finite)
-    if model.offspring.heavy_law or (model.offspring.per_claim and heavy_law(model)):
+    if model.offspring.heavy_law or model.offspring.bursts:
         return relative_gap(logs, narrower) / (1 - WIDENING ** -min(power, 1.5))
     return 2 * relative_gap(logs, narrower)
 

@@ -90,7 +90,7 @@ def offspring_terms(model: Model, size: int) -> Floats:
     own = mixed_poisson(branching_law(model), 1.0, size)
     if not (per_claim := model.offspring.per_claim):
         return own
-    both = np.convolve(own, mixed_poisson(model.payment.claims, per_claim, size))
+    both = np.convolve(own, mixed_poisson(model.offspring.driver, per_claim, size))
     return np.append(both[: size - 1], both[size - 1 :].sum())
 
 

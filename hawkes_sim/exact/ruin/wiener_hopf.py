@@ -18,6 +18,7 @@ import numpy as np
 import scipy
 
 from hawkes_sim.exact.ruin import resolvent
+from hawkes_sim.exact.ruin.driven_counts import driven_transforms
 from hawkes_sim.exact.ruin.truncated_chain import TruncatedChain
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.numerics.quadrature import Array, gauss_on, ladder, unresolved
@@ -81,7 +82,10 @@ class RuinTransform:
         model, terms = self.chain.model, self.chain.driven_terms
         paid = model.payment.transform(-s, tabled=True)
         driven = 1 + paid[None]
-        if terms > 1:
+        if terms > 1 and not model.offspring.linear:
+            first = driven_transforms(model.offspring, terms - 1, -s)
+            driven = np.vstack([first, driven - first.sum(axis=0)])
+        elif terms > 1:
             # Cauchy's formula. On this circle exp(−30) is aliased, and rounding grows by exp(7.5).
             size = 4 * terms
             radius = math.exp(-30 / size)

@@ -72,6 +72,14 @@ def power_tail(law: "Law") -> PowerTail | None:
     return PowerTail() if steady and slopes[0] > 1.15 * slopes[4] else None
 
 
+def weibull_shape(law: "Law") -> float:
+    """The power of x with which H grows far out: near 0 for a power or lognormal tail."""
+    if math.isfinite(law.support[1]):
+        return math.inf
+    near, far = -log_values(law.logsf, reach(law) * np.array([0.5, 1]))
+    return math.log2(far / near)
+
+
 @lru_cache(maxsize=256)
 def mgf_radius(law: "Law") -> float:
     """The limit of the hazard rate. Its log moves ever less only if the limit is in (0, ∞)."""

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hawkes_sim.engine.random.inversion import quantile
+from hawkes_sim.engine.random.offspring_counts import claim_power
 from hawkes_sim.engine.random.samplers import exponential, first_above, poisson
 from hawkes_sim.engine.random.streams import Stream, uniform
 from hawkes_sim.engine.simd.elementary import exp, expm1, log
@@ -273,6 +274,8 @@ def _simulate(
                 chance = _mark(stream, process, tilts, blend, work, PARENT + band, cell, tilt)
                 own = _own(process, chance)
             fixed, mean = (0.0, own) if process.recursive else (own, 0.0)
+            if process.per_claim_power != 1.0:
+                claim = claim_power(claim, process.per_claim_power)
             mean += process.per_claim * claim
         if process.sequential:
             if mean:

@@ -40,6 +40,7 @@ class Process(NamedTuple):
     recursive: bool
     sequential: bool
     per_claim: float
+    per_claim_power: float
     delay_power: float
     count_immigrants: bool
     claims: Floats

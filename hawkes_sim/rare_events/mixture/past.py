@@ -50,7 +50,7 @@ def mean_pending(model: Model, times: Floats) -> Floats:
         hazards, weights = gauss_on(edges[:-1], edges[1:], 3)
         sizes = claims.isf(np.exp(-hazards.ravel())).clip(1e-100, 1e100)
         scales, children = sizes**offspring.delay_power, (weights * np.exp(-hazards)).ravel()
-        children *= offspring.own.expectation + offspring.per_claim * sizes
+        children *= offspring.own.expectation + offspring.driven_mean(sizes)
     parents = model.immigration.rate / (1 - offspring.branching_ratio)
     return parents * _limited_mean(offspring.delay, times[:, None] / scales) @ (children * scales)
 

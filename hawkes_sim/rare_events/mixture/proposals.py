@@ -86,6 +86,8 @@ class Routes:
         tops = reach / np.maximum([self.impact[:2].max(), self.impact[2].max()], 1e-9)
         own, self._own_form, self._own = bin_own(model.offspring.own, tops[1])
         self.marks = bin_law(model.payment.claims, min(tops[0], most)), own
+        if model.offspring.bursts:
+            self.marks = self.marks[0]._replace(heavy=True), own
         if barrier.lower:
             self.marks = self.marks[0]._replace(heavy=False), own._replace(heavy=False)
         self._enough = tops * (self._levels[self._window][0] / reach)
@@ -108,6 +110,11 @@ class Routes:
             spent = -self.edges[1:].clip(None, 0) / wait * typical(self.model.payment.law)
             child = np.where(self._window, child, child.max() / (1 + spent / self._levels[-1]))
         driven = offspring.per_claim * child
+        if not offspring.linear and driven.any():
+            # The mean over the units of the claim that suffices, alone or by its offspring.
+            power, level = offspring.per_claim_power, self._levels[-1]
+            log_size = min(math.log(level), math.log(level / driven.max()) / power)
+            driven = driven * math.exp((power - 1) * log_size)
         first = self._window * self.model.payment.immigrants + driven
         return np.array([first, self._window + driven * offspring.recursive, child])
 
@@ -134,7 +141,8 @@ class Routes:
         bands = np.interp(self._bands[1:] - 0.5, np.arange(logs_of_sizes.size), logs_of_sizes)
         return layout.Process(
             offspring.recursive, offspring.sequential, float(offspring.per_claim),
-            float(offspring.delay_power), model.payment.immigrants,
+            float(offspring.per_claim_power), float(offspring.delay_power),
+            model.payment.immigrants,
             encode_quantiles(model.payment.claims), encode_quantiles(offspring.delay), bands,
             self._own_form, self._own,
             np.array([np.append(self.padded(mark.beyond[:-1]), 0) for mark in self.marks]),
@@ -154,7 +162,7 @@ class Routes:
 
     def _solve(self, marks: list[Floats], aim: int, part: float) -> _Route:
         offspring, cells = self.model.offspring, self._immigrants.size
-        driven = offspring.per_claim * typical(self.model.claims) * offspring.sequential
+        driven = offspring.driven_mean(typical(self.model.claims)) * offspring.sequential
         usual = min(offspring.own.expectation, _MOST_FOLLOWERS / 2) * offspring.sequential
         rows = _MOST_FOLLOWERS if offspring.sequential else 1
         if not offspring.per_claim:
@@ -169,8 +177,9 @@ class Routes:
         pending = self.past.means if self.past else np.zeros(cells)
         # The transform may diverge in cells before any claim can come, which must not limit θ.
         begun = np.cumsum(self._immigrants + pending) > 0
+        drivers = np.empty(0) if offspring.linear else marks[0][0] ** offspring.per_claim_power
         problem = Problem(
-            offspring.recursive, float(offspring.per_claim), self.model.payment.immigrants,
+            offspring.recursive, float(offspring.per_claim), drivers, self.model.payment.immigrants,
             marks[0], marks[1], self._bands, self._band_moves * begun[:, None], self._immigrants,
             self._baseline.variances, self.barrier.lower,
             (self._window & reached).astype(float), pending,
@@ -222,7 +231,8 @@ class Routes:
         sizes, own = (mark.chances for mark in self.marks)
         log_pgf = scipy.special.logsumexp(factors.log_own, -1, own)
         band = np.repeat(np.arange(self._bands.size - 1), np.diff(self._bands))
-        driven = offspring.per_claim * factors.gain[band].T * route.sizes + log_pgf[band].T
+        drivers = route.sizes**offspring.per_claim_power
+        driven = offspring.per_claim * factors.gain[band].T * drivers + log_pgf[band].T
         direct = np.outer(paid, route.sizes)
         roles = (
             direct * self.model.payment.immigrants + driven,

@@ -33,8 +33,7 @@ def has_past(model: Model) -> bool:
 
 def has_bursts(model: Model) -> bool:
     """Whether one claim of the past can have a heavy-tailed number of offspring."""
-    driven = model.offspring.per_claim and not model.claims.mgf_radius
-    return has_past(model) and bool(model.offspring.own.heavy or driven)
+    return has_past(model) and (model.offspring.own.heavy or model.offspring.bursts)
 
 
 def _wait(model: Model) -> float:

@@ -25,6 +25,8 @@ class Problem(NamedTuple):
 
     recursive: bool
     per_claim: float
+    drivers: Floats
+    """The sizes' values to ``per_claim_power``; empty if that is 1."""
     count_immigrants: bool
     sizes: Floats
     own: Floats
@@ -76,6 +78,22 @@ def _moments(mark: Floats, first: int, last: int, tilt: float) -> tuple[float, f
 
 
 @helper
+def _claim(problem: Problem, band: int, theta: float, gain: float) -> tuple[float, float, float]:
+    """``_moments`` of a band of sizes at θ, when each child that they drive gains so much."""
+    never_inline()
+    first, last, tilt = problem.bands[band], problem.bands[band + 1], problem.per_claim * gain
+    sizes, drivers = problem.sizes, problem.drivers
+    if not drivers.size:
+        return _moments(sizes, first, last, theta + tilt)
+    excess, mass, slope = 0.0, 0.0, 0.0
+    for i in range(first, last):
+        term = expm1(min(theta * sizes[0, i] + tilt * drivers[i], 700.0))
+        excess, mass = excess + sizes[1, i] * term, mass + sizes[1, i]
+        slope += sizes[1, i] * drivers[i] * (1.0 + term)
+    return excess, mass + excess, slope
+
+
+@helper
 def _hawkes_excess(problem: Problem, theta: float, cell: int, out: Factors) -> float:
     """The least root of F = E exp(θX + k·gain(F)), less 1, by Newton's method; or infinity."""
     bands, found, size, whole, size_slope = problem.bands, 0.0, 0.0, 0.0, 0.0
@@ -89,10 +107,7 @@ def _hawkes_excess(problem: Problem, theta: float, cell: int, out: Factors) -> f
             for j in range(cell + 1, problem.paid.size):
                 gain += problem.moves[band, cell, j] * (out.twist[0, 0, j] - 1.0)
             if problem.per_claim or bands.size > 2 or not turn:
-                tilt = theta + problem.per_claim * gain
-                size, whole, size_slope = _moments(
-                    problem.sizes, bands[band], bands[band + 1], tilt
-                )
+                size, whole, size_slope = _claim(problem, band, theta, gain)
             own, _, own_slope = _moments(problem.own, 0, problem.own.shape[1], gain)
             excess, out.gain[band, cell] = excess + size + whole * own, gain
             slope += same * (problem.per_claim * size_slope * (1 + own) + whole * own_slope)
@@ -140,8 +155,7 @@ def _root(problem: Problem, theta: float, band: int, cell: int, out: Factors) ->
             factor = _log_chain(out.log_chains[band], cell, problem.own[0, i])
         out.log_own[band, cell, i] = factor
         own += problem.own[1, i] * expm1(min(factor, 700.0))
-    tilt = theta * problem.count_immigrants + problem.per_claim * gain
-    size, whole, _ = _moments(problem.sizes, problem.bands[band], problem.bands[band + 1], tilt)
+    size, whole, _ = _claim(problem, band, theta * problem.count_immigrants, gain)
     return size + whole * own
 
 
