@@ -182,6 +182,10 @@ def _cost(model: Model, barrier: Barrier, method: str) -> tuple[float, float, fl
             claims = float(barrier.at(np.zeros(1))[0]) / typical(model.payment.law)
             bursts = model.offspring.per_claim or model.offspring.own.heavy
             most = math.inf if bursts else 30 * min(model.cluster_size, 100) ** 2
+            if model.offspring.per_claim_power < 1 and not model.offspring.own.heavy:
+                # The claim that reaches the level brings far fewer others than would reach it.
+                driven = model.offspring.driven_mean(float(barrier.at(np.zeros(1))[0]))
+                most = min(model.cluster_size, 100) * (30 + 2 * float(driven))
             events = 1 + cost.expected_events(model, horizon) + min(claims, most) / 2
         events += cost.expected_events(model, lead) if lead else 0
         seconds = 1e-6 + 3e-7 * events

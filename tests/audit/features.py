@@ -18,6 +18,9 @@ from hawkes_sim.engine.stream_layout import nominal_events
 HORIZON = 1.0
 UNSTEADY = 1000
 """From this number on, models have a trend, season, exposure, ``baseline_cv`` or history."""
+DRIVEN = 2000
+"""From this one on, claims drive arrivals, mostly by a power and with a heavy tail. Only every
+fourth model has such a key."""
 
 
 def rounded(value):
@@ -86,6 +89,13 @@ CLAIMS = {
     ),
 }  # fmt: skip
 
+DRIVING_CLAIMS = CLAIMS | {
+    "pareto with no mean": lambda d: law("pareto", alpha=d.between(0.5, 1), scale=1),
+    "slow loggamma": lambda d: law(
+        "loggamma", alpha=d.between(0.7, 2), shape=d.pick(0.5, 2, 3), scale=1
+    ),
+}
+
 DELAYS = {
     "exponential": lambda d, size: law("exponential", rate=rounded(1 / size)),
     "gamma": lambda d, size: law("gamma", shape=d.pick(0.5, 2, 5), rate=rounded(2 / size)),
@@ -119,6 +129,7 @@ class Draft:
     markov: bool
     """Keep to Poisson arrivals and exponential Hawkes delays, for which ruin is known exactly."""
     unsteady: bool = False
+    driven: bool = False
     keys: dict = field(default_factory=lambda: {"baseline": 1})
     words: list = field(default_factory=list)
 
@@ -135,6 +146,10 @@ class Draft:
         return self.cluster.get("kind") == "hawkes"
 
     @property
+    def may_be_linear(self):
+        return self.cluster and not self.driven and self.model.claims.tail_index > 1
+
+    @property
     def may_drift(self):
         """A stationary start goes with a season alone."""
         return self.unsteady and "start" not in self.keys
@@ -142,13 +157,15 @@ class Draft:
 
 def _claims(draft, d):
     name = d.pick(*CLAIMS)
-    draft.keys["claims"] = CLAIMS[name](d)
+    if draft.driven and d.chance(0.6):
+        name = d.pick(*list(DRIVING_CLAIMS)[list(CLAIMS).index("heavy weibull") :])
+    draft.keys["claims"] = DRIVING_CLAIMS[name](d)
     return name
 
 
 def _cluster(draft, d):
     others = () if draft.markov else ("mixed_binomial", "renewal") * 2
-    kind = d.pick("poisson", *("hawkes",) * 5, *others)
+    kind = d.pick("hawkes" if draft.driven else "poisson", *("hawkes",) * 5, *others)
     if kind == "hawkes":
         kappa = d.pick(d.between(0.05, 0.6), d.between(0.6, 0.9), d.pick(0.9, 0.95))
         draft.keys["cluster"] = {"kind": kind, "branching": kappa}
@@ -167,13 +184,23 @@ def _delay(draft, d):
     return f"{name} delay {size:g}"
 
 
-def _per_claim(draft, d):
+def _per_claim(draft, d, power=1):
     driven = d.scale(0.2, 3)
     if draft.hawkes:
         driven = d.between(0.2, 0.9) * draft.cluster["branching"]
         draft.cluster["branching"] = rounded(draft.cluster["branching"] - driven)
-    draft.cluster["per_claim"] = rounded(driven / draft.model.claims.expectation)
+    claims = draft.model.claims
+    draft.cluster["per_claim"] = rounded(driven / claims.moment(power))
     return "per_claim"
+
+
+def _per_claim_power(draft, d):
+    """The mean number of offspring stays finite."""
+    most = draft.model.claims.tail_index / 1.3
+    power = d.pick(*(p for p in (0.3, 0.5, 0.8, 1, 1, 1.5, 2) if p < most))
+    _per_claim(draft, d, power)
+    draft.cluster["per_claim_power"] = power
+    return f"per_claim_power {power:g}"
 
 
 def _random_branching(draft, d):
@@ -251,7 +278,8 @@ FEATURES = (
     Feature("claims", 1, lambda m: True, _claims),
     Feature("cluster", 1, lambda m: True, _cluster),
     Feature("delay", 1, lambda m: m.cluster, _delay),
-    Feature("per_claim", 0.25, lambda m: m.cluster and m.model.claims.tail_index > 1, _per_claim),
+    Feature("per_claim", 0.25, lambda m: m.may_be_linear, _per_claim),
+    Feature("per_claim_power", 1, lambda m: m.driven, _per_claim_power),
     Feature("random branching", 0.25, lambda m: m.hawkes, _random_branching),
     Feature("delay_power", 0.12, lambda m: m.cluster and not m.markov, _delay_power),
     Feature("uncounted", 0.15, lambda m: m.cluster, _uncounted),
@@ -269,7 +297,8 @@ FEATURES = (
 
 def draw(index, *, markov=False):
     """The model of this number."""
-    draft = Draft(markov, index >= UNSTEADY)
+    driven = index >= DRIVEN
+    draft = Draft(markov, index % 4 == 3 if driven else index >= UNSTEADY, driven)
     for feature in FEATURES:
         dice = Dice(index, feature.name)
         if dice.chance(feature.chance) and feature.fits(draft):
