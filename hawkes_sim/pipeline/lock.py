@@ -3,7 +3,8 @@
 A driver holds a lease: the highest-numbered file in ``.hawkes-sim/drivers/``, which names it and
 which it touches every few seconds. The next driver takes over by creating the next number, which
 only one can do. It may when the holder has let go, is known to be dead, or has not touched the file
-for a minute. Where ``flock`` works it is held too, and shows a death on any host at once.
+for a minute. Where ``flock`` works it is held too, and cuts that minute to seconds: not to nothing,
+since some file systems grant it on each host apart.
 """
 
 import atexit
@@ -66,12 +67,18 @@ class Holder:
         """Whether ``pid`` is the number of a process of this machine."""
         return self.machine == _machine()
 
+    def _lease_seconds(self, flock_is_free: bool) -> float:
+        """The silence after which it counts as dead."""
+        return 3 * _BEAT_SECONDS if self.flock and flock_is_free else LEASE_SECONDS
+
     def _lives(self, flock_is_free: bool) -> bool | None:
         """Whether it lives, or None where only the age of its lease can tell."""
-        if self.ended or (self.flock and flock_is_free):
+        if self.ended:
             return False
         if not self.is_here:
             return None
+        if self.flock and flock_is_free:
+            return False
         try:
             process = psutil.Process(self.pid)
             if process.status() == psutil.STATUS_ZOMBIE:
@@ -145,7 +152,7 @@ def _await_vacancy(flocked: bool) -> int:
             return number
         if lives or first not in (None, (number, touched)):
             raise _refusal(other)
-        left = LEASE_SECONDS - max(_age(touched), time.monotonic() - start)
+        left = other._lease_seconds(flocked) - max(_age(touched), time.monotonic() - start)
         if left <= 0:
             return number
         if first is None:
@@ -238,4 +245,6 @@ def holder() -> Holder | None:
     if flocked is False:
         return Holder() if other.ended else other
     lives = other._lives(bool(flocked))
-    return other if lives or (lives is None and _age(touched) < LEASE_SECONDS) else None
+    if lives is None:
+        lives = _age(touched) < other._lease_seconds(bool(flocked))
+    return other if lives else None

@@ -18,7 +18,7 @@ DRIVER = """
 import socket, sys
 from hawkes_sim.pipeline import driver, lock
 socket.gethostname = lambda: sys.argv[1]
-lock.LEASE_SECONDS, lock._BEAT_SECONDS, lock._FLOCK_WAIT_SECONDS = float(sys.argv[2]), 0.1, 0
+lock.LEASE_SECONDS, lock._BEAT_SECONDS, lock._FLOCK_WAIT_SECONDS = float(sys.argv[2]), 0.5, 0
 print("ready", flush=True)
 sys.stdin.readline()
 with driver.plain_errors():
@@ -68,13 +68,15 @@ def driver():
         (errno.ENOSYS, errno.ENOSYS),
         (errno.EOPNOTSUPP, 0),
         (0, errno.EOPNOTSUPP),
+        (-1, -1),
     ],
 )
 def test_a_driver_on_another_host_is_refused_until_the_first_ends(driver, without_flock, codes):
     one, two = (without_flock(code) if code else ENV for code in codes)
     first = driver(one, "login1").ask()
     assert first.holds()
-    assert (lock.holder().pid, lock.holder().is_here) == (first.process.pid, False)
+    found = lock.holder()
+    assert (found.pid, found.is_here) == (first.process.pid, False)
     said, status = driver(two, "login2").ask().end()
     assert f"another run is alive in this folder (process {first.process.pid} on login1)" in said
     assert status == 2
@@ -83,13 +85,15 @@ def test_a_driver_on_another_host_is_refused_until_the_first_ends(driver, withou
     assert driver(two, "login2").ask().end() == ("", 0)
 
 
-@pytest.mark.parametrize(("code", "host"), [(0, "login2"), (errno.ENOSYS, "login1")])
-def test_a_death_that_can_be_seen_frees_the_folder_at_once(driver, without_flock, code, host):
+@pytest.mark.parametrize(("code", "host"), [(0, "login1"), (0, "login2"), (errno.ENOSYS, "login1")])
+def test_a_death_that_can_be_seen_needs_no_lease_to_run_out(driver, without_flock, code, host):
     env = without_flock(code) if code else ENV
     first = driver(env, "login1").ask()
     assert first.holds()
     first.kill()
-    assert driver(env, host).ask().end() == ("", 0)
+    said, status = driver(env, host).ask().end()
+    assert status == 0
+    assert not said or host == "login2"
 
 
 @pytest.mark.parametrize("clock_ahead", [0, 86400])
