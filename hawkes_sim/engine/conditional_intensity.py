@@ -13,6 +13,7 @@ import numpy as np
 from hawkes_sim.engine.simd.jit import kernel
 from hawkes_sim.errors import InputError, NotApplicableError
 from hawkes_sim.model import Model
+from hawkes_sim.model.capabilities import poisson_immigrants
 from hawkes_sim.model.history import PastParents, draws_its_ratio
 from hawkes_sim.model.immigration import Immigration
 from hawkes_sim.model.laws.base import Floats
@@ -46,7 +47,7 @@ def intensity(
     Raises:
         NotApplicableError: If the events do not determine it by that sum: for clusters with a
             stationary start, ``baseline_cv``, uncounted immigrants or delays with atoms, and for
-            clusters of another kind than Hawkes.
+            clusters of another kind than Hawkes. Also with ``gaps``.
     """
     if reason := _obstacle(model):
         raise NotApplicableError(reason)
@@ -73,6 +74,8 @@ def intensity(
 
 def _obstacle(model: Model) -> str | None:
     offspring = model.offspring
+    if reason := poisson_immigrants(model):
+        return reason
     if not model.payment.immigrants:
         return "uncounted immigrants excite but are not listed, so the events give no intensity"
     if not offspring.mean:

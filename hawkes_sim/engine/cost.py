@@ -12,6 +12,7 @@ import numpy as np
 
 from hawkes_sim.engine.random.encoding import sampler_of
 from hawkes_sim.engine.stream_layout import (
+    earlier_work,
     nominal_events,
     nominal_work,
     outlasts_window,
@@ -42,6 +43,12 @@ def expected_work(model: Model, horizon: float, *, overrun: bool = False) -> flo
     With ``overrun``, clusters are followed to their end.
     """
     return nominal_work(model, horizon, overrun=overrun) + _start_draws(model, horizon, overrun)
+
+
+def residue_work(model: Model, horizon: float) -> float:
+    """The same where every cluster that began by the horizon is followed, also from before 0."""
+    whole = nominal_work(model, horizon, overrun=True) + earlier_work(model)
+    return whole + start_work(model, math.inf)
 
 
 def seconds_per_event(

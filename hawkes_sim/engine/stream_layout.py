@@ -70,13 +70,27 @@ def nominal_work(model: Model, horizon: float, *, overrun: bool = False) -> floa
     years = _EVENTS_A_YEAR * (immigration.year_count(horizon) - 1)
     if not overrun and (offspring.sequential or VECTOR_CHAIN.serves(model)):
         return events + years
-    first = immigration.integral(horizon)
+    first = immigration.rough_count(horizon)
     if immigration.past:
         first += float(immigration.past.born_by(horizon))
     if offspring.recursive:
         kappa = offspring.mean
         return years + (first / (1 - kappa) if overrun else first + (kappa and kappa * events))
     return years + first * (1 + _followers(offspring))
+
+
+def earlier_work(model: Model) -> float:
+    """About how many events it takes to follow the clusters from before time 0 to their end."""
+    offspring, immigration = model.offspring, model.immigration
+    line = 1 / (1 - offspring.branching_ratio)
+    if immigration.past:
+        return float(immigration.past.pending()) * line
+    if not (immigration.stationary and offspring.mean):
+        return 0.0
+    if offspring.sequential:
+        later = float(offspring.moments().pairs) / offspring.mean / 2
+        line += later if math.isfinite(later) else _cut_mean(min(offspring.tail.index - 1, 1))
+    return start_proposal(model, math.inf)[1] * (_EVENTS_A_CANDIDATE + line)
 
 
 def nominal_events(model: Model, horizon: float) -> float:
@@ -86,7 +100,7 @@ def nominal_events(model: Model, horizon: float) -> float:
     Where a number of followers has an infinite mean, it is what a million clusters typically
     average.
     """
-    immigrants, offspring = model.immigration.integral(horizon), model.offspring
+    immigrants, offspring = model.immigration.rough_count(horizon), model.offspring
     if offspring.null:
         return immigrants
     if model.immigration.stationary:

@@ -14,10 +14,12 @@ from hawkes_sim.exact.finiteness import has_exponential_moment
 from hawkes_sim.exact.largest import LargestLaw
 from hawkes_sim.exact.lattice import positive_median
 from hawkes_sim.exact.ranked import RankedLaw
+from hawkes_sim.exact.renewal_immigrants import UNRESOLVED
 from hawkes_sim.exact.smoothed_quantile import smoothed_quantile
 from hawkes_sim.exact.total import InvertedLaw, TotalLaw, fitted_solver
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.model import replace
 from hawkes_sim.model.schema import Positive, Rank, checked
 
 USELESS = 0.02
@@ -88,9 +90,16 @@ def total_law(model: Model, t: float) -> TotalLaw:
 def largest_law(model: Model, t: float, rank: int = 1) -> LargestLaw | RankedLaw:
     """The law of the claim of this rank, with whatever error can be reached, unless useless."""
     _refuse_runaway(model, t)
-    law = LargestLaw(model, float(t)) if rank == 1 else RankedLaw(model, float(t), rank)
-    require(law.error, USELESS, _law_of_rank(t, rank), _CAUSE, adjustable=False)
+    if model.immigration.gaps and t == 0:
+        model = replace(model, gaps=None)
+    poisson = rank == 1 and not model.immigration.gaps
+    law = LargestLaw(model, float(t)) if poisson else RankedLaw(model, float(t), rank)
+    require(law.error, USELESS, _law_of_rank(t, rank), _rank_cause(model), adjustable=False)
     return law
+
+
+def _rank_cause(model: Model) -> str:
+    return UNRESOLVED if model.immigration.gaps else _CAUSE
 
 
 def _law_of_rank(t: float, rank: int) -> str:
@@ -107,7 +116,7 @@ def total_cdf(
     is kept for the next call.
 
     Args:
-        model: Any model, heavy tails included.
+        model: Any model with Poisson immigrants, heavy tails included.
         t: A time, or an array of times.
         x: An amount, or an array that broadcasts against ``t``.
         tolerance: The estimated absolute error past which ``AccuracyError`` is raised. The
@@ -188,12 +197,12 @@ def largest_cdf(
 
     It solves the equation of ``total_cdf`` with 1{X ≤ x} in place of exp(zX), and takes the same
     arguments. With ``rank`` k, up to 100, it is for the k-th largest claim: the chance that fewer
-    than k claims exceed x.
+    than k claims exceed x. It serves immigrants with ``gaps`` too, by their renewal equation.
     """
 
     def evaluate(time: float, amounts: Floats) -> tuple[Floats, float]:
         law = largest_law(model, time, rank)
-        require(law.error, tolerance, _law_of_rank(time, rank), _CAUSE)
+        require(law.error, tolerance, _law_of_rank(time, rank), _rank_cause(model))
         return law.cdf(amounts), law.error
 
     return by_time(evaluate, broadcast(t=(t, "time"), x=(x, "amount")), return_error)

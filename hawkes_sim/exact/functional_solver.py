@@ -23,7 +23,7 @@ from hawkes_sim.exact.finiteness import (
 )
 from hawkes_sim.exact.first_claims import born_by, mixed_over_years, years
 from hawkes_sim.exact.generating_functional import ExponentialFunction, TestFunction, marks_for
-from hawkes_sim.model import Model
+from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.numerics.mesh import Attempt, adapt
 from hawkes_sim.numerics.quadrature import Array
@@ -97,6 +97,7 @@ class Solver:
 
 def first_solver(model: Model, t: float) -> Solver:
     """The solver before any refinement."""
+    capabilities.EXACT_LAWS.require(model)
     if not followers_by(model, t):
         return Solver(model, t)
     if model.offspring.sequential:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hawkes_sim.exact import campbell, varying_moments
+from hawkes_sim.exact import campbell, renewal_immigrants, varying_moments
 from hawkes_sim.exact.arguments import TOLERANCE, answer, broadcast, require
 from hawkes_sim.exact.finiteness import followers_by, require_prompt_bursts
 from hawkes_sim.exact.first_claims import born_by, years
 from hawkes_sim.exact.history_measure import birth_rate
 from hawkes_sim.exact.periodic import periodic_rates
-from hawkes_sim.model import Model
+from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.schema import Positive, checked
 
@@ -51,10 +51,23 @@ def _between_years(model: Model, s: Floats, t: Floats, *, slope: bool) -> Floats
     return 2 * immigration.cv**2 * share(s, start, s) * rate
 
 
+def _count_with_gaps(model: Model, t: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    values, errors = np.zeros(t.shape), np.zeros(t.shape)
+    for time in np.unique(t).tolist():
+        found, error = renewal_immigrants.mean_count(model, time)
+        relative = error and error / max(found, 1e-300)
+        require(relative, tolerance, "the exact mean", renewal_immigrants.UNRESOLVED)
+        values[t == time], errors[t == time] = found, error
+    return values, errors
+
+
 def _moment(
     model: Model, moment: campbell.Moment, s: Floats, t: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
     """A moment of the count, or a second moment of the total, with its absolute error."""
+    if model.immigration.gaps and moment is campbell.count:
+        return _count_with_gaps(model, t, tolerance)
+    capabilities.EXACT_LAWS.require(model)
     immigration, second = model.immigration, moment in campbell.SECOND
     slope = moment not in (campbell.count, campbell.covariance)
     steady = not immigration.unsteady_keys
@@ -89,6 +102,7 @@ def mean(
     """E S(t) = ∫₀ᵗ ν(t − r)·E D_r dr, where D_r is the total of a cluster by age r.
 
     ν(t) is the baseline with its trend, season and exposure. The children of a history add to it.
+    With ``gaps`` the renewal function takes its place.
 
     Args:
         model: Any model, also one with a branching ratio of 1 or more.
@@ -129,6 +143,13 @@ def covariance(
     s, t = broadcast(s=(s, "time"), t=(t, "time"))
     first, last = np.asarray(np.minimum(s, t)), np.asarray(np.maximum(s, t))
     return answer(*_moment(model, campbell.covariance, first, last, tolerance), return_error)
+
+
+def mean_count(model: Model, t: float, tolerance: float = TOLERANCE) -> tuple[float, float]:
+    """E N(t), and its error."""
+    time = np.array(t, dtype=float)
+    values, errors = _moment(model, campbell.count, time, time, tolerance)
+    return float(values), float(errors)
 
 
 def _slope(model: Model, moment: campbell.Moment, t: ArrayLike) -> Any:

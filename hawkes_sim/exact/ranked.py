@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hawkes_sim.exact.discretisation import SAFETY
-from hawkes_sim.exact.functional_solver import first_solver, refine
+from hawkes_sim.exact.functional_solver import Solver, first_solver, refine
 from hawkes_sim.exact.generating_functional import StepFunction
 from hawkes_sim.exact.largest import PROBES, first_depths, steps_at
 from hawkes_sim.exact.lattice import lattice_span
+from hawkes_sim.exact.renewal_immigrants import GapSolver
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.numerics.mesh import Attempt, Mesh, adapt
@@ -41,7 +42,7 @@ def _circle(rank: int) -> tuple[Array, Array]:
 
 
 class RankedLaw:
-    """The law of the claim of some rank, interpolated in the depth −log P(X > x).
+    """The law of the claim of a rank, with gaps too. It is interpolated in −log P(X > x).
 
     Attributes:
         error: The estimated absolute error of ``cdf``, at its worst over x.
@@ -53,7 +54,9 @@ class RankedLaw:
         self.span = lattice_span(law)
         self._heights, self._weights = _circle(rank)
         self._table: tuple[Floats, Floats] | None = None
-        self._solver = first_solver(model, t)
+        self._solver: Solver | GapSolver = (
+            GapSolver.first(model, t) if model.immigration.gaps else first_solver(model, t)
+        )
         if model.offspring.claim_driven and law.discrete and law.atoms is not None:
             error = self._tabulate(np.append(0, law.atoms[0]))
         else:
@@ -63,6 +66,9 @@ class RankedLaw:
     def _fit(self, steps: StepFunction) -> None:
         """Refine the solver where G is largest, which is on the positive axis."""
         probes = StepFunction(steps.level, steps.chance, steps.height + self._heights[0].real)
+        if isinstance(self._solver, GapSolver):
+            self._solver = self._solver.refined(probes)
+            return
         gain = float(np.abs(self._weights).sum())
 
         def sensitivity(logs: Array) -> Floats:
@@ -76,7 +82,9 @@ class RankedLaw:
         h = StepFunction(
             steps.level.repeat(size), steps.chance.repeat(size), np.tile(self._heights, len(steps))
         )
-        return (np.exp(self._solver(h, fine=fine)).reshape(-1, size) @ self._weights).real
+        solved = self._solver(h, fine=fine)
+        products = 1 + solved if isinstance(self._solver, GapSolver) else np.exp(solved)
+        return (products.reshape(-1, size) @ self._weights).real
 
     def _solver_error(self, steps: StepFunction, chances: Floats) -> float:
         """At the levels where the law is steepest, and at some of all the others."""

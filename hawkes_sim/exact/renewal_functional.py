@@ -25,6 +25,7 @@ from hawkes_sim.numerics.bromwich import contour
 from hawkes_sim.numerics.quadrature import Array
 
 _EXTRAPOLATE_FROM = 512  # Terms. With fewer, the narrowest of the filters is too coarse to help.
+_BAND = 3.0  # The ratio of the ages that one contour serves.
 
 
 @lru_cache(maxsize=64)
@@ -84,6 +85,20 @@ def _growth(model: Model, t: float, h: TestFunction, *, fine: bool) -> float:
     sizes = np.log(np.abs(_followers(model, parent, rates, fine=fine)[0])) + rates * t
     finite = np.flatnonzero(np.isfinite(sizes))
     return float(rates[finite[np.argmin(sizes[finite])]] - rates[0]) if len(finite) else np.nan
+
+
+def by_age(model: Model, ages: Array, terms: int, h: TestFunction, *, fine: bool) -> Array:
+    """The mean product over a cluster of each age, less 1, for an h of modulus at most 1."""
+    parent = Parent(model.offspring, h, fine=fine)
+    real = not np.iscomplexobj(parent.exponent)
+    f = np.outer(model.payment.immigrants * parent.exponent, np.ones_like(ages))
+    bands = np.ceil(np.log(ages) / np.log(_BAND))
+    for band in np.unique(bands):
+        s, weights = contour(_BAND**band, terms, real=real, kinked=False, fine=fine)
+        waves = np.exp(np.outer(s, ages[bands == band]))
+        later = _followers(model, parent, s, fine=fine) * (weights * s) @ waves
+        f[:, bands == band] += later.real if real else later
+    return f
 
 
 def log_functional(model: Model, t: float, terms: int, h: TestFunction, *, fine: bool) -> Array:

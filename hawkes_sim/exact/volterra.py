@@ -105,10 +105,10 @@ def panel_weights(model: Model, t: float, mesh: Mesh) -> Floats:
     return masses + np.diff(mesh.edges) * np.cumsum(masses[::-1])[::-1] / t
 
 
-def log_functional(
+def by_age(
     model: Model, t: float, scheme: Discretisation, h: TestFunction
-) -> tuple[Array, Array]:
-    """The logarithm for each member of the batch, and the function f behind it."""
+) -> tuple[Array, Array, Array, Parent]:
+    """f for an immigrant and for a Hawkes child, its convolution y, and the parent behind them."""
     recursive, counted, mesh = model.offspring.recursive, model.payment.immigrants, scheme.mesh
     parent = Parent(model.offspring, h, fine=scheme.marks.fine)
     inside = int(np.searchsorted(mesh.edges, t)) * mesh.order
@@ -123,17 +123,25 @@ def log_functional(
         root = parent.value(y[..., :inside], paid=counted)
         if inside < y.shape[-1]:
             root = np.hstack([root, parent.value(y[..., inside:], paid=False)])
-    rough = child if recursive else root
+    return root, child if recursive else root, y, parent
+
+
+def log_functional(
+    model: Model, t: float, scheme: Discretisation, h: TestFunction
+) -> tuple[Array, Array]:
+    """The logarithm for each member of the batch, and the function f behind it."""
+    root, child, y, parent = by_age(model, t, scheme, h)
+    recursive, mesh = model.offspring.recursive, scheme.mesh
     immigration, fine = model.immigration, scheme.marks.fine
     if not immigration.stationary:
         if not immigration.unsteady_keys:
-            return immigration.rate * (root @ mesh.weights), rough
+            return immigration.rate * (root @ mesh.weights), child
         rows = _weights(immigration, t, mesh.edges.tobytes(), mesh.order, fine)
         # Ages at which no cluster starts do not count, though f may have diverged there.
         used = rows[:-1].any(axis=0)
         logs = mixed_over_years(immigration, root[:, used] @ rows[:-1, used].T)
         used = rows[-1] != 0
-        return logs + rough[:, used] @ rows[-1, used], rough
+        return logs + child[:, used] @ rows[-1, used], child
     # Convolution keeps integrals, so the part of f that is linear in y needs no far ages. The
     # crude scheme leaves out the oldest ages, so that their share shows in the error.
     kept = fine or mesh.nodes < t + (mesh.edges[-1] - t) / 3
@@ -143,7 +151,7 @@ def log_functional(
         first, others = _periodic_weights(rates, t, mesh.edges.tobytes(), mesh.order) * kept
         followers = rates.mass(rates.followers, np.array(t))
         later = (child - linear) @ others if recursive else parent.exponent * followers
-        return (root - linear) @ first + later, rough
+        return (root - linear) @ first + later, child
     weights = mesh.weights * kept
     whole = (child - linear) @ weights / (1 - mean) if recursive else parent.exponent * t
-    return immigration.rate * ((root - linear) @ weights + mean * whole), rough
+    return immigration.rate * ((root - linear) @ weights + mean * whole), child

@@ -19,8 +19,9 @@ def _slowest(*powers: float) -> float | None:
 
 
 def _share_term(model: Model) -> float:
-    """The share of the claims that belong to clusters which the window cuts."""
-    return -min(lag_index(model), 1)
+    """The share of the claims in clusters that the window cuts, or that a long gap keeps away."""
+    gaps = model.immigration.gaps
+    return -min(lag_index(model), 1, gaps.tail_index - 1 if gaps else 1)
 
 
 def _shift_term(model: Model, lag: Lag, norming: float) -> float:
@@ -82,7 +83,7 @@ def extreme_speed(model: Model) -> float | None:
     The other laws approach Gumbel's only as a power of log t.
     """
     claims = model.payment.law
-    if not (is_generalised_pareto(claims) and model.offspring.mean):
+    if not (is_generalised_pareto(claims) and (model.offspring.mean or model.immigration.gaps)):
         return None
     driven = 1 / model.offspring.driver.tail_index - 1 if model.offspring.per_claim else -1
     return _slowest(driven, 1 - model.offspring.tail.index, _share_term(model))

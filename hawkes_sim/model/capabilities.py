@@ -57,8 +57,29 @@ def _claims(model: Model) -> str | None:
     return None
 
 
+def poisson_immigrants(model: Model) -> str | None:
+    """The need of every method that does not know renewal immigrants."""
+    if model.immigration.gaps:
+        return (
+            "this needs Poisson immigrants, but the model has gaps. Those are served by `simulate` "
+            "(with ruin), `events`, `exact.mean`, `exact.largest_cdf`, the `maxima` study, and the "
+            "`stable` study for a tail index below 1"
+        )
+    return None
+
+
+def _no_centring(model: Model) -> str | None:
+    if model.immigration.gaps and (index := total_tail(model).index) >= 1:
+        found = "is lighter than any power" if math.isinf(index) else f"has index {index:g}"
+        return (
+            "with gaps the stable limit needs a tail index below 1, but the tail of a cluster's "
+            f"total {found}. The `maxima` study takes gaps with any tail"
+        )
+    return None
+
+
 def _steady(model: Model) -> str | None:
-    if keys := model.immigration.unsteady_keys:
+    if keys := [key for key in model.immigration.unsteady_keys if key != "gaps"]:
         return (
             f"the limits at a long horizon or a large capital need a constant baseline, but this "
             f"model has {' and '.join(keys)}. The `solvency` study takes such a model as it is"
@@ -122,6 +143,18 @@ def _tabulated_chain(model: Model) -> str | None:
 def _whole_clusters(model: Model) -> str | None:
     if (kappa := model.offspring.branching_ratio) >= 1:
         return f"whole clusters can be simulated only for a branching ratio below 1, not {kappa:g}"
+    return None
+
+
+def _finitely_many_unborn(model: Model) -> str | None:
+    offspring = model.offspring
+    if not (model.immigration.stationary and offspring.mean):
+        return None
+    if math.isinf(offspring.delay.expectation * sum(offspring.weights(offspring.delay_power))):
+        return (
+            "after a stationary start with delays of infinite mean, the mean number of claims "
+            "still to come is infinite. Use start: empty, or delays with a finite mean"
+        )
     return None
 
 
@@ -259,44 +292,51 @@ def _free_subexponential_claims(model: Model) -> str | None:
     return None
 
 
-SIMULATION = Capability("`simulate`, `events`")
-MARKOV_CHAIN = Capability("the Markov chain of unborn children", (_markov,))
-VECTOR_CHAIN = Capability("the quicker kernel of `simulate`", (_markov, _tabulated_chain))
+SIMULATION = Capability("`simulate`, `events`; exact mean and largest claims")
+MARKOV_CHAIN = Capability("the Markov chain of unborn children", (poisson_immigrants, _markov))
+VECTOR_CHAIN = Capability(
+    "the quicker kernel of `simulate`", (poisson_immigrants, _markov, _tabulated_chain)
+)
 WHOLE_CLUSTERS = Capability("simulation of whole clusters", (_whole_clusters,))
-EXACT_LAWS = Capability("exact moments and laws")
-EXACT_RUIN = Capability("exact ruin", (_markov_for_ruin,))
+RESIDUE = Capability("`residue`", (_whole_clusters, _finitely_many_unborn))
+EXACT_LAWS = Capability("exact variance and law of the total; `solvency`", (poisson_immigrants,))
+EXACT_RUIN = Capability("exact ruin", (poisson_immigrants, _markov_for_ruin))
 EXACT_RUIN_FOREVER = Capability(
-    "exact ruin at an infinite horizon", (_markov_for_ruin, _constant_baseline)
+    "exact ruin at an infinite horizon", (poisson_immigrants, _markov_for_ruin, _constant_baseline)
 )
 
-ANY_CLAIMS = Capability("`plain` estimates", (_claims,))
-TILTING = Capability("`tilting`", (_claims, _light_tails()))
+_POISSON = (poisson_immigrants, _claims)
+ANY_CLAIMS = Capability("`plain` estimates", _POISSON)
+TILTING = Capability("`tilting`", (*_POISSON, _light_tails()))
 CONDITIONAL = Capability(
     "`conditional`",
-    (_claims, _steady_for("it", "Use 'mixture' or 'auto'"), _free_subexponential_claims),
+    (*_POISSON, _steady_for("it", "Use 'mixture' or 'auto'"), _free_subexponential_claims),
 )
-MIXTURE = Capability("`mixture`", (_claims,))
+MIXTURE = Capability("`mixture`", _POISSON)
 ENDLESS_RUIN = Capability(
     "an infinite horizon",
-    (_claims, _steady_for("an estimate of ruin at an infinite horizon", "Give a finite horizon")),
+    (*_POISSON, _steady_for("an estimate of ruin at an infinite horizon", "Give a finite horizon")),
 )
 
 _ENDING = (_claims, _steady, _subcritical)
+_POISSON_ENDING = (poisson_immigrants, *_ENDING)
 GAUSSIAN_LIMIT = Capability(
-    "`fclt`, `ruin_diffusion`", (_claims, _no_random_baseline, _variance_in_a_window)
+    "`fclt`, `ruin_diffusion`", (*_POISSON, _no_random_baseline, _variance_in_a_window)
 )
-NORMAL_LIMIT = Capability("`clt`", (*_ENDING, _variance_of_a_cluster))
-STABLE_LIMIT = Capability("`stable`", (*_ENDING, _stable_tail))
+NORMAL_LIMIT = Capability("`clt`", (*_POISSON_ENDING, _variance_of_a_cluster))
+STABLE_LIMIT = Capability("`stable`", (*_ENDING, _no_centring, _stable_tail))
 EXTREME_LIMIT = Capability("`maxima`", (*_ENDING, _continuous_maximum))
-LARGE_DEVIATIONS = Capability("`ldp`, below the mean", _ENDING)
+LARGE_DEVIATIONS = Capability("`ldp`, below the mean", _POISSON_ENDING)
 LIGHT_RUIN = Capability(
     "`ruin_light`; `ldp`, above the mean",
     (
-        *_ENDING,
+        *_POISSON_ENDING,
         _light_tails(", so no premium has a Lundberg exponent. See `heavy_ruin`, `ruin_heavy`"),
     ),
 )
-HEAVY_RUIN = Capability("`ruin_heavy`", (*_ENDING, _a_heavy_tail, _prompt_offspring, _steady_power))
+HEAVY_RUIN = Capability(
+    "`ruin_heavy`", (*_POISSON_ENDING, _a_heavy_tail, _prompt_offspring, _steady_power)
+)
 
 SECTIONS = {
     "Simulation and exact values": (
@@ -304,6 +344,7 @@ SECTIONS = {
         VECTOR_CHAIN,
         MARKOV_CHAIN,
         WHOLE_CLUSTERS,
+        RESIDUE,
         EXACT_LAWS,
         EXACT_RUIN,
         EXACT_RUIN_FOREVER,

@@ -57,6 +57,11 @@ class CountLaw(Strict):
     def pairs(self) -> float:
         """E K(K − 1)."""
 
+    @property
+    @abstractmethod
+    def triples(self) -> float:
+        """E K(K − 1)(K − 2)."""
+
     def sf(self, k: ArrayLike) -> Floats:
         """P(K > k), for whole k ≥ 0."""
         raise NotImplementedError(f"a Poisson count with a {self.law} mean has no closed form")
@@ -91,6 +96,10 @@ class Constant(CountLaw):
     def pairs(self) -> float:
         return float(self.value * (self.value - 1))
 
+    @property
+    def triples(self) -> float:
+        return self.pairs * max(self.value - 2, 0)
+
     def sf(self, k: ArrayLike) -> Floats:
         return np.asarray(np.asarray(k) < self.value, dtype=float)
 
@@ -117,6 +126,10 @@ class Poisson(CountLaw):
     @property
     def pairs(self) -> float:
         return self.mean**2
+
+    @property
+    def triples(self) -> float:
+        return self.mean**3
 
     def sf(self, k: ArrayLike) -> Floats:
         return scipy.special.gammainc(np.asarray(k, dtype=float) + 1, self.mean)
@@ -153,6 +166,10 @@ class MixedPoisson(CountLaw):
     def pairs(self) -> float:
         return self.mixing.moment(2)
 
+    @property
+    def triples(self) -> float:
+        return self.mixing.moment(3)
+
     def transform(self, y: NDArray[Any]) -> NDArray[Any]:
         return self.mixing.transform(y, tabled=True)
 
@@ -181,6 +198,10 @@ class GammaMixture(CountLaw):
     @property
     def pairs(self) -> float:
         return self.mean**2 * (1 + 1 / self.gamma_shape)
+
+    @property
+    def triples(self) -> float:
+        return self.pairs * self.mean * (1 + 2 / self.gamma_shape)
 
     def sf(self, k: ArrayLike) -> Floats:
         above = np.asarray(k, dtype=float) + 1
@@ -234,6 +255,12 @@ class DiscretePareto(CountLaw):
         if self.alpha <= 2:
             return math.inf
         return 2 * (float(scipy.special.zeta(self.alpha - 1)) - self.expectation)
+
+    @property
+    def triples(self) -> float:
+        if self.alpha <= 3:
+            return math.inf
+        return float(scipy.special.zeta(self.alpha - np.arange(3)) @ [6, -9, 3])
 
     def sf(self, k: ArrayLike) -> Floats:
         return (np.asarray(k, dtype=float) + 1) ** -self.alpha

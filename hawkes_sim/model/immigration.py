@@ -5,6 +5,9 @@ Immigrants are Poisson with intensity ν(t)·G(t). The known part is
     ν(t) = baseline·exp(trend·t)·season(t)·exposure(t),
 
 and G is a gamma variable of mean 1 that is drawn anew for each year (k·year, (k + 1)·year].
+
+With ``gaps`` they are a renewal process instead. It starts afresh at time 0, so the first immigrant
+comes one gap later, and ν is its rate in the long run.
 """
 
 import math
@@ -18,7 +21,7 @@ from numpy.typing import ArrayLike
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model.baseline_factors import Exposure, Season
 from hawkes_sim.model.history import PastParents
-from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.numerics.roots import least_where
 
 
@@ -31,6 +34,7 @@ class Immigration:
             at time 0. With a season, the process is then periodic.
         cv: The standard deviation of G.
         past: The parents of a history, whose children are pending at time 0.
+        gaps: The law of the time between immigrants, before ``gap_scale`` multiplies it.
     """
 
     baseline: float
@@ -41,6 +45,26 @@ class Immigration:
     cv: float = 0.0
     year: float = 1.0
     past: PastParents | None = None
+    gaps: Law | None = None
+
+    @property
+    def gap_scale(self) -> float:
+        """The factor that gives the gaps a mean of 1/baseline."""
+        return 1 / self.baseline / (self.gaps.expectation if self.gaps else 1)
+
+    def rough_count(self, horizon: float) -> float:
+        """The mean number of immigrants by the horizon, or with gaps W about that.
+
+        Uneven gaps bring far more than νt at first. One more than their mean number lies between
+        t/E min(W, t) and twice that (Erickson, Transactions of the AMS 185, 1973).
+        """
+        if self.gaps is None:
+            return self.integral(horizon)
+        cut = horizon / self.gap_scale
+        chances = np.geomspace(1e-30, 1, 2048)
+        with np.errstate(over="ignore"):
+            wait = float(np.trapezoid(np.minimum(self.gaps.isf(chances), cut), chances))
+        return max(self.integral(horizon), cut / wait - 1 if wait else math.inf)
 
     @property
     def varies(self) -> bool:
@@ -51,7 +75,7 @@ class Immigration:
     def unsteady_keys(self) -> list[str]:
         """The model's keys that make first claims other than a homogeneous Poisson process."""
         keys = {"trend": self.trend, "season": self.season, "exposure": self.exposure}
-        keys |= {"baseline_cv": self.cv, "history": bool(self.past)}
+        keys |= {"baseline_cv": self.cv, "history": bool(self.past), "gaps": self.gaps}
         return [key for key, present in keys.items() if present]
 
     @property
@@ -123,7 +147,7 @@ class Immigration:
         return np.where(np.isnan(total), np.inf, total)
 
     def integral(self, t: Any) -> Any:
-        """∫₀ᵗ ν: the mean number of immigrants in (0, t]. A float for a float."""
+        """∫₀ᵗ ν: the mean number of immigrants in (0, t], or with gaps its long-run part."""
         if not self.varies:
             return self.baseline * t
         (starts, values), t = self.steps, np.asarray(t, dtype=float)

@@ -31,7 +31,7 @@ def _lower(given: Any) -> Any:
 
 
 class Model(Strict):
-    """Immigrants arrive as a Poisson process, and each starts a cluster of claims."""
+    """Immigrants arrive as a Poisson or renewal process, and each starts a cluster of claims."""
 
     # The fields say what the user wrote. The package asks ``immigration``, ``offspring`` and
     # ``payment`` what that means, and ``capabilities`` which methods serve it.
@@ -56,6 +56,9 @@ class Model(Strict):
     """The length of a year in the model's time unit; 1 if left out. The first starts at time 0."""
     history: History | None = None
     """The claims before time 0, whose children are still to come. It takes the place of a start."""
+    gaps: AnyLaw | None = None
+    """Makes the immigrants a renewal process from time 0: the law of the times between them, which
+    are rescaled to a mean of 1/baseline."""
     time_unit: str | None = None
     """A label for reports, such as ``years``. It changes no number."""
 
@@ -75,7 +78,7 @@ class Model(Strict):
         return Immigration(
             self.baseline, self.start == "stationary", self.trend or 0.0, self.season,
             self.exposure, self.baseline_cv or 0.0, self.year or 1.0,
-            past if past and past.pending() else None,
+            past if past and past.pending() else None, self.gaps,
         )  # fmt: skip
 
     @cached_property
@@ -100,6 +103,19 @@ class Model(Strict):
         """The mean number of counted claims in a whole cluster; infinite if κ ≥ 1."""
         return self.offspring.descendants + self.payment.immigrants
 
+    def _check_gaps(self, gaps: laws.Law) -> None:
+        if gaps.sf(0.0) < 1 - 1e-12:
+            raise fault("gaps", "every gap should be greater than 0")
+        if not 0 < self.immigration.gap_scale < math.inf:
+            raise fault("gaps", "should have a finite mean, since that is rescaled to 1/baseline")
+        keys = [key for key in self.immigration.unsteady_keys if key != "gaps"]
+        if keys := keys + ["start: stationary"] * self.immigration.stationary:
+            raise fault(
+                "gaps",
+                f"cannot be combined with {' or '.join(keys)}: renewal immigrants start afresh at "
+                "time 0, and keep one pace. Leave one of them out",
+            )
+
     @model_validator(mode="after")
     def _well_defined(self) -> Self:
         if self.claims.support[1] == 0:
@@ -112,6 +128,8 @@ class Model(Strict):
                 "12 for months",
             )
         immigration = self.immigration
+        if self.gaps:
+            self._check_gaps(self.gaps)
         if self.cluster is None:
             return self
         if self.history and immigration.stationary:
@@ -158,5 +176,5 @@ def untimed(model: Model) -> Model:
     """A model with the same cluster totals: unit baseline and delays, and an empty start."""
     unit = {"delay": laws.Constant(value=1), "delay_power": 0.0}
     cluster = model.cluster and model.cluster.model_copy(update=unit)
-    steady = dict.fromkeys(("trend", "season", "exposure", "baseline_cv", "history"))
+    steady = dict.fromkeys(("trend", "season", "exposure", "baseline_cv", "history", "gaps"))
     return replace(model, baseline=1, start="empty", cluster=cluster, **steady)

@@ -49,10 +49,15 @@ def bulk(model: Model, horizon: float) -> tuple[float, float]:
     count = count if 0 < count < math.inf else max(nominal_events(model, horizon), 1e-9)
     if math.isinf(count):
         raise AccuracyError("the expected number of claims is beyond floating point")
+    return count, typical_claim(model, count)
+
+
+def typical_claim(model: Model, count: float) -> float:
+    """The mean claim, without those that are rarer than one in so many."""
     chances = np.geomspace(min(1 / count, 0.5), 1, 200)
     sizes = model.payment.law.isf(chances)
     mean = float(np.trapezoid(sizes, chances) + sizes[0] * chances[0])
-    return count, mean or model.payment.law.expectation
+    return mean or model.payment.law.expectation
 
 
 def rough_ruin(model: Model, horizon: float, premium: float, capital: float) -> float:

@@ -6,7 +6,8 @@ The stack therefore grows with the depth of a cluster and not with its size.
 This is the cluster (branching) construction of Hawkes and Oakes (1974).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from hawkes_sim.engine.simd.elementary import smaller
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined, pasted
 from hawkes_sim.engine.simulation.envelope import whole_envelope
 from hawkes_sim.engine.simulation.first_claims import HistoryStart, thinned_immigrants
+from hawkes_sim.engine.simulation.renewal_immigrants import renewal_immigrants
 from hawkes_sim.engine.simulation.stationary_start import StationaryStart
 from hawkes_sim.engine.simulation.workspace import (
     GENERATION,
@@ -70,20 +72,26 @@ class ClusterTree:
 
     Args:
         overrun: Follow the clusters that start in the window to their end.
+        earlier: Follow those that started before it to their end.
         families: Label claims by cluster and generation, not by path.
         immigrants: The law of a path's number of immigrants, if not Poisson.
     """
 
     def __init__(
         self, model: Model, horizon: float, key: Stream, block_paths: int, *,
-        overrun: bool = False, families: bool = False, immigrants: counts.CountLaw | None = None,
+        overrun: bool = False, earlier: bool = False, families: bool = False,
+        immigrants: counts.CountLaw | None = None,
     ) -> None:  # fmt: skip
         offspring, step = model.offspring, GENERATION * families
         immigration = model.immigration
-        thinned = immigration.varies or immigration.cv
-        self._envelope = whole_envelope(immigration, horizon) if thinned else None
+        self._timed: Callable[..., Iterator[Records]] | None = None
+        """What draws the immigrants' times, unless they are uniform."""
+        if immigration.gaps:
+            self._timed = partial(renewal_immigrants, immigration=immigration, horizon=horizon)
+        elif immigration.varies or immigration.cv:
+            self._timed = partial(thinned_immigrants, envelope=whole_envelope(immigration, horizon))
         immigrants = immigrants or counts.Poisson(
-            mean=0 if thinned else immigration.integral(horizon)
+            mean=0 if self._timed else immigration.integral(horizon)
         )
         self._setup = _TreeSetup(
             horizon=horizon,
@@ -97,11 +105,12 @@ class ClusterTree:
             count_immigrants=model.payment.immigrants,
             step=step,
         )
+        self._start_end = np.inf if earlier else horizon
         self._start: StationaryStart | HistoryStart | None = None
         if immigration.past:
-            self._start = HistoryStart(immigration.past, horizon, step)
+            self._start = HistoryStart(immigration.past, self._start_end, step)
         elif immigration.stationary and not offspring.null:
-            self._start = StationaryStart(model, horizon, step)
+            self._start = StationaryStart(model, self._start_end, step)
         self._end = np.inf if overrun else horizon
         self._key, self._paths = key, block_paths
 
@@ -111,12 +120,12 @@ class ClusterTree:
         first, families = new_stream(self._key, 2 * block + 1), bool(self._setup.step)
         if self._start is not None:
             for pending in self._start.pending(first, self._paths, space):
-                yield from self._run(stream, pending, 0, self._setup.horizon, state, space)
+                yield from self._run(stream, pending, 0, self._start_end, state, space)
         state["founding"] = True
-        if self._envelope is None:
+        if self._timed is None:
             yield from self._run(stream, np.empty(0, GROUP), self._paths, self._end, state, space)
         else:
-            for pending in thinned_immigrants(first, self._envelope, self._paths, families, space):
+            for pending in self._timed(first, paths=self._paths, families=families, space=space):
                 yield from self._run(stream, pending, 0, self._end, state, space)
         yield space.events.head(state["listed"][0])
 
@@ -141,7 +150,7 @@ class ClusterTree:
 
 @inlined
 def _take_pending(state: Any, pending: Records, stack: Records, time: Floats, label: Ints) -> int:
-    """Take a batch of claims whose times are drawn: children of the past, or thinned immigrants."""
+    """Take a batch of claims whose times are drawn: children of the past, or timed immigrants."""
     size = min(BATCH, pending.size - state.taken)
     for i in range(size):
         child = pending[state.taken + i]

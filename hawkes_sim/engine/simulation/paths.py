@@ -13,18 +13,20 @@ from hawkes_sim.engine.simulation import ruin
 from hawkes_sim.engine.simulation.blocks import run_blocks
 from hawkes_sim.engine.simulation.cluster_tree import ClusterTree
 from hawkes_sim.engine.simulation.markov import MarkovChain
+from hawkes_sim.engine.simulation.ranks import keep_largest
 from hawkes_sim.engine.simulation.tally import cumulate, guide_to, tally, tally_runs
 from hawkes_sim.engine.simulation.workspace import BlockResults, Events, Ints, Workspace
 from hawkes_sim.engine.stream_layout import (
     chain_block_length,
     chain_start_work,
+    earlier_work,
     nominal_work,
     outlasts_window,
     tree_block_length,
 )
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model, counts
-from hawkes_sim.model.capabilities import VECTOR_CHAIN, WHOLE_CLUSTERS
+from hawkes_sim.model.capabilities import RESIDUE, VECTOR_CHAIN, WHOLE_CLUSTERS
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import untimed
 from hawkes_sim.model.premium import AnyPremium, Premium
@@ -43,7 +45,9 @@ class PathSample:
         total: S(t) at each of the times.
         largest: The largest claim up to the horizon, or 0 if there is none.
         max_loss: The supremum of S(t) less the cumulative premium, time 0 included.
-        residue: The claims after the horizon of the clusters that began in (0, horizon].
+        residue: The claims after the horizon of the clusters that began in (0, horizon], and
+            with ``earlier`` of those that began before.
+        ranked: The largest few claims up to the horizon, falling, with 0 for those that lack.
     """
 
     count: Ints
@@ -51,35 +55,41 @@ class PathSample:
     largest: Floats
     max_loss: Floats | None
     residue: Floats | None
+    ranked: Floats | None = None
 
 
 def sample_paths(
     model: Model, *, times: ArrayLike, key: int, first: int, paths: int,
-    premium: AnyPremium | None = None, residue: bool = False, threads: int = 1,
+    premium: AnyPremium | None = None, residue: bool = False, earlier: bool = False,
+    ranks: int = 0, threads: int = 1,
 ) -> PathSample:  # fmt: skip
     """Paths ``first`` to ``first + paths − 1`` of a key of up to 128 bits.
 
-    Path i depends on the model, the horizon ``times[-1]``, ``residue``, the key and i alone.
-    ``premium`` is a rate, the cumulative premium on an even grid from 0 to the horizon, or a
-    function that gives it.
+    Path i depends on the model, the horizon ``times[-1]``, ``residue``, ``earlier``, the key and i
+    alone. ``premium`` is a rate, the cumulative premium on an even grid from 0 to the horizon, or a
+    function that gives it. ``ranks`` is how many of the largest claims to keep.
     """
     times = _checked_times(times)
     horizon = float(times[-1])
     earned = None if premium is None else Premium(premium, horizon)
     overrun = residue and not model.offspring.null
+    earlier = earlier and overrun and bool(model.offspring.mean)
     if overrun:
-        WHOLE_CLUSTERS.require(model)
-    work = nominal_work(model, horizon, overrun=overrun)
+        (RESIDUE if earlier else WHOLE_CLUSTERS).require(model)
+    work = nominal_work(model, horizon, overrun=overrun) + (earlier_work(model) if earlier else 0)
     if VECTOR_CHAIN.serves(model) and not overrun and not outlasts_window(model, horizon):
         length = chain_block_length(work + chain_start_work(model))
         source: MarkovChain | ClusterTree = MarkovChain(model, times, split_key(key), length)
     else:
         length = tree_block_length(model, horizon, work)
-        source = ClusterTree(model, horizon, split_key(key), length, overrun=overrun)
-    out = _sample(source, length, work, times, earned, first, paths, threads)
+        source = ClusterTree(
+            model, horizon, split_key(key), length, overrun=overrun, earlier=earlier
+        )
+    ranked = np.zeros((paths, ranks)) if ranks else None
+    out = _sample(source, length, work, times, earned, first, paths, threads, ranked)
     return PathSample(
         out.count, out.total, out.largest,
-        out.max_loss if earned else None, out.residue if residue else None,
+        out.max_loss if earned else None, out.residue if residue else None, ranked,
     )  # fmt: skip
 
 
@@ -105,12 +115,12 @@ def _checked_times(given: ArrayLike) -> Floats:
 
 def _sample(
     source: MarkovChain | ClusterTree, length: int, work: float, times: Floats,
-    premium: Premium | None, first: int, paths: int, threads: int,
+    premium: Premium | None, first: int, paths: int, threads: int, ranked: Floats | None = None,
 ) -> BlockResults:  # fmt: skip
     shape = (paths, times.size)
     columns: list[Any] = [np.zeros(shape, np.int64), np.zeros(shape), *map(np.zeros, [paths] * 3)]
     summarise: Callable[..., None]
-    if isinstance(source, MarkovChain) and not (premium and premium.function):
+    if isinstance(source, MarkovChain) and not (premium and premium.function) and ranked is None:
         knots = premium.knots if premium else np.zeros(2)
         summarise, capacity = functools.partial(source.summarise, premium=knots), 0
     else:
@@ -121,7 +131,8 @@ def _sample(
         start = block * length - first
         rows = slice(max(start, 0), start + length)
         out = BlockResults(max(-start, 0), *(column[rows] for column in columns))
-        summarise(block=block, out=out, space=space)
+        more = {} if ranked is None else {"ranked": ranked[rows]}
+        summarise(block=block, out=out, space=space, **more)
 
     blocks = range(first // length, -(-(first + paths) // length) if paths else 0)
     run_blocks(task, blocks, threads=threads, capacity=capacity)
@@ -130,7 +141,7 @@ def _sample(
 
 def _summarise(
     source: MarkovChain | ClusterTree, times: Floats, guide: Ints, premium: Premium | None,
-    work: float, *, block: int, out: BlockResults, space: Workspace,
+    work: float, *, block: int, out: BlockResults, space: Workspace, ranked: Floats | None = None,
 ) -> None:  # fmt: skip
     """Summarise a block from the list of its claims."""
     add = tally_runs if isinstance(source, ClusterTree) and times.size == 1 and work > 64 else tally
@@ -140,6 +151,8 @@ def _summarise(
         for events in source.events(block, space, end):
             if not counted:
                 add(events, times, guide, out)
+                if ranked is not None:
+                    keep_largest(events, times[-1], out.first, ranked)
             yield events
 
     if premium:

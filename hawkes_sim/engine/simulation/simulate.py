@@ -18,6 +18,7 @@ from hawkes_sim.engine.simulation.workspace import GENERATION, Workspace
 from hawkes_sim.engine.version import ENGINE_VERSION
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
+from hawkes_sim.model.capabilities import RESIDUE
 from hawkes_sim.model.premium import RateOrCurve
 from hawkes_sim.model.schema import (
     Count,
@@ -34,6 +35,7 @@ _LONG_NAMES = {
     "total": "total of the claims up to the time",
     "largest": "largest claim up to the horizon, or 0 if there is none",
     "max_loss": "greatest excess of the total over the cumulative premium, up to the horizon",
+    "residue": "total of the claims after the horizon, of clusters that began by it",
     "claim": "size of the claim",
     "cluster": "number of the claim's cluster, in order of first appearance",
     "generation": "0 for an immigrant, 1 for its children or followers, and so on",
@@ -78,32 +80,39 @@ def simulate(
     seed: Seed,
     times: _Times | None = None,
     premium: RateOrCurve | None = None,
+    residue: bool = False,
     threads: Count | None = None,
     max_events: PositiveOrInfinite = 1e11,
 ) -> xr.Dataset:
     """Simulate independent paths over (0, horizon], exactly in law.
 
-    Path i depends on the model, the horizon, the seed and i alone.
+    Path i depends on the model, the horizon, ``residue``, the seed and i alone.
 
     Args:
         times: Rising times in [0, horizon] at which to record; by default the horizon.
         premium: A rate, or a function that gives the cumulative premium by a time. The function
             must not fall. It is evaluated at the claims that could bring the greatest loss.
+        residue: Also follow every cluster that has begun by the horizon to its end, those of a
+            history or a stationary start included. It needs clusters that end.
         threads: By default one for each core. They do not change the result.
         max_events: A request that is expected to take more events is refused.
 
     Returns:
         ``count(path, time)``, ``total(path, time)``, ``largest(path)`` and, given a premium,
         ``max_loss(path)`` = sup S(t) − premium(t). Capital u is ruined where ``max_loss > u``.
+        On request ``residue(path)``, the total of those clusters' claims after the horizon.
     """
     shown = np.array(times or [horizon])
     if np.any(np.diff(shown) <= 0) or shown[-1] > horizon:
         raise InputError(f"times: should rise, and end no later than the horizon ({horizon:g})")
-    refuse_if_huge(model, horizon, paths * cost.expected_work(model, horizon), max_events)
+    if residue:
+        RESIDUE.require(model)
+    work = (cost.residue_work if residue else cost.expected_work)(model, horizon)
+    refuse_if_huge(model, horizon, paths * work, max_events)
     _refuse_if_too_wide(paths * (16.0 * shown.size + 48))
     run = sample_paths(
         model, times=np.union1d(shown, horizon), key=seed, first=0, paths=paths,
-        premium=premium, threads=threads or cores(),
+        premium=premium, residue=residue, earlier=True, threads=threads or cores(),
     )  # fmt: skip
     variables: dict[str, Any] = {
         "count": (("path", "time"), run.count[:, : shown.size]),
@@ -114,6 +123,8 @@ def simulate(
     if premium is not None:
         variables["max_loss"] = ("path", run.max_loss)
         given["premium"] = "a function of time" if callable(premium) else premium
+    if residue:
+        variables["residue"] = ("path", run.residue)
     return _dataset(variables, {"path": np.arange(paths), "time": shown}, model, **given)
 
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 import scipy
 
 from hawkes_sim import exact, limits
+from hawkes_sim.exact.residue import residue_mean, residue_variance_bound
 from hawkes_sim.limits.hypotheses import normal_conditions
 from hawkes_sim.limits.lags import cluster_lifetime, lag_index
 from hawkes_sim.limits.speeds import normal_speed
@@ -120,19 +121,9 @@ class Clt(LongHorizon):
 
 
 def _exact_residue(model: Model, t: float) -> tuple[float, float, float]:
-    """The mean of the residue R, its error, and an upper bound on its variance that is close.
-
-    With S started empty, S(t) + R is the total of whole clusters. Cov(S(t), R) is the limit of
-    Cov(S(t), S(u) − S(t)), which rises with u.
-    """
-    empty, (whole, deviation) = replace(model, start="empty"), normal_norming(model, t)
-    arrived, error = exact.mean(empty, t, return_error=True)
-    variance, blur = exact.variance(empty, t, return_error=True)
-    late = t + _LIFETIMES * cluster_lifetime(model)
-    found, _ = attempt(lambda: exact.covariance(empty, t, late, return_error=True))
-    shared, late_blur = found or (variance, blur)
-    spread = max(deviation**2 + variance - 2 * shared, 0) + blur + 2 * late_blur
-    return whole - arrived, error + 1e-14 * whole, spread
+    """For clusters that began after time 0: the mean, its error, a close bound on the variance."""
+    empty, late = replace(model, start="empty"), t + _LIFETIMES * cluster_lifetime(model)
+    return *residue_mean(empty, t), residue_variance_bound(empty, t, late)
 
 
 def _residue_row(analysis: Analysis, t: float, sample: Sample) -> Row:

@@ -111,10 +111,13 @@ class LongHorizon(Study):
         hump: float = 0.0,
         quantity: str = "distance",
         measure: str = "Kolmogorov distance",
+        at: float = math.nan,
     ) -> Trend:
         """Add a row for one distance at every horizon; return them, with exact ones further out."""
         gaps = [
-            add_distance(analysis, place(quantity, samples[t], t), t, target(t), below(samples[t]))
+            add_distance(
+                analysis, place(quantity, samples[t], t, at), t, target(t), below(samples[t])
+            )
             for t in self.horizons
         ]
         return Trend(

@@ -6,7 +6,9 @@ from functools import partial
 from typing import Any, ClassVar, Literal
 
 from hawkes_sim import limits
+from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.limits.hypotheses import stable_conditions
+from hawkes_sim.limits.large_claims import gap_conditions
 from hawkes_sim.limits.speeds import stable_speed
 from hawkes_sim.limits.totals import stable_index, stable_norming
 from hawkes_sim.model import Model
@@ -23,6 +25,7 @@ from hawkes_sim.studies.recording.bins import Bins, edge_span
 from hawkes_sim.studies.recording.experiment import Experiment
 from hawkes_sim.studies.recording.plain_paths import PathsExperiment
 from hawkes_sim.studies.statistics.distance import Target, add_distance
+from hawkes_sim.studies.statistics.renewal_checks import add_mean_count, add_transform
 from hawkes_sim.studies.statistics.sample_moments import add_moments
 from hawkes_sim.studies.statistics.verdict import read
 from hawkes_sim.studies.study import Sample
@@ -35,6 +38,14 @@ def _bins(model: Model, t: float) -> Bins:
     if alpha < 1:
         return Bins.geometric(scale / math.cos(angle) ** (1 / alpha), 1.5 / alpha)
     return Bins.around(max(loc + scale * math.tan(angle), 0), scale, edge_span(model))
+
+
+def _exact_law(model: Model, t: float) -> Any:
+    from hawkes_sim.exact.distribution import total_law
+
+    if model.immigration.gaps:
+        raise NotApplicableError("With gaps only the transform of the total is known exactly.")
+    return total_law(model, t)
 
 
 def _experiment(model: Model, t: float) -> Experiment:
@@ -71,15 +82,15 @@ class Stable(LongHorizon):
         "tail_constant": "x^α·P(D > x) at the threshold x = at; its limit is C",
         "mean": "E S(t)/t",
         "variance": "Var S(t)/t",
+        "mean_count": "with gaps, the mean number of claims; its limit is νt·E[cluster size]",
+        "total_transform": "with gaps, E exp(−S(t)/c); at = c",
     }
 
     def limit(self, model: Model, t: float) -> Any:
         return limits.stable(model, t)
 
     def target(self, model: Model, t: float) -> Target:
-        from hawkes_sim.exact.distribution import total_law
-
-        return Target(_bins(model, t), self.limit(model, t).cdf, lambda: total_law(model, t))
+        return Target(_bins(model, t), self.limit(model, t).cdf, partial(_exact_law, model, t))
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
         paths: dict[Hashable, Experiment] = {t: _experiment(model, t) for t in self.horizons}
@@ -93,12 +104,16 @@ class Stable(LongHorizon):
         return captions
 
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
-        alpha, conditions = stable_index(model), stable_conditions(model)
+        alpha, conditions = stable_index(model), stable_conditions(model) + gap_conditions(model)
         hump = self.hump(model, stable_norming(model, 1).scale, 1 / alpha) if alpha > 1 else 0
         analysis = self.distances(model, samples, conditions, stable_speed(model), hump)
         if alpha < 1:
             self._add_path(analysis, model, samples)
         for t in self.horizons:
+            if model.immigration.gaps:
+                add_mean_count(analysis, samples[t])
+                add_transform(analysis, samples[t])
+                continue
             rows = add_moments(analysis, samples[t], unit=t)
             analysis.rows += [r for r in rows if r.horizon == t and r.quantity != "covariance"]
         add_cluster_tail(analysis, samples["clusters"])

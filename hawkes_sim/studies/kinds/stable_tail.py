@@ -41,7 +41,7 @@ class ClustersExperiment(Experiment):
         """The bins reach from the body of the law to a tail probability of about 1e-9."""
         alpha, constant = total_tail(model)
         bins = Bins.geometric((constant * math.exp(10)) ** (1 / alpha), 2 / alpha)
-        return cls(model=replace(model, baseline=1, start="empty"), bins=bins)
+        return cls(model=replace(model, baseline=1, start="empty", gaps=None), bins=bins)
 
     def cost(self) -> Cost:
         events = _BATCH * (self.model.cluster_size + 1)

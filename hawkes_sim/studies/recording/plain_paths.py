@@ -15,6 +15,7 @@ from hawkes_sim.studies.recording.experiment import Cost, Experiment, Summary, V
 
 _PREMIUM_KNOTS = 8193
 _SECONDS_PER_RECORD = 3e-8
+_SECONDS_PER_LISTED = 4e-9
 _PAIR = ("time", "other_time")
 _Y = "y = (total − centre)/scale"
 
@@ -45,12 +46,17 @@ class PathsExperiment(Experiment):
     """Bins for that supremum."""
     residue: bool = False
     """Whether to follow the clusters past the horizon."""
+    ranks: tuple[int, ...] | None = None
+    """Increasing ranks of claims to record, beside the largest."""
+    ranked: tuple[Bins, ...] | None = None
+    """One for each rank."""
 
     variables: ClassVar[dict[str, Variable]] = {
         "time": Variable(("time",), "same", "time"),
         "centre": Variable(("time",), "same", f"centre in {_Y}"),
         "scale": Variable(("time",), "same", f"scale in {_Y}"),
         "count_sum": Variable(("time",), "sum", "sum over paths of the number of claims"),
+        "count_square_sum": Variable((), "sum", "sum over paths of its square at the horizon"),
         "y_sum": Variable(("time",), "sum", f"sum over paths of {_Y}"),
         "yy_sum": Variable(_PAIR, "sum", "sum over paths of y(time)·y(other_time)"),
         "yyy_sum": Variable(_PAIR, "sum", "sum over paths of y(time)²·y(other_time)"),
@@ -61,6 +67,10 @@ class PathsExperiment(Experiment):
         "largest_edge": Variable(("edge",), "same", "threshold for the largest claim"),
         "largest_below": Variable(("edge",), "sum", "paths with a largest claim at or below it"),
         "largest_raw": Variable(("path",), "max", "largest claim of the first paths"),
+        "rank": Variable(("rank",), "same", "k, for the k-th largest claim"),
+        "ranked_edge": Variable(("rank", "edge"), "same", "threshold for the k-th largest claim"),
+        "ranked_below": Variable(("rank", "edge"), "sum", "paths with that claim at or below it"),
+        "ranked_raw": Variable(("path", "rank"), "max", "k-th largest claim of the first paths"),
         "loss_edge": Variable(("edge",), "same", "threshold for the maximal loss"),
         "loss_below": Variable(("edge",), "sum", "paths with a maximal loss at or below it"),
         "loss_raw": Variable(("path",), "max", "maximal loss of the first paths"),
@@ -89,7 +99,14 @@ class PathsExperiment(Experiment):
             self.model, ordered=ordered, horizon=horizon, overrun=self.residue
         )
         seconds += _SECONDS_PER_RECORD * (len(self.times) + 2)
-        return Cost(events, seconds, cost.bytes_per_path(self.model, horizon, ordered=ordered))
+        memory = cost.bytes_per_path(self.model, horizon, ordered=ordered)
+        if self.ranks:
+            kept = self.ranks[-1]
+            moves = min(events, kept) ** 2 * np.log(2 + events / kept) / 2
+            seconds += _SECONDS_PER_LISTED * (events + moves / 4)
+            seconds += _SECONDS_PER_RECORD * len(self.ranks)
+            memory += 2.0**23 + 2.0**19 * kept
+        return Cost(events, seconds, memory)
 
     def record(self, key: int, first: int, paths: int, threads: int) -> Summary:
         from hawkes_sim.engine.simulation.paths import sample_paths
@@ -105,6 +122,7 @@ class PathsExperiment(Experiment):
             paths=paths,
             premium=premium,
             residue=self.residue,
+            ranks=self.ranks[-1] if self.ranks else 0,
             threads=threads,
         )
         summary = self._moments(run.total) | {
@@ -115,6 +133,10 @@ class PathsExperiment(Experiment):
             "total_raw": raw_sample(run.total, first),
         }
         summary |= _distribution("largest", self.largest, run.largest, first)
+        if self.model.immigration.gaps:
+            summary["count_square_sum"] = np.square(run.count[:, -1], dtype=float).sum()
+        if run.ranked is not None:
+            summary |= self._ranked(run.ranked, first)
         if run.max_loss is not None:
             summary |= _distribution("loss", self.losses, run.max_loss, first)
         if run.max_loss is not None and self.capitals:
@@ -124,6 +146,16 @@ class PathsExperiment(Experiment):
             summary["residue_sum"] = run.residue.sum()
             summary["residue_square_sum"] = np.square(run.residue).sum()
         return summary
+
+    def _ranked(self, largest: Floats, first: int) -> Summary:
+        ranks, bins = np.array(self.ranks), self.ranked or ()
+        claims = largest[:, ranks - 1]
+        return {
+            "rank": ranks,
+            "ranked_edge": np.array([each.edges() for each in bins]),
+            "ranked_below": np.array([each.count(claims[:, i]) for i, each in enumerate(bins)]),
+            "ranked_raw": raw_sample(claims, first),
+        }
 
     def _moments(self, totals: Floats) -> Summary:
         centre = np.array([bins.centre for bins in self.totals])

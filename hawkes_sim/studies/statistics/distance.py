@@ -76,7 +76,8 @@ def add_distance(
     if known:
         gap = replace(gap, exact=float(distance(known[0])), exact_error=known[1])
         excess = max(np.abs(cdf - known[0]).max() - known[1], 0)
-        name = f"whole law ({row.quantity}) at baseline {row.baseline:g}, horizon {row.horizon:g}"
+        what = f"rank {row.at:g}" if row.quantity == "rank_distance" else row.quantity
+        name = f"whole law ({what}) at baseline {row.baseline:g}, horizon {row.horizon:g}"
         analysis.comparisons.append(Comparison(name, min(2 * math.exp(-2 * paths * excess**2), 1)))
     if gap.estimate <= SIGMAS * gap.noise:
         why = f"{why} The simulated distance is mostly noise, and too large.".lstrip()

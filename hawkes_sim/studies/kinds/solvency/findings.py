@@ -178,7 +178,7 @@ def uncertain_exhibits(
 
 
 def findings(
-    setting: Setting, own: Portfolio, twin: Portfolio | None, *, drawn: bool
+    setting: Setting, own: Portfolio, twin: Portfolio | None, reserve: list[Row], *, drawn: bool
 ) -> Iterator[str]:
     """The answers at the highest level that has one, as sentences."""
     reached = [i for i, row in enumerate(own.rows["required_capital"]) if _best(row)[0] >= 0]
@@ -206,6 +206,7 @@ def findings(
     elif not math.isnan(average := _best(shortfall)[0]):
         yield f"In the remaining cases they average {_amount(average)} (the expected shortfall)."
     yield from _on_clustering(setting, own, twin, index)
+    yield from _on_reserve(reserve)
     yield from filter(
         None, [_on_baseline(setting.model, twin is not None), left_out(setting.model)]
     )
@@ -214,6 +215,30 @@ def findings(
             "Each ± is one standard error of the simulation. It leaves out the uncertainty of the "
             "model's parameters, which for a fitted model is usually far larger."
         )
+
+
+def _on_reserve(rows: list[Row]) -> Iterator[str]:
+    mean = _best(rows[0])[0] if rows else math.nan
+    if not math.isnan(mean):
+        size = "have an infinite mean" if math.isinf(mean) else f"average {_amount(mean)}"
+        yield (
+            f"Clusters that have begun by the horizon bring later claims, which {size} (the "
+            "reserve). The capital, the value at risk and the shortfall leave them out."
+        )
+
+
+def _reserve_exhibit(rows: list[Row]) -> Exhibit:
+    mean, *quantiles = rows
+    lines = [["Mean", _simulated(mean), _amount(mean.exact)]]
+    lines += [
+        [f"Quantile, {_level(row)}", _simulated(row), _NONE]
+        for row in spread(quantiles, _MOST_LINES)
+    ]
+    return Exhibit(
+        "The reserve: the total of the claims after the horizon, of clusters that began by then.",
+        ["", "Simulated", "Exact"],
+        lines,
+    )
 
 
 def _on_baseline(model: Model, has_twin: bool) -> str:
@@ -264,7 +289,9 @@ def _on_clustering(
             yield f"What clustering adds to the {name} is within the error of the simulation."
 
 
-def exhibits(own: Portfolio, twin: Portfolio | None, values: Approximations) -> Iterator[Exhibit]:
+def exhibits(
+    own: Portfolio, twin: Portfolio | None, reserve: list[Row], values: Approximations
+) -> Iterator[Exhibit]:
     """The figures beside the Poisson model's, then each family of approximations."""
     lead = "The main figures, in the unit of the claims."
     if twin:
@@ -273,6 +300,8 @@ def exhibits(own: Portfolio, twin: Portfolio | None, values: Approximations) -> 
     yield _figures(
         "The probability of ruin within the horizon.", "Capital", ["ruin_probability"], own, twin
     )
+    if reserve:
+        yield _reserve_exhibit(reserve)
     lead = (
         "Formulas that approximate {} without simulating claims. In brackets is how far each is "
         "from the exact value, or else the simulated one; a figure below that is unsafe."

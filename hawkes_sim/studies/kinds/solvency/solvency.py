@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import AfterValidator
 
 from hawkes_sim.errors import InputError
-from hawkes_sim.model import Model
+from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.schema import Natural, NonNegative, Positive
 from hawkes_sim.rare_events import Ruin, choose
 from hawkes_sim.studies.analysis import Analysis, attempt
@@ -26,6 +26,7 @@ from hawkes_sim.studies.kinds.solvency.points import (
     path_experiment,
     poisson_twin,
 )
+from hawkes_sim.studies.kinds.solvency.reserve import reserve_experiment, reserve_rows
 from hawkes_sim.studies.kinds.solvency.table_rows import Evidence, Portfolio, measure
 from hawkes_sim.studies.magnitudes import rough_capital, rough_ruin
 from hawkes_sim.studies.recording import anchor
@@ -107,6 +108,8 @@ class Solvency(Study):
             for end in ("low", "high")
         },
         "mean": "the expected total of claims",
+        "reserve": "the mean of the claims after the horizon, of clusters that began by it",
+        "reserve_quantile": "the quantile of those claims' total; at = level",
         "anchor_probability": anchor.MEANING,
         "poisson_anchor_probability": "the same with Poisson arrivals of equal mean",
     }
@@ -116,10 +119,13 @@ class Solvency(Study):
     }
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
+        capabilities.EXACT_LAWS.require(model)
         found: dict[Hashable, Experiment] = {}
         for name, each in (("model", model), ("poisson", poisson_twin(model, self.horizon))):
             if each is not None:
                 found |= self._experiments(each, name)
+        if reserve := reserve_experiment(model, self.horizon, self.levels[-1]):
+            found["reserve"] = reserve
         return found
 
     def drawn(self, model: Model, draws: tuple[str, ...]) -> Mapping[Hashable, Experiment]:
@@ -141,7 +147,7 @@ class Solvency(Study):
         return max(map(self.paths_at, served or self.capitals))
 
     def leader(self, label: Hashable) -> Hashable:
-        return "model" if label in ("predictive", "interval") else label
+        return "model" if label in ("predictive", "interval", "reserve") else label
 
     def _experiments(self, model: Model, name: str) -> dict[Hashable, Experiment]:
         terms = self.horizon, self.premium, self.capitals, self.levels[-1]
@@ -209,14 +215,16 @@ class Solvency(Study):
             for key, column in columns.items()
             for row, x in zip(own.rows[quantity], column, strict=True)
         ]
+        reserve = reserve_rows(analysis, model, self.horizon, samples.get("reserve"), self.levels)
+        analysis.rows += reserve
         if drawn := "predictive" in samples:
             wider = uncertainty.uncertain_rows(samples, self.levels, seed)
             counts = [len(samples[label].experiment.draws) for label in ("predictive", "interval")]
             analysis.rows += [row for rows in wider.values() for row in rows]
             analysis.lead += findings.lead(setting, own, wider)
             analysis.exhibits += findings.uncertain_exhibits(own, wider, *counts)
-        analysis.findings += findings.findings(setting, own, twin, drawn=drawn)
-        analysis.exhibits += findings.exhibits(own, twin, values)
+        analysis.findings += findings.findings(setting, own, twin, reserve, drawn=drawn)
+        analysis.exhibits += findings.exhibits(own, twin, reserve, values)
         analysis.panels = {
             "ruin": panels.ruin_panel(own, twin, values),
             "total": panels.total_panel(own, twin, totals),
