@@ -71,11 +71,44 @@ class Clock:
     def dates(self, t: Any) -> Any:
         return as_dates(self.ordinals(t))
 
-    def year_edges(self, horizon: float) -> Floats:
-        """0, the start of each later year, and the horizon. Undated years end at the horizon."""
+    def _anchors(self, start: float, end: float) -> Floats:
+        """The times of phase 0, from the last before ``start`` to the first after ``end``."""
+        if not self.calendar_years:
+            year = self.year or 1.0
+            return year * np.arange(start // year - 1, end // year + 2)
+        first, last = self.dates([start, end]).astype("datetime64[Y]")
+        return self.times(as_ordinals(np.arange(first - 1, last + 2).astype("datetime64[M]") + 2))
+
+    def phases(self, t: Floats) -> Floats:
+        """The time since 1 March, which leap days do not shift. Off the calendar, t mod year."""
+        anchors = self._anchors(t.min(), t.max())
+        return np.asarray(t - anchors[anchors.searchsorted(t, side="right") - 1])
+
+    def phase_edges(self, parts: int = 1) -> Floats:
+        """The phases that cut a year into days, and each day into so many parts."""
+        length = 366 * (self.day or 0) if self.calendar_years else self.year or 1.0
+        return np.linspace(0, length, 366 * parts + 1)
+
+    def month_phases(self) -> Floats:
+        """Those of the first days of January to December."""
+        starts = as_ordinals(np.arange(2, 14).astype("datetime64[M]"))
+        return np.roll(starts - starts[0], 2) * (self.day or 1)
+
+    def anniversaries(self, phases: Any, start: float, end: float) -> Floats:
+        """The times of these phases: a row for each of enough years to span start to end."""
+        anchors = self._anchors(start, end)[:, None]
+        return np.asarray(np.minimum(anchors[:-1] + phases, anchors[1:]))
+
+    def year_edges(self, horizon: float, phase: float | None = None) -> Floats:
+        """0, the start of each later year, and the horizon.
+
+        Years start at ``phase``. By default they are those of the calendar, or end at the horizon.
+        """
         if self.year is None:
             return np.array([0.0, horizon])
-        if self.calendar_years:
+        if phase is not None:
+            starts = self.anniversaries(phase, 0, horizon).ravel()
+        elif self.calendar_years:
             first, last = self.dates([0, horizon]).astype("datetime64[Y]")
             starts = self.times(as_ordinals(np.arange(first, last + 1)))
         else:
@@ -93,6 +126,13 @@ class Clock:
             new_year = as_ordinals(as_dates(day + 1).astype("datetime64[Y]"))
             day = new_year if t and abs(day - new_year) < 1 else day
         return str(as_dates(day - 1e-6 * last))
+
+    def show_phase(self, phase: float) -> str:
+        """Such as "1 June"; off the calendar, the first time that has this phase."""
+        if not self.calendar_years:
+            return f"time {phase:.4g}"
+        day = dt.date(2003, 3, 1) + dt.timedelta(round(phase / (self.day or 1)))
+        return f"{day.day} {day:%B}"
 
     def axis(self, t: Any) -> Floats:
         """Positions for a figure: years of the calendar, or else the times."""

@@ -18,6 +18,7 @@ from hawkes_sim.calibration.joint.terms import Arrivals, Choices, Delay
 from hawkes_sim.calibration.likelihood import Likelihood
 from hawkes_sim.calibration.observations import Observations, Ties, prepare
 from hawkes_sim.calibration.result import Fit, Peak
+from hawkes_sim.calibration.season_shape import MOST_HARMONICS
 from hawkes_sim.calibration.summary import describe
 from hawkes_sim.calibration.trimming import Trim, trimmed
 from hawkes_sim.errors import InputError
@@ -77,8 +78,9 @@ def calibrate(
     trend: bool | None = None,
     breaks: bool | None = None,
     season: bool | None = None,
-    harmonics: Annotated[int, Field(ge=0, le=12)] | None = None,
+    harmonics: Annotated[int, Field(ge=0, le=MOST_HARMONICS)] | None = None,
     baseline_cv: bool | None = None,
+    year_start: Annotated[int, Field(ge=1, le=12)] | None = None,
     exposure: Any = None,
     history: bool | None = None,
     heaping: bool = True,
@@ -115,8 +117,9 @@ def calibrate(
         breaks: Whether its level or growth may have changed within the window. By default it may,
             unless ``trend`` is False.
         season: Whether it has a yearly cycle.
-        harmonics: The number of that cycle's harmonics.
+        harmonics: The number of that cycle's harmonics. Stating it rules out steps.
         baseline_cv: Whether it has a random factor in each year.
+        year_start: The month, from 1 to 12, in which those years begin.
         exposure: The size of the portfolio, as ``{"times": [...], "values": [...]}``. Each value
             holds from its time to the next. Times after ``horizon`` go into the model.
         history: Whether the model starts from the last claims of the list. By default it does
@@ -155,7 +158,7 @@ def calibrate(
 
     choices = Choices(
         arrivals, trend, season, harmonics, baseline_cv, breaks, delay, per_claim, history,
-        min_memory, max_memory,
+        min_memory, max_memory, year_start,
     )  # fmt: skip
     amounts = amounts_of(sample)
     likelihood = Likelihood(sample.times, sample.horizon)

@@ -9,6 +9,7 @@ import numpy as np
 from hawkes_sim.calibration.clock import Clock
 from hawkes_sim.calibration.records.exposure import Steps
 from hawkes_sim.calibration.records.heaping import even_cycles, spread_heaps
+from hawkes_sim.calibration.season_shape import follow_season
 from hawkes_sim.errors import InputError
 from hawkes_sim.model.laws.base import Floats
 
@@ -96,13 +97,14 @@ def prepare(
         times, periods, heaps = spread_heaps(times, periods, horizon, clock, seed)
         times, periods, marks = _sorted(times, periods, marks)
         notes += heaps
-    middles = times + periods / 2
+    middles, steps = times + periods / 2, _exposure(exposure, horizon, clock)
     if periods.any():
-        times = _spread(times, np.minimum(periods, horizon - times), ties, seed)
+        spread = _spread(times, np.minimum(periods, horizon - times), ties, seed)
+        times = follow_season(spread, times, periods, horizon, clock, steps)
     if heaping:
         times, cycles = even_cycles(times, periods, horizon, clock)
         notes += cycles
-    order, steps = np.argsort(times, kind="stable"), _exposure(exposure, horizon, clock)
+    order = np.argsort(times, kind="stable")
     columns = times[order], marks[order], middles[order]
     return Observations(
         *columns, horizon, usual, tuple(notes), clock, steps, horizon, len(notes) > int(small.any())

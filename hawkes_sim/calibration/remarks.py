@@ -9,9 +9,10 @@ import numpy as np
 from hawkes_sim.calibration.arrivals import Scan
 from hawkes_sim.calibration.backtest.scores import Backtest
 from hawkes_sim.calibration.diagnostics import Diagnostics
-from hawkes_sim.calibration.joint import rivals
+from hawkes_sim.calibration.joint import forecast
 from hawkes_sim.calibration.joint.fitted import ArrivalsFit
 from hawkes_sim.calibration.joint.terms import Choices
+from hawkes_sim.calibration.joint.turn_of_year import current_year
 from hawkes_sim.calibration.observations import Observations
 from hawkes_sim.calibration.units import duration, number, p_value, per
 
@@ -51,7 +52,6 @@ def on_arrivals(
     yield from _on_baseline(fit, sample)
     if clustered:
         yield from _on_memory(fit, sample, choices, found, tests)
-        yield from _on_rivals(fit)
     if (p_fit := tests.model_rescaling_p_value) < _REJECTED:
         yield Remark(
             f"The time-rescaling test rejects the fitted arrivals ({p_value(p_fit)}). Usual causes "
@@ -81,6 +81,21 @@ def _on_baseline(fit: ArrivalsFit, sample: Observations) -> Iterator[Remark]:
         )
     if 0 < years < 1.9 and (terms.trend or terms.harmonics):
         yield Remark("Within two years a trend, a season and a passing surge look much alike.")
+    if terms.lulls:
+        yield Remark(
+            "The season changes on fixed dates. The model's exposure repeats these steps for "
+            f"{forecast.LULL_YEARS} years, and then holds their mean. --harmonics asks for a "
+            "smooth season.",
+            warning=False,
+        )
+    if current := current_year(fit.selection.estimate, fit.best, fit.end):
+        yield Remark(
+            f"The list ends within one of its good and bad years. Up to "
+            f"{clock.show(fit.end + current.left)} the model's exposure has that year's factor, "
+            f"about {current.mean:.2f}, and its baseline_cv is that of the next twelve months. "
+            "That understates the risk over several years: for those, set it to "
+            f"{math.sqrt(fit.best['variance']):.3g}."
+        )
     exposure = sample.exposure
     if exposure.varies and clock.year and exposure.times[-1] < fit.end - 1e-3 * clock.year:
         yield Remark(
@@ -133,22 +148,6 @@ def _on_memory(
             "which times are rounded. The true one may be shorter; long totals hardly depend on "
             "it.",
             warning=False,
-        )
-
-
-def _on_rivals(fit: ArrivalsFit) -> Iterator[Remark]:
-    selection = fit.selection
-    close, years = selection.estimate.log_likelihood - _CLOSE, selection.surface.years
-    if years >= 3.9 and rivals.shifted_years(selection) > close:
-        yield Remark(
-            "Good and bad years, perhaps beginning in another month, explain the list as well as "
-            "clustering does. Compare the capital with that of --arrivals poisson --baseline-cv."
-        )
-    # The search for the season's two dates gains by chance what a further term would cost.
-    if years >= 1.9 and rivals.switched_season(selection) > close + _SEARCHED:
-        yield Remark(
-            "A season that switches on and off explains the list as well as clustering does. "
-            "Compare the capital with that of --arrivals poisson."
         )
 
 

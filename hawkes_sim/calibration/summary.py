@@ -4,12 +4,15 @@ import textwrap
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+import scipy
 
 from hawkes_sim.calibration.amounts.ranking import describe_amounts
 from hawkes_sim.calibration.arrivals import Interval
 from hawkes_sim.calibration.backtest.scores import Score
+from hawkes_sim.calibration.joint.forecast import mean_of_lulls
 from hawkes_sim.calibration.remarks import growth
 from hawkes_sim.calibration.result import Fit
+from hawkes_sim.calibration.season_shape import switch_phases
 from hawkes_sim.calibration.units import aligned, duration, number, p_value, per
 
 WIDTH = 98
@@ -47,10 +50,12 @@ def _joint(fit: Fit) -> Iterator[str]:
     yield f"  In the model: {terms.words}{exposure}. Its time 0 is the end of the list{date}."
     firsts = f"{'new clusters' if terms.delay else 'claims'} {per(clock.unit)} at time 0"
     wait = duration(found["memory"].value, clock.unit) if terms.delay else ""
+    turn = terms.year_start
+    since = "" if turn is None else f"; years from {clock.show_phase(turn)}"
     meanings = {
-        "baseline": firsts + ", before the season" * bool(terms.harmonics),
+        "baseline": firsts + ", before the season" * terms.seasonal,
         "trend": f"the rate {growth(arrivals)}" if terms.trend else "",
-        "baseline_cv": "the deviation of a year's factor on the baseline",
+        "baseline_cv": "the deviation of a year's factor on the baseline" + since,
         "branching": "followers of each claim" + ", whatever its size" * terms.per_claim,
         "per_claim": "further followers for each unit of its amount",
         "memory": f"the delays' scale over alpha: {wait}"
@@ -72,6 +77,8 @@ def _joint(fit: Fit) -> Iterator[str]:
         count = f"{terms.harmonics} harmonic{'s' * (terms.harmonics > 1)}"
         mean = f"{number(fit.model.baseline * factors.mean())} {per(clock.unit)}"
         yield f"  season, {count}: {low:.2g} to {high:.2g} times its mean of {mean}; peak {when}"
+    if terms.lulls:
+        yield from _steps(fit)
     if history := fit.model.history:
         yield f"  history: the last {len(history.times):,} claims, whose followers are still due"
     yield (
@@ -83,9 +90,41 @@ def _joint(fit: Fit) -> Iterator[str]:
     yield f"  time-rescaling test: {p_value(tests.model_rescaling_p_value)} (a small p rejects)"
 
 
+def _steps(fit: Fit) -> Iterator[str]:
+    arrivals, clock = fit._arrivals, fit._sample.clock
+    starts, mean = (
+        switch_phases(arrivals.terms.lulls),
+        mean_of_lulls(arrivals.selection, arrivals.best),
+    )
+    logs = sum(arrivals.best[each.name] * each.column(starts) for each in arrivals.terms.lulls)
+    steps = (
+        f"{number(round(float(factor), 2))} from {clock.show_phase(start)}"
+        for start, factor in zip(starts, np.exp(logs) / mean, strict=True)
+    )
+    text = f"season, in steps: the baseline times {', '.join(steps)}"
+    yield textwrap.fill(text, WIDTH, initial_indent="  ", subsequent_indent="    ")
+
+
+def _poisson(fit: Fit) -> Iterator[str]:
+    """With no clustering, the best Hawkes fit has a delay that means nothing."""
+    tests, count = fit.diagnostics, fit._sample.times.size
+    low, high = scipy.special.gammaincinv([count, count + 1], [0.025, 0.975]) / fit._sample.horizon
+    interval = f"95% interval {number(low)} to {number(high)}"
+    yield f"  The model has Poisson arrivals at that rate; {interval}."
+    yield (
+        f"  log-likelihood {tests.poisson_log_likelihood:.3f}; with a trend "
+        f"{tests.trend_log_likelihood:.3f}; best Hawkes fit, not used, {fit.log_likelihood:.3f}"
+    )
+    yield f"  against Poisson: no clustering shows ({p_value(tests.clustering_p_value)})"
+    yield f"  time-rescaling test: {p_value(tests.poisson_rescaling_p_value)} (a small p rejects)"
+
+
 def _plain(fit: Fit) -> Iterator[str]:
     unit, tests = fit.model.time_unit, fit.diagnostics
     baseline, branching, decay = fit.intervals.values()
+    if fit.model.offspring.null and not tests.clustered:
+        yield from _poisson(fit)
+        return
     if fit.model.offspring.null:
         yield "  The model has Poisson arrivals at that rate. The best Hawkes fit, not used:"
     memory = f"a follower comes after {duration(1 / decay.value, unit)} on average"

@@ -130,6 +130,9 @@ def calibrate(
     baseline_cv: Annotated[
         bool | None, _switch(_BASELINE, "baseline-cv", "A random factor for each year.")
     ] = None,
+    year_start: Annotated[
+        int | None, _option(_BASELINE, "The month, 1 to 12, in which those years begin.", "MONTH")
+    ] = None,
     exposure: Annotated[
         Path | None,
         _option(_BASELINE, "Dates or years, and the portfolio's size from each on.", "FILE"),
@@ -170,6 +173,7 @@ def calibrate(
         "season": season,
         "harmonics": harmonics,
         "baseline_cv": baseline_cv,
+        "year_start": year_start,
         "year": year,
         "trim": trim.value if trim else _unstated_ends(start, end),
         "heaping": heaping,

@@ -25,7 +25,7 @@ class _Year(Strict):
 
 
 class _Backtest(Strict):
-    verdict: Literal["passed", "doubtful", "failed"]
+    verdict: Literal["passed", "inconclusive", "doubtful", "failed"]
     sentence: str
     years: tuple[_Year, ...] = ()
 

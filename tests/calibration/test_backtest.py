@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hawkes_sim as hs
-from hawkes_sim.calibration.backtest.scores import Score
+from hawkes_sim.calibration.backtest.scores import Backtest, Score
 from hawkes_sim.calibration.joint.prediction import predict
 from tests.calibration.lists import days_of, first_claims, fit, fit_days, flat, hawkes
 
@@ -70,7 +70,8 @@ def test_the_result_is_plain_data_on_calendar_years(tmp_path):
     assert last["count"]["observed"] == np.sum(dates >= np.datetime64("2008-01-01"))
     assert last["total"]["mean"] == pytest.approx(2 * last["count"]["mean"], rel=0.1)
     assert np.argmax(last["forecast_parts"]) == 6
-    assert "Back-test, passed" in str(result)
+    assert "Back-test, inconclusive" in str(result)
+    assert Backtest(2 * result.backtest.years).verdict == "passed"
     result.plot_backtest(tmp_path / "backtest.png")
     assert (tmp_path / "backtest.png").read_bytes().startswith(b"\x89PNG")
 

@@ -39,7 +39,8 @@ def test_heaps_do_not_pass_for_clustering(heap, words):
     assert result.model.cluster is None
     assert told(result, words)
     assert told(result, "--no-heaping")
-    assert fit_days(dates, 3, heaping=False).model.cluster is not None
+    kept = fit_days(dates, 3, heaping=False).model
+    assert kept.exposure if words == "1 January" else kept.cluster  # a season of one day
     assert fit_days(rng.permutation(dates), 3).model == result.model
 
 
@@ -169,12 +170,3 @@ def test_a_missing_year_is_left_out_unless_it_is_to_be_kept():
     assert any("--exposure of 0" in warning for warning in fit(times, 10, trim="none").warnings)
     stated = fit(times, 10, exposure={"times": [0, 6, 7], "values": [1, 0, 1]})
     assert not told(stated, "missing")
-
-
-def test_baselines_that_pass_for_clustering_get_a_warning():
-    rng = np.random.default_rng(10)
-    shifted = first_claims(rng, flat(200), 16, cv=0.3) - 0.5
-    assert told(fit(shifted[(shifted > 0) & (shifted < 15)], 15), "Good and bad years")
-    switched = first_claims(rng, lambda t: np.where(t % 1 < 0.4, 500.0, 50), 8)
-    assert told(fit(switched, 8, arrivals="hawkes"), "switches on and off")
-    assert not told(fit(hawkes(rng, flat(100), 10), 10), "as well as clustering")

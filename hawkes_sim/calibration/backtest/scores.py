@@ -10,8 +10,10 @@ from hawkes_sim.model.laws.base import Floats
 
 # The chance of so many misses under which a back-test is doubtful, and under which it has failed.
 _DOUBTFUL, _FAILED = 0.02, 1e-3
+# With fewer years, a band that is right only half the time would often pass.
+_FEWEST_YEARS = 5
 
-Verdict = Literal["passed", "doubtful", "failed"]
+Verdict = Literal["passed", "inconclusive", "doubtful", "failed"]
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,9 @@ class Backtest:
             return "failed"
         chance = min(map(_chance, (self.counts, self.totals)))
         beyond_every_path = self.counts[-1].percentile in (0, 1)
-        return "doubtful" if beyond_every_path or chance < _DOUBTFUL or self._empty else "passed"
+        if beyond_every_path or chance < _DOUBTFUL or self._empty:
+            return "doubtful"
+        return "passed" if len(self.years) >= _FEWEST_YEARS else "inconclusive"
 
     @property
     def _empty(self) -> bool:
@@ -97,7 +101,9 @@ class Backtest:
             if scores
         ]
         empty = " Most of these years have no claim, so that vouches for nothing." * self._empty
-        return f"{' and '.join(told)} fell in the 95% band forecast from the years before.{empty}"
+        few = " So few years cannot show that the model holds." * (self.verdict == "inconclusive")
+        band = "fell in the 95% band forecast from the years before"
+        return f"{' and '.join(told)} {band}.{empty}{few}"
 
     def to_dict(self) -> dict[str, Any]:
         """Only mappings, lists, text and numbers, as JSON and YAML hold them."""

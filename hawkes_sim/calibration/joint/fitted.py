@@ -87,6 +87,8 @@ class ArrivalsFit:
         trend = values.get("trend", 0.0) / horizon
         size = future.values[0] or future.values.max()
         found = {"baseline": size * np.exp(values["level"] + trend * (self.end - horizon))}
+        if self.terms.lulls:
+            found["baseline"] *= forecast.mean_of_lulls(self.selection, values)
         if self.terms.trend:
             found["trend"] = trend
         if self.terms.baseline_cv:
@@ -144,6 +146,8 @@ def _check(record: Record, choices: Choices) -> None:
         raise InputError("arrivals: poisson has no clusters, so leave out delay and per_claim")
     if choices.harmonics is not None and choices.season == (choices.harmonics == 0):
         raise InputError(f"harmonics: {choices.harmonics} contradicts the choice of season")
+    if choices.year_start and not record.clock.calendar_years:
+        raise InputError("year_start: needs dates. State start_date")
     if choices.season or choices.harmonics or choices.baseline_cv:
         name = "baseline_cv" if choices.baseline_cv else "season"
         if record.clock.year is None:
@@ -173,7 +177,8 @@ def _past(fit: ArrivalsFit, sample: Observations, wanted: bool | None) -> dict[s
     """A portfolio carries on, so followers of past claims are still due at time 0."""
     selection, terms = fit.selection, fit.terms
     if wanted is False:
-        drifts = terms.trend or terms.baseline_cv or fit.exposure.after(fit.end).varies
+        drifts = terms.trend or terms.baseline_cv or terms.lulls
+        drifts = drifts or fit.exposure.after(fit.end).varies
         return {"start": "empty" if drifts or selection.estimate.branching >= 1 else "stationary"}
     if wanted is None and forecast.settled(selection) and not fit.exposure.varies:
         return {"start": "stationary"}

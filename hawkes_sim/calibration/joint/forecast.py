@@ -1,6 +1,7 @@
 """From an estimate to the keys of a model whose time 0 is the end of the list, and their draws."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,16 @@ import scipy
 from hawkes_sim.calibration.joint.delays import delay_keys
 from hawkes_sim.calibration.joint.scoring import MOST_SEASON, MOST_VARIANCE, bounds
 from hawkes_sim.calibration.joint.selection import Selection
+from hawkes_sim.calibration.joint.terms import Terms
+from hawkes_sim.calibration.joint.turn_of_year import current_year
 from hawkes_sim.calibration.records.exposure import Steps
 from hawkes_sim.model.laws.base import Floats
 
 Parameters = dict[str, Any]
 """A number for each of the terms' parameters, or an array of draws of each."""
+
+LULL_YEARS = 30
+"""A model's ``exposure`` repeats the lulls for so many years, and then holds their mean."""
 
 # The claims left out of a history would together bring this share of a year's claims, or less.
 _NEGLIGIBLE = 1e-4
@@ -40,11 +46,14 @@ def draw_parameters(selection: Selection, count: int, rng: np.random.Generator) 
     limits = bounds(terms, selection.memories)
     if terms.baseline_cv:
         years = max(surface.years, 1.0)
-        ratios = years / rng.chisquare(max(years - p + 2 * terms.harmonics, 3), size)
+        ratios = years / rng.chisquare(max(years - p + len(terms.waves + terms.depths), 3), size)
         total = max(scales[-1] * math.sqrt(years / 2), best[-1])  # with the noise of the counts
         moves[:, -1] = np.clip(best[-1] + total * (ratios - 1), 1e-6, MOST_VARIANCE) - best[-1]
         if not terms.delay:
             moves[:, :p] *= np.sqrt(1 + moves[:, -1:] / total)
+    # The claims of a nearly empty lull have a gamma law too, and its logarithm no long right tail.
+    quiet = np.isin(names, terms.depths)
+    moves[:, quiet] = 3 * np.log(np.maximum(1 + moves[:, quiet] / 3, 0.1))
     draws = best + moves
     kappas = draws[:, np.isin(names, ("branching", "per_claim"))]
     ceiling = max(_NEARLY_CRITICAL, estimate.branching) if estimate.branching < 1 else math.inf
@@ -85,11 +94,31 @@ def model_keys(
         turned = (cos - 1j * sin) * np.exp(2j * math.pi * np.arange(1, cos.size + 1) * ahead / year)
         keys["season"] = {"period": year, "cos": turned.real.tolist()}
         keys["season"]["sin"] = (-turned.imag).tolist()
+    if terms.lulls:
+        mean = float(mean_of_lulls(selection, values))
+        steps = terms.lull_steps(values, record.clock, end, end + LULL_YEARS * year)
+        future *= Steps(
+            np.append(steps.times, LULL_YEARS * year), np.append(steps.values / mean, 1)
+        )
+        keys["baseline"] *= mean
+    variance = values.get("variance", 0.0)
+    if current := current_year(selection.estimate, values, end):
+        future *= Steps(np.array([0, current.left]), np.array([current.mean, 1.0]))
+        # The model's years begin at time 0. Its first gets the variance of the two parts' sum.
+        edges = np.union1d(np.linspace(0, year, 105), [*future.times[future.times < year]])
+        t = (edges[1:] + edges[:-1]) / 2
+        smooth = replace(terms, lulls=())
+        logs = [values[name] for name in smooth.coefficients] @ smooth.design(
+            end + t, record.horizon, record.clock
+        )
+        masses = np.exp(logs - logs.max()) * future(t) * np.diff(edges) + 1e-300
+        share = masses[t < current.left].sum() / masses.sum()
+        variance = current.variance * (share / current.mean) ** 2 + variance * (1 - share) ** 2
     if future.varies:
         keys["exposure"] = {"times": future.times.tolist()}
         keys["exposure"]["values"] = (future.values / size).tolist()
     if terms.baseline_cv:
-        keys |= {"baseline_cv": math.sqrt(values["variance"]), "year": year}
+        keys |= {"baseline_cv": math.sqrt(variance), "year": year}
     if terms.delay:
         memory, shape = math.exp(values["log_memory"]), math.exp(values.get("log_shape", 0.0))
         keys["cluster"] = {"kind": "hawkes", "branching": values["branching"]}
@@ -97,6 +126,17 @@ def model_keys(
             keys["cluster"]["per_claim"] = values["per_claim"] / mean_claim
         keys["cluster"]["delay"] = delay_keys(terms.delay, memory, shape)
     return keys
+
+
+def mean_of_lulls(selection: Selection, values: Parameters) -> Any:
+    """The factor by which the lulls lower a year's number of first claims."""
+    terms, record = selection.estimate.terms, selection.surface.record
+    season, year = Terms(harmonics=terms.harmonics, lulls=terms.lulls), record.clock.year or 1.0
+    edges = np.union1d(np.linspace(0, year, 105), season.switches(record.clock, 0, year))
+    design = season.design((edges[1:] + edges[:-1]) / 2, record.horizon, record.clock)[1:]
+    slopes, k = np.transpose([values[name] for name in season.coefficients[1:]]), len(terms.waves)
+    both, smooth = np.exp(slopes @ design), np.exp(slopes[..., :k] @ design[:k])
+    return both @ np.diff(edges) / (smooth @ np.diff(edges))
 
 
 def settled(selection: Selection) -> bool:

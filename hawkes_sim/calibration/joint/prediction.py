@@ -13,6 +13,7 @@ import numpy as np
 from hawkes_sim.calibration.joint import delays
 from hawkes_sim.calibration.joint.forecast import Parameters
 from hawkes_sim.calibration.joint.selection import Selection
+from hawkes_sim.calibration.joint.turn_of_year import current_year
 from hawkes_sim.calibration.records.exposure import Steps
 from hawkes_sim.model.laws.base import Floats
 
@@ -43,13 +44,21 @@ def predict(
     """One path for each draw, over a period of at most a year. ``exposure`` starts with it."""
     estimate, record = selection.estimate, selection.surface.record
     terms, size = estimate.terms, draws["level"].size
-    edges = np.linspace(0, period, _CELLS + 1)
-    middles = (edges[1:] + edges[:-1]) / 2
-    design = terms.design(record.horizon + middles, record.horizon, record.clock.year)
+    current, end = current_year(estimate, draws, record.horizon), record.horizon
+    jumps = terms.switches(record.clock, end, end + period) - end if terms.lulls else []
+    turn = [current.left] if current and current.left < period else []
+    edges = np.unique([*np.linspace(0, period, _CELLS + 1), *jumps, *turn])
+    middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    design = terms.design(end + middles, end, record.clock)
     slopes = np.transpose([draws[name] for name in terms.coefficients])
-    means = np.exp(np.minimum(slopes @ design, 300)) * exposure(middles) * edges[1]
+    means = np.exp(np.minimum(slopes @ design, 300)) * exposure(middles) * widths
     if terms.baseline_cv:
-        means *= rng.gamma(1 / draws["variance"], draws["variance"])[:, None]
+        factors = rng.gamma(1 / draws["variance"], draws["variance"])[:, None]
+        if current:
+            scales = current.variance / current.mean
+            rest = rng.gamma(current.mean / scales, scales)[:, None]
+            factors = np.where(middles < current.left, rest, factors)
+        means *= factors
     if terms.delay:
         means += _children_of_the_list(selection, draws, edges)
     recent = record.times.size - record.times.searchsorted(record.horizon - period)
@@ -59,9 +68,9 @@ def predict(
     counts, totals, parts = np.zeros(size), np.zeros(size), np.zeros(PARTS)
     batches = math.ceil(means.sum() / max(1 - estimate.branching, 0.05) / _CLAIMS_AT_ONCE)
     for batch in np.array_split(np.arange(size), min(max(batches, 1), size)):
-        firsts = np.repeat(np.arange(batch.size * _CELLS), rng.poisson(means[batch]).ravel())
-        paths, times = batch[firsts // _CELLS], (firsts % _CELLS + rng.random(firsts.size))
-        times *= edges[1]
+        firsts = np.repeat(np.arange(batch.size * widths.size), rng.poisson(means[batch]).ravel())
+        rows, cells = np.divmod(firsts, widths.size)
+        paths, times = batch[rows], edges[cells] + widths[cells] * rng.random(cells.size)
         while paths.size:
             claims = amounts(paths)
             counts += np.bincount(paths, minlength=size)

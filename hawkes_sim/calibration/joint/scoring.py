@@ -8,6 +8,7 @@ import numpy as np
 from hawkes_sim.calibration.joint import delays
 from hawkes_sim.calibration.joint.surface import Evaluation, Surface
 from hawkes_sim.calibration.joint.terms import Terms
+from hawkes_sim.calibration.season_shape import RIDGE
 from hawkes_sim.model.laws.base import Floats
 
 MOST_VARIANCE = 1.5**2
@@ -22,8 +23,6 @@ _MOST_STEPS = 60
 _OPTIMISM, _MARGIN = 3.0, 1.0
 # Added to the information of a logarithm, so that one which the list hardly fixes moves by about 2.
 _DAMPING = 0.25
-# The precision of a normal prior on the harmonics. It only tells where a season has empty months.
-_RIDGE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,8 @@ class Maximum:
     terms: Terms
     values: dict[str, float]
     point: Evaluation
+    surface: Surface
+    """The one on whose cells ``point`` lies."""
 
     @property
     def log_likelihood(self) -> float:
@@ -78,17 +79,17 @@ def maximise(
     needed: float = -math.inf,
 ) -> Maximum:
     """Climb from the start, but stop early if the log-likelihood is far short of ``needed``."""
-    names, limits = terms.parameters, bounds(terms, memories)
+    names, limits, surface = terms.parameters, bounds(terms, memories), surface.cut_for(terms)
     values = np.clip([start.get(name, 0.0) for name in names], *limits)
     design, waves = surface.design(terms), np.isin(names, terms.waves)
-    ridge = np.where(waves, _RIDGE, 0.0)
+    ridge = RIDGE * np.isin(names, [*terms.waves, *terms.depths])
     while True:
         with np.errstate(all="ignore"):
             values, point = _climb(surface, terms, design, values, limits, ridge, needed)
         season = values[waves] @ design[waves[: len(design)]]
         if np.abs(season).max() <= MOST_SEASON:
-            return Maximum(terms, dict(zip(names, values.tolist(), strict=True)), point)
-        ridge *= 2
+            return Maximum(terms, dict(zip(names, values.tolist(), strict=True)), point, surface)
+        ridge[waves] *= 2
 
 
 def _climb(

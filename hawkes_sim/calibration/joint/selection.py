@@ -8,21 +8,32 @@ other, so the search sets out twice: from clustering alone, and from the best Po
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
 
 from hawkes_sim.calibration import arrivals
 from hawkes_sim.calibration.diagnostics import SIGNIFICANCE
+from hawkes_sim.calibration.joint import dating
 from hawkes_sim.calibration.joint.scoring import Maximum, maximise
 from hawkes_sim.calibration.joint.surface import Record, Surface
-from hawkes_sim.calibration.joint.terms import Break, Choices, Terms
+from hawkes_sim.calibration.joint.terms import Choices, Terms
 from hawkes_sim.calibration.likelihood import Likelihood, Slice
+from hawkes_sim.calibration.season_shape import (
+    FIRST_HARMONIC,
+    MOST_HARMONICS,
+    Fold,
+    Shape,
+    regress,
+    season_cost,
+)
 
-# Half the χ² quantiles at the level of 0.5%, with one and two degrees of freedom.
-_ONE, _TWO = 3.94, 5.30
-# The 1% level: for a further harmonic, and for a variance, which cannot be negative.
-_HARMONIC, _VARIANCE = 4.61, 2.71
+# Half the χ² quantile at the level of 0.5%, with one degree of freedom.
+_ONE = 3.94
+# The 1% level for a variance, which cannot be negative; and what the search for the date on which
+# its years begin adds to that.
+_VARIANCE, _YEAR_START = 2.71, 3.0
 # About the 0.5% level, allowing for the search over times.
 _BREAK = 7.0
 # The first break costs this much more. Without it, a step takes the place of a true trend in some
@@ -33,7 +44,7 @@ _FIRST_BREAK = 2.5
 _SLOW, _SLOWNESS = 0.1, _ONE + _BREAK
 # The level for clustering on top of other effects, whose remains can look a little like it.
 _STRICT = 0.01
-_MOST_HARMONICS, _MOST_BREAKS = 6, 2
+_MOST_BREAKS, _REDATINGS = 2, 4
 # With fewer claims the χ² levels do not hold, and no term is tried.
 _FEWEST_CLAIMS = 10
 # The last stretch of a long list shows whether its delays are worth a table of all its claims.
@@ -70,6 +81,9 @@ class _Search:
             lambda gain: self._p_value(gain) - SIGNIFICANCE, 1e-9, 50
         )
         self._worthwhile: dict[str, bool] = {}
+        self._year_start: float | None = None
+        month = choices.year_start or 1
+        self._stated_start = float(record.clock.month_phases()[month - 1]) if month > 1 else None
 
     def _p_value(self, gain: float) -> float:
         return arrivals.clustering_p_value(max(gain, 0), self.decays[1] - self.decays[0])
@@ -78,6 +92,7 @@ class _Search:
         choices, record = self.choices, self.record
         harmonics = choices.harmonics or int(bool(choices.season))
         least = Terms(bool(choices.trend), harmonics, (), bool(choices.baseline_cv))
+        least = replace(least, year_start=self._stated_start if least.baseline_cv else None)
         level = math.log(record.times.size / (self.surface.exposure @ self.surface.widths))
         start = self.fit(least, {"level": level})
         flat = least.steady and not record.exposure.varies
@@ -85,11 +100,12 @@ class _Search:
         if not self._beyond_doubt(hawkes, start):
             poisson = self.climb(start)
             ahead = hawkes.terms.steady and self.score(hawkes) > self.score(poisson) + 2 * _BREAK
-            if poisson.terms != least and (not ahead or self.slow(hawkes)):
+            if poisson.terms != least and (not ahead or self.slow(hawkes) or poisson.terms.sharp):
                 hawkes = max(hawkes, self.climb(self.clustered(poisson)), key=self.score)
         if not hawkes.terms.steady:  # the baseline has changed since the decays were scanned
             hawkes = max(hawkes, self.climb(self.clustered(hawkes)), key=self.score)
         if choices.arrivals != "poisson":
+            hawkes = self._sharpened(hawkes)
             hawkes = self.climb(hawkes, shapes=True)
         if not self._beyond_doubt(hawkes, start):
             bare = self.fit(replace(hawkes.terms, delay=None, per_claim=False), hawkes.values)
@@ -100,13 +116,17 @@ class _Search:
         level = SIGNIFICANCE if simple or hawkes.terms.steady > poisson.terms.steady else _STRICT
         clustered = choices.must_cluster or (choices.arrivals == "auto" and p_value < level)
         best = hawkes if clustered else poisson
-        return Selection(self.surface, best, self.memories, p_value, level, self.slow(best))
+        return Selection(best.surface, best, self.memories, p_value, level, self.slow(best))
 
     def _beyond_doubt(self, hawkes: Maximum, start: Maximum) -> bool:
-        """Whether it is strong clustering within the baseline's cells, which no term can mimic."""
+        """Whether it is strong clustering within days, which only a peak can mimic."""
         quick = hawkes.delay[0] < np.median(self.surface.widths)
         strong = self.score(hawkes) > self.score(start) + 20 * _BREAK
-        return bool(hawkes.terms.steady and quick and strong and self.choices.arrivals != "poisson")
+        if not (hawkes.terms.steady and quick and strong) or self.choices.arrivals == "poisson":
+            return False
+        return not (
+            self._shape and Terms(harmonics=self._shape.harmonics, lulls=self._shape.lulls).sharp
+        )
 
     def fit(self, terms: Terms, start: dict[str, float], needed: float = -math.inf) -> Maximum:
         if terms.baseline_cv and "variance" not in start:
@@ -116,11 +136,14 @@ class _Search:
     def cost(self, terms: Terms) -> float:
         # Within two years a season has hardly been seen to repeat, and a trend may be part of one.
         brief = 0 < self.surface.years < 1.9
-        season = _TWO * (1 + brief) + _HARMONIC * (terms.harmonics - 1)
+        searched = terms.year_start not in (None, self._stated_start)
         return (
             _ONE * (terms.per_claim + (terms.delay not in (None, "exponential")))
-            + (_ONE + 2 * _TWO * brief) * terms.trend
-            + season * (terms.harmonics > 0)
+            + (_ONE + 2 * FIRST_HARMONIC * brief) * terms.trend
+            + season_cost(terms.harmonics, terms.lulls)
+            + FIRST_HARMONIC * (brief and terms.seasonal)
+            - FIRST_HARMONIC * bool(self.choices.season and terms.harmonics)  # it was asked for
+            + _YEAR_START * searched
             + _VARIANCE * terms.baseline_cv
             + _BREAK * len(terms.breaks)
             + _FIRST_BREAK * bool(terms.breaks)
@@ -152,9 +175,10 @@ class _Search:
             estimate = self._forced(estimate)
         seen = {estimate.terms}
         while True:
-            best, moves = estimate, [*self._baseline_moves(estimate)]
+            best, moves, tried = estimate, [*self._baseline_moves(estimate)], set()
             for terms in [*self._cluster_moves(estimate), *moves] if shapes else moves:
-                if terms not in seen:
+                if terms not in seen and terms not in tried:
+                    tried.add(terms)
                     needed = self.score(best) + self.cost(terms)
                     trial = self.fit(terms, self._start(estimate, terms), needed)
                     best = max(best, trial, key=self.score)
@@ -177,6 +201,15 @@ class _Search:
             values["log_shape"] = math.log(2.0) if terms.delay == "power_law" else 0.0
         if estimate.terms.per_claim and not terms.per_claim:
             values["branching"] = estimate.branching
+        if terms.lulls != estimate.terms.lulls or terms.harmonics > estimate.terms.harmonics + 2:
+            # Other terms stood in for the season, so all start afresh, with as many first claims.
+            surface = estimate.surface.cut_for(terms)
+            masses = surface.exposure * surface.widths
+            slopes = regress(surface.counts, masses, surface.design(terms))[0]
+            slopes[0] += math.log(
+                estimate.point.rates @ estimate.surface.widths / surface.counts.sum()
+            )
+            values |= zip(terms.coefficients, slopes.tolist(), strict=True)
         return values
 
     def _baseline_moves(self, estimate: Maximum) -> Iterator[Terms]:
@@ -186,11 +219,9 @@ class _Search:
         if choices.trend is None:
             yield replace(terms, trend=not terms.trend)
         if choices.harmonics is None and choices.season is not False and years >= 0.95:
-            for k in (terms.harmonics + 1, terms.harmonics + 2, terms.harmonics - 1, 0):
-                if bool(choices.season) <= k <= _MOST_HARMONICS:
-                    yield replace(terms, harmonics=k)
-        if choices.baseline_cv is None and years >= 3.9:
-            yield replace(terms, baseline_cv=not terms.baseline_cv)
+            yield from self._season_moves(estimate)
+        if years >= 3.9:
+            yield from self._year_moves(estimate)
         for each in terms.breaks:
             yield replace(terms, breaks=tuple(b for b in terms.breaks if b != each))
         allowed = choices.trend is not False if choices.breaks is None else choices.breaks
@@ -200,39 +231,70 @@ class _Search:
                 bases |= {replace(base, trend=not terms.trend) for base in bases}
             for base in sorted(bases, key=repr):
                 if len(base.breaks) < _MOST_BREAKS:
-                    yield from self._with_break(base, estimate)
+                    found, gain = dating.best_break(base, estimate)
+                    if found and gain > _BREAK / 2 and found not in base.breaks:
+                        yield replace(base, breaks=(*base.breaks, found))
 
-    def _with_break(self, terms: Terms, estimate: Maximum) -> Iterator[Terms]:
-        """The terms with the step or bend that a Poisson score test likes best, if it is close."""
-        surface, horizon = self.surface, self.record.horizon
-        starts = np.linspace(0, surface.middles.size, 200, endpoint=False).astype(int)
-        t, counts = surface.edges[starts], np.add.reduceat(surface.counts, starts)
-        means = np.add.reduceat(estimate.point.rates * surface.widths, starts)
-        means *= counts.sum() / means.sum()
-        year = self.record.clock.year or 0
-        # The last level needs a year to show, and the last slope three, as it is carried forward.
-        latest = {"step": max(0.1 * horizon, 0.99 * year), "bend": max(0.2 * horizon, 3 * year)}
-        times = t[t > 0.1 * horizon].tolist()
-        candidates = [Break("step", time) for time in times if time <= horizon - latest["step"]]
-        candidates += [
-            Break("bend", each) for each in times[::4] if each <= horizon - latest["bend"]
-        ]
-        if not candidates:
+    def _season_moves(self, estimate: Maximum) -> Iterator[Terms]:
+        terms, forced = estimate.terms, bool(self.choices.season)
+        for k in (terms.harmonics + 1, terms.harmonics + 2, terms.harmonics - 1, 0):
+            if (forced and not terms.lulls) <= k <= MOST_HARMONICS:
+                yield replace(terms, harmonics=k)
+        if not terms.lulls:
+            if (shape := self._shape) and (shape.lulls or shape.harmonics > terms.harmonics + 2):
+                yield replace(terms, harmonics=shape.harmonics, lulls=shape.lulls)
             return
-        knots = np.array([each.time for each in candidates])[:, None]
-        steps = np.array([each.kind == "step" for each in candidates])[:, None]
-        columns = np.where(steps, t < knots, np.minimum(t - knots, 0) / horizon) * np.sqrt(means)
-        known = replace(terms, harmonics=0).design(t, horizon, None) * np.sqrt(means)
-        basis = np.linalg.qr(known.T)[0]
-        columns -= columns @ basis @ basis.T
-        # The working response of the regression, less the terms that the estimate has in common.
-        fitted = replace(estimate.terms, harmonics=0)
-        slopes = np.array([estimate.values[name] for name in fitted.coefficients])
-        response = slopes @ fitted.design(t, horizon, None) * np.sqrt(means)
-        response += (counts - means) / np.sqrt(means + 1e-300)
-        gains = (columns @ response) ** 2 / (2 * np.square(columns).sum(axis=1) + 1e-6)
-        if gains.max() > _BREAK / 2 and (best := candidates[gains.argmax()]) not in terms.breaks:
-            yield replace(terms, breaks=(*terms.breaks, best))
+        for k in range(forced, 4):
+            yield replace(terms, harmonics=max(k, terms.harmonics), lulls=())
+        if terms.lulls[0].kind != "month":
+            yield replace(terms, lulls=dating.moved_lulls(estimate))
+            for each in terms.lulls if len(terms.lulls) > 1 else ():
+                yield replace(terms, lulls=tuple(b for b in terms.lulls if b != each))
+
+    def _sharpened(self, hawkes: Maximum) -> Maximum:
+        """Or a better fit with few lulls. Followers blur them, so they are dated before judged."""
+        if not (self._fold and hawkes.terms.seasonal and hawkes.branching):
+            return hawkes
+        best = hawkes
+        for shape in self._fold.simplest():
+            trial, lulls = hawkes, shape.lulls
+            for _ in range(_REDATINGS):
+                terms = replace(hawkes.terms, harmonics=shape.harmonics, lulls=lulls)
+                trial = self.fit(terms, self._start(trial, terms))
+                if (lulls := dating.moved_lulls(trial)) == terms.lulls:
+                    break
+            best = max(best, trial, key=self.score)
+        return hawkes if best is hawkes else self.climb(best)
+
+    @cached_property
+    def _shape(self) -> Shape | None:
+        return self._fold and self._fold.best()
+
+    @cached_property
+    def _fold(self) -> Fold | None:
+        """The years laid on top of each other, if a season with lulls is sought."""
+        record, choices = self.record, self.choices
+        if self.surface.years < 1.9 or choices.harmonics is not None or choices.season is False:
+            return None
+        return Fold(record.times, record.horizon, record.clock, record.exposure)
+
+    def _year_moves(self, estimate: Maximum) -> Iterator[Terms]:
+        terms, choices, clock = estimate.terms, self.choices, self.record.clock
+        if choices.baseline_cv is None:
+            start = None if terms.baseline_cv else self._stated_start
+            yield replace(terms, baseline_cv=not terms.baseline_cv, year_start=start)
+        if choices.year_start is not None or choices.baseline_cv is False:
+            return
+        if not terms.delay:  # its counts are those that the scan assumes
+            phase, gain = dating.best_year_start(estimate)
+            self._year_start = phase if gain > _VARIANCE + _YEAR_START else None
+        phases = [] if self._year_start is None else [self._year_start]
+        if terms.year_start is not None:
+            yield replace(terms, year_start=None)
+            phases += [dating.earlier_year_start(clock, terms.year_start)] if terms.delay else []
+        for phase in phases:
+            if not (clock.calendar_years and phase == clock.month_phases()[0]):
+                yield replace(terms, baseline_cv=True, year_start=phase)
 
     def _cluster_moves(self, estimate: Maximum) -> Iterator[Terms]:
         terms, choices = estimate.terms, self.choices
@@ -253,6 +315,9 @@ class _Search:
         if not self._worthwhile:
             start = record.times[-_SCREENED]
             times, exposure = record.times[-_SCREENED:] - start, record.exposure.after(start)
+            if estimate.terms.lulls:
+                span = start, record.horizon
+                exposure *= estimate.terms.lull_steps(estimate.values, record.clock, *span)
             last = Record(times, record.horizon - start, record.clock.later(start), exposure)
             surface = Surface(last)
             terms = Terms(harmonics=estimate.terms.harmonics, delay="exponential")
@@ -265,7 +330,7 @@ class _Search:
 
     def clustered(self, estimate: Maximum, peaks: list[Slice] | None = None) -> Maximum:
         """The best exponential clustering under this baseline, from each peak in the decay."""
-        surface, record = self.surface, self.record
+        surface, record = estimate.surface, self.record
         rates = estimate.point.rates * surface.by_cell(estimate.point.factors)
         mean = float(rates @ surface.widths) / record.horizon
         if peaks is None:

@@ -9,6 +9,7 @@ grow with the claims. Each year's mean is a trapezoid sum in log G around its mo
 the mean of the gradient given G (Fisher's identity).
 """
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -18,15 +19,18 @@ import scipy
 
 from hawkes_sim.calibration.clock import Clock
 from hawkes_sim.calibration.joint.delays import Excitation
-from hawkes_sim.calibration.joint.terms import Terms
+from hawkes_sim.calibration.joint.terms import GENTLE_HARMONICS, Terms
 from hawkes_sim.calibration.likelihood import Likelihood
 from hawkes_sim.calibration.records.exposure import Steps
+from hawkes_sim.calibration.season_shape import Lull, switch_phases
 from hawkes_sim.engine.simd.jit import kernel
 from hawkes_sim.model.laws.base import Floats
 
 # In standard deviations of log G, whose left tail is only exponential.
 _NODES = np.arange(-12.0, 6.5, 0.7)
 _CELLS_A_YEAR, _FEWEST_CELLS = 52, 520
+# Many harmonics can make a peak that is only a few weeks wide.
+_FINE_CELLS_A_YEAR = 240
 # A long list would show the steps between cells as clustering, so it gets finer ones.
 _CLAIMS_A_CELL, _MOST_FINE_CELLS = 10, 20_000
 _PASSES_KEPT = 12
@@ -67,25 +71,42 @@ class Surface:
     def __init__(self, record: Record) -> None:
         times, horizon, steps = record.times, record.horizon, record.exposure.times
         self.record, self.plain = record, Likelihood(times, horizon)
-        years = record.clock.year_edges(horizon)
         self.years = horizon / record.clock.year if record.clock.year else 0.0
         fine = min(times.size // _CLAIMS_A_CELL, _MOST_FINE_CELLS)
         even = np.linspace(0, horizon, max(_FEWEST_CELLS, int(_CELLS_A_YEAR * self.years), fine))
-        self.edges = np.unique(np.concatenate([even, years, np.clip(steps, 0, horizon)]))
-        self.middles = (self.edges[1:] + self.edges[:-1]) / 2
-        self.widths, self.exposure = np.diff(self.edges), record.exposure(self.middles)
-        self._firsts = np.append(times.searchsorted(self.edges[:-1]), times.size)
-        self.counts = np.diff(self._firsts)
-        self.year_cells = self.edges.searchsorted(years)
-        self._passes: dict[Any, tuple[Floats, _Sums]] = {}
+        self._grid = np.concatenate([even, record.clock.year_edges(horizon), steps])
+        self._cut((), None, fine=False)
+        self._variants: dict[Any, Surface] = {((), None, False): self}
         self.excitations = [
             Excitation(times, self.plain.gaps, weights, horizon)
             for weights in (np.ones(times.size), record.marks)
             if weights is not None
         ]
 
+    def _cut(self, lulls: tuple[Lull, ...], year_start: float | None, fine: bool) -> None:
+        times, horizon, clock = self.record.times, self.record.horizon, self.record.clock
+        years = clock.year_edges(horizon, year_start)
+        switches = clock.anniversaries(switch_phases(lulls), 0, horizon).ravel() if lulls else []
+        days = np.linspace(0, horizon, int(_FINE_CELLS_A_YEAR * self.years)) if fine else []
+        edges = np.concatenate([self._grid, years, switches, days])
+        self.edges = np.unique(np.clip(edges, 0, horizon))
+        self.middles = (self.edges[1:] + self.edges[:-1]) / 2
+        self.widths, self.exposure = np.diff(self.edges), self.record.exposure(self.middles)
+        self._firsts = np.append(times.searchsorted(self.edges[:-1]), times.size)
+        self.counts = np.diff(self._firsts)
+        self.year_cells = self.edges.searchsorted(years)
+        self._passes: dict[Any, tuple[Floats, _Sums]] = {}
+
+    def cut_for(self, terms: Terms) -> "Surface":
+        """The same, with cells that follow the jumps and fast turns of these terms' baseline."""
+        fine = terms.harmonics > GENTLE_HARMONICS
+        if (key := (terms.lulls, terms.year_start, fine)) not in self._variants:
+            self._variants[key] = copy.copy(self)
+            self._variants[key]._cut(*key)
+        return self._variants[key]
+
     def design(self, terms: Terms) -> Floats:
-        return terms.design(self.middles, self.record.horizon, self.record.clock.year)
+        return terms.design(self.middles, self.record.horizon, self.record.clock)
 
     def by_year(self, cells: Floats) -> Floats:
         return np.add.reduceat(cells, self.year_cells[:-1], axis=-1)

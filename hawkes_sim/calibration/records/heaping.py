@@ -66,8 +66,11 @@ def _heaps(dates: Any, counts: Floats) -> Iterator[tuple[str, str, Floats]]:
     ):
         heap, beside = like & (month == number), like & np.isin((month - number) % 12, (1, 11))
         if heap.any() and beside.any():
-            seen, usual = counts[heap].mean(), max(counts[beside].mean(), counts.mean())
-            if seen > 3 * usual and _chance(counts, years, heap) < _YEARLY_LEVEL:
+            seen, usual = counts[heap].mean(), max(counts[beside].mean(), _around(counts, heap))
+            if (
+                seen > 3 * max(usual, counts.mean())
+                and _chance(counts, years, heap) < _YEARLY_LEVEL
+            ):
                 yield name, "year", heap * (1 - usual / seen)
                 counts = np.where(heap, counts * usual / seen, counts)
     working = dates == np.busday_offset(months, 0, roll="forward")
@@ -87,10 +90,23 @@ def _heaps(dates: Any, counts: Floats) -> Iterator[tuple[str, str, Floats]]:
         usual = (np.bincount(weekday[rest], counts[rest], 7) / days)[weekday]
         surplus, expected = (counts - usual)[heap].sum(), usual[heap].sum()
         level = _LEVEL if name in usual_days else _LEVEL / 30
-        if surplus > 3 * np.sqrt(expected) and _chance(counts, months, heap) < level:
+        alone = counts[heap].sum() - _around(counts, heap) * heap.sum() > surplus / 2
+        if surplus > 3 * np.sqrt(expected) and alone and _chance(counts, months, heap) < level:
             share = heap * surplus / (surplus + heap.sum() * usual)
             yield name, "month", share
             counts = counts * (1 - share)
+
+
+def _around(counts: Floats, heap: Any) -> float:
+    """The mean count just before these days or just after, whichever is more.
+
+    The days of a short season stand out from their month, but not from both sides. Each side is
+    the lesser of two days, as one may be another heap.
+    """
+    if not (days := np.flatnonzero(heap)).size:
+        return 0.0
+    lags = np.array([[-1, -2], [1, 2]])[..., None]
+    return float(counts[(days + lags) % counts.size].mean(axis=2).min(axis=1).max())
 
 
 def _chance(counts: Floats, spans: Any, heap: Any) -> float:
