@@ -177,7 +177,7 @@ def _past(fit: ArrivalsFit, sample: Observations, wanted: bool | None) -> dict[s
     """A portfolio carries on, so followers of past claims are still due at time 0."""
     selection, terms = fit.selection, fit.terms
     if wanted is False:
-        drifts = terms.trend or terms.baseline_cv or terms.lulls
+        drifts = terms.trend or terms.baseline_cv or bool(terms.lulls)
         drifts = drifts or fit.exposure.after(fit.end).varies
         return {"start": "empty" if drifts or selection.estimate.branching >= 1 else "stationary"}
     if wanted is None and forecast.settled(selection) and not fit.exposure.varies:

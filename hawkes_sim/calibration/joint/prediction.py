@@ -45,7 +45,7 @@ def predict(
     estimate, record = selection.estimate, selection.surface.record
     terms, size = estimate.terms, draws["level"].size
     current, end = current_year(estimate, draws, record.horizon), record.horizon
-    jumps = terms.switches(record.clock, end, end + period) - end if terms.lulls else []
+    jumps = terms.switches(record.clock, end, end + period) - end
     turn = [current.left] if current and current.left < period else []
     edges = np.unique([*np.linspace(0, period, _CELLS + 1), *jumps, *turn])
     middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)

@@ -82,7 +82,7 @@ def maximise(
     names, limits, surface = terms.parameters, bounds(terms, memories), surface.cut_for(terms)
     values = np.clip([start.get(name, 0.0) for name in names], *limits)
     design, waves = surface.design(terms), np.isin(names, terms.waves)
-    ridge = RIDGE * np.isin(names, [*terms.waves, *terms.depths])
+    ridge = np.where(np.isin(names, [*terms.waves, *terms.depths]), RIDGE, 0.0)
     while True:
         with np.errstate(all="ignore"):
             values, point = _climb(surface, terms, design, values, limits, ridge, needed)

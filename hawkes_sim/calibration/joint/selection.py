@@ -268,7 +268,7 @@ class _Search:
 
     @cached_property
     def _shape(self) -> Shape | None:
-        return self._fold and self._fold.best()
+        return self._fold.best() if self._fold else None
 
     @cached_property
     def _fold(self) -> Fold | None:

@@ -86,8 +86,8 @@ class Surface:
     def _cut(self, lulls: tuple[Lull, ...], year_start: float | None, fine: bool) -> None:
         times, horizon, clock = self.record.times, self.record.horizon, self.record.clock
         years = clock.year_edges(horizon, year_start)
-        switches = clock.anniversaries(switch_phases(lulls), 0, horizon).ravel() if lulls else []
-        days = np.linspace(0, horizon, int(_FINE_CELLS_A_YEAR * self.years)) if fine else []
+        switches = clock.anniversaries(switch_phases(lulls), 0, horizon).ravel() if lulls else years
+        days = np.linspace(0, horizon, int(_FINE_CELLS_A_YEAR * self.years) * fine)
         edges = np.concatenate([self._grid, years, switches, days])
         self.edges = np.unique(np.clip(edges, 0, horizon))
         self.middles = (self.edges[1:] + self.edges[:-1]) / 2
