@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hawkes_sim.engine.conditional_intensity import intensity
     from hawkes_sim.engine.simulation.simulate import events, simulate
     from hawkes_sim.estimate import Estimate
-    from hawkes_sim.model import Model, clusters, counts, laws
+    from hawkes_sim.model import Model, clusters, counts, laws, treaties
     from hawkes_sim.rare_events import ruin_probability, tail_probability
 
 _HOMES = {
@@ -33,6 +33,7 @@ _HOMES = {
     "ruin_probability": "rare_events",
     "simulate": "engine.simulation.simulate",
     "tail_probability": "rare_events",
+    "treaties": "model",
 }
 
 __all__ = [
@@ -54,6 +55,7 @@ __all__ = [
     "ruin_probability",
     "simulate",
     "tail_probability",
+    "treaties",
 ]
 
 

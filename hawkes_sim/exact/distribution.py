@@ -17,7 +17,7 @@ from hawkes_sim.exact.ranked import RankedLaw
 from hawkes_sim.exact.renewal_immigrants import UNRESOLVED
 from hawkes_sim.exact.smoothed_quantile import smoothed_quantile
 from hawkes_sim.exact.total import InvertedLaw, TotalLaw, fitted_solver
-from hawkes_sim.model import Model
+from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import replace
 from hawkes_sim.model.schema import Positive, Rank, checked
@@ -89,6 +89,7 @@ def total_law(model: Model, t: float) -> TotalLaw:
 @lru_cache(maxsize=16)
 def largest_law(model: Model, t: float, rank: int = 1) -> LargestLaw | RankedLaw:
     """The law of the claim of this rank, with whatever error can be reached, unless useless."""
+    capabilities.PER_CLAIM.require(model)
     _refuse_runaway(model, t)
     if model.immigration.gaps and t == 0:
         model = replace(model, gaps=None)

@@ -65,6 +65,7 @@ def _moment(
     model: Model, moment: campbell.Moment, s: Floats, t: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
     """A moment of the count, or a second moment of the total, with its absolute error."""
+    capabilities.PER_CLAIM.require(model)
     if model.immigration.gaps and moment is campbell.count:
         return _count_with_gaps(model, t, tolerance)
     capabilities.EXACT_LAWS.require(model)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from hawkes_sim.errors import NotApplicableError
-from hawkes_sim.model import Model
+from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import mean_total, second_moment
 from hawkes_sim.model.schema import checked
 
@@ -39,6 +39,7 @@ def cluster_moments(model: Model) -> ClusterTotalMoments:
     Raises:
         NotApplicableError: For a branching ratio above 1, where D itself can be infinite.
     """
+    capabilities.PER_CLAIM.require(model)
     if (kappa := model.offspring.branching_ratio) > 1:
         raise NotApplicableError(
             f"with a branching ratio of {kappa:g} a cluster may never end, so its total has no "

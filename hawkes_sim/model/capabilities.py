@@ -68,6 +68,20 @@ def poisson_immigrants(model: Model) -> str | None:
     return None
 
 
+def per_claim_terms(model: Model) -> str | None:
+    """The need of every method that knows a claim's payment only as a function of the claim."""
+    if rest := model.programme.rest:
+        what = "covers events" if rest[0].cover.per_event else "has annual terms"
+        return (
+            f"this needs treaties that act on each claim alone, but the {rest[0].label} {what}. "
+            "`simulate`, `events`, the `solvency` study, and `ruin_probability` and "
+            "`tail_probability` at a finite horizon serve any programme"
+        )
+    if model.programme:
+        return "this does not take a policy or reinsurance"
+    return None
+
+
 def _no_centring(model: Model) -> str | None:
     if model.immigration.gaps and (index := total_tail(model).index) >= 1:
         found = "is lighter than any power" if math.isinf(index) else f"has index {index:g}"
@@ -292,20 +306,22 @@ def _free_subexponential_claims(model: Model) -> str | None:
     return None
 
 
-SIMULATION = Capability("`simulate`, `events`; exact mean and largest claims")
+SIMULATION = Capability("`simulate`, `events`; exact mean and largest claims", (per_claim_terms,))
+PER_CLAIM = Capability("exact largest claims, and cluster totals", (per_claim_terms,))
+_EXACT = (poisson_immigrants, per_claim_terms)
 MARKOV_CHAIN = Capability("the Markov chain of unborn children", (poisson_immigrants, _markov))
 VECTOR_CHAIN = Capability(
     "the quicker kernel of `simulate`", (poisson_immigrants, _markov, _tabulated_chain)
 )
 WHOLE_CLUSTERS = Capability("simulation of whole clusters", (_whole_clusters,))
 RESIDUE = Capability("`residue`", (_whole_clusters, _finitely_many_unborn))
-EXACT_LAWS = Capability("exact variance and law of the total; `solvency`", (poisson_immigrants,))
-EXACT_RUIN = Capability("exact ruin", (poisson_immigrants, _markov_for_ruin))
+EXACT_LAWS = Capability("exact variance and law of the total; `solvency`", _EXACT)
+EXACT_RUIN = Capability("exact ruin", (*_EXACT, _markov_for_ruin))
 EXACT_RUIN_FOREVER = Capability(
-    "exact ruin at an infinite horizon", (poisson_immigrants, _markov_for_ruin, _constant_baseline)
+    "exact ruin at an infinite horizon", (*_EXACT, _markov_for_ruin, _constant_baseline)
 )
 
-_POISSON = (poisson_immigrants, _claims)
+_POISSON = (*_EXACT, _claims)
 ANY_CLAIMS = Capability("`plain` estimates", _POISSON)
 TILTING = Capability("`tilting`", (*_POISSON, _light_tails()))
 CONDITIONAL = Capability(
@@ -318,7 +334,7 @@ ENDLESS_RUIN = Capability(
     (*_POISSON, _steady_for("an estimate of ruin at an infinite horizon", "Give a finite horizon")),
 )
 
-_ENDING = (_claims, _steady, _subcritical)
+_ENDING = (per_claim_terms, _claims, _steady, _subcritical)
 _POISSON_ENDING = (poisson_immigrants, *_ENDING)
 GAUSSIAN_LIMIT = Capability(
     "`fclt`, `ruin_diffusion`", (*_POISSON, _no_random_baseline, _variance_in_a_window)

@@ -16,7 +16,9 @@ from hawkes_sim.model.immigration import Immigration
 from hawkes_sim.model.laws import AnyLaw
 from hawkes_sim.model.offspring import Offspring
 from hawkes_sim.model.payments import Payment
+from hawkes_sim.model.programme import Programme
 from hawkes_sim.model.schema import NonNegative, Positive, Real, Strict, fault
+from hawkes_sim.model.treaties import ExcessOfLoss, Policy, Reinsurance
 
 _NOT_YEARS = re.compile(
     r"\b((second|sec|minute|min|hour|hr|day|week|wk|fortnight|month|quarter|decade|jour|semaine)s?"
@@ -59,6 +61,11 @@ class Model(Strict):
     gaps: AnyLaw | None = None
     """Makes the immigrants a renewal process from time 0: the law of the times between them, which
     are rescaled to a mean of 1/baseline."""
+    policy: Policy | None = None
+    """A deductible and a limit on each claim. The whole claim still drives its cluster."""
+    reinsurance: Reinsurance = None
+    """Treaties, in order: each sees what the ones before it leave. Totals, maxima and ruin are
+    then net."""
     time_unit: str | None = None
     """A label for reports, such as ``years``. It changes no number."""
 
@@ -80,6 +87,17 @@ class Model(Strict):
             self.exposure, self.baseline_cv or 0.0, self.year or 1.0,
             past if past and past.pending() else None, self.gaps,
         )  # fmt: skip
+
+    @cached_property
+    def programme(self) -> Programme:
+        """The policy terms and the treaties. Without clusters, an event is one claim."""
+        treaties = tuple(
+            treaty.model_copy(update={"per": "claim", "window": None})
+            if self.cluster is None and isinstance(treaty, ExcessOfLoss)
+            else treaty
+            for treaty in self.reinsurance or ()
+        )
+        return Programme(self.policy, treaties, self.year or 1.0)
 
     @cached_property
     def payment(self) -> Payment:
@@ -116,6 +134,20 @@ class Model(Strict):
                 "time 0, and keep one pace. Leave one of them out",
             )
 
+    def _check_programme(self) -> None:
+        programme, largest = self.programme, self.claims.support[1]
+        if not programme.gross(largest):
+            raise fault("policy.deductible", f"leaves nothing to pay: no claim exceeds {largest:g}")
+        if not programme.per_claim(largest):
+            raise fault("reinsurance", "leaves the insurer nothing of any claim. Keep a retention")
+        if programme.yearly and self.year is None and _NOT_YEARS.search(self.time_unit or ""):
+            raise fault(
+                "year",
+                "is needed, since treaties renew and are priced by the year and time_unit is only "
+                f"a label. Give a year's length in {self.time_unit!r}, such as 365.25 for days or "
+                "12 for months",
+            )
+
     @model_validator(mode="after")
     def _well_defined(self) -> Self:
         if self.claims.support[1] == 0:
@@ -127,6 +159,8 @@ class Model(Strict):
                 f"a label. Give a year's length in {self.time_unit!r}, such as 365.25 for days or "
                 "12 for months",
             )
+        if self.programme:
+            self._check_programme()
         immigration = self.immigration
         if self.gaps:
             self._check_gaps(self.gaps)
@@ -162,6 +196,17 @@ class Model(Strict):
 def replace(model: Model, **changes: Any) -> Model:
     """The model with some of its top-level keys changed."""
     return Model.from_dict({key: getattr(model, key) for key in Model.model_fields} | changes)
+
+
+def with_treaties(model: Model, count: int) -> Model:
+    """The model with only so many of its treaties. With none, it is the gross model."""
+    kept = (model.reinsurance or ())[:count]
+    return model if len(kept) == len(model.programme.treaties) else replace(model, reinsurance=kept)
+
+
+def per_claim_part(model: Model) -> Model:
+    """The model without its treaties from the first that has annual terms or covers events."""
+    return with_treaties(model, len(model.programme.leading))
 
 
 def per_unit_baseline(model: Model) -> Model:

@@ -97,6 +97,11 @@ class Cover(NamedTuple):
         return not self.annual_layer.identity
 
     @property
+    def proportional(self) -> bool:
+        """Whether the running sum is a share of the total, however that is split into claims."""
+        return not self.retention and math.isinf(self.limit)
+
+    @property
     def per_claim(self) -> bool:
         """Whether the recovery on a claim depends on that claim alone."""
         return not (self.per_event or self.annual)

@@ -48,10 +48,16 @@ _BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "
 _TYPES = {"string": "text", "boolean": "true or false", "integer": "whole number"}
 # A union is named after its tag key, and after a member where two unions share that key.
 _UNIONS = {
-    "kind": {"hawkes": "cluster", None: "study"},
+    "kind": {"hawkes": "cluster", "stop_loss": "treaty", None: "study"},
     "law": {"poisson": "count law", None: "law"},
 }
-_SECTIONS = {"study": "Studies", "cluster": "Clusters", "law": "Laws", "count law": "Count laws"}
+_SECTIONS = {
+    "study": "Studies",
+    "cluster": "Clusters",
+    "treaty": "Treaties",
+    "law": "Laws",
+    "count law": "Count laws",
+}
 
 
 def _amended(entry: Schema) -> Schema:
@@ -123,6 +129,7 @@ class _Page:
         if "items" in field:
             items = self._value(field["items"]) if field["items"] else ""
             items = items.replace("number", "numbers").replace("[law]", "[laws]")
+            items = items.replace("[treaty]", "[treaties]")
             return f"list of {items or 'values'}"
         if field.get("type") == "object":
             return self._mapping(field)

@@ -18,7 +18,7 @@ from hawkes_sim.engine.simulation.workspace import GENERATION, Workspace
 from hawkes_sim.engine.version import ENGINE_VERSION
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
-from hawkes_sim.model.capabilities import RESIDUE
+from hawkes_sim.model.capabilities import RESIDUE, SIMULATION
 from hawkes_sim.model.premium import RateOrCurve
 from hawkes_sim.model.schema import (
     Count,
@@ -102,6 +102,7 @@ def simulate(
         ``max_loss(path)`` = sup S(t) − premium(t). Capital u is ruined where ``max_loss > u``.
         On request ``residue(path)``, the total of those clusters' claims after the horizon.
     """
+    SIMULATION.require(model)
     shown = np.array(times or [horizon])
     if np.any(np.diff(shown) <= 0) or shown[-1] > horizon:
         raise InputError(f"times: should rise, and end no later than the horizon ({horizon:g})")
@@ -143,6 +144,7 @@ def events(
         ``time``, ``claim``, ``cluster`` and ``generation``, along the dimension ``event``. A
         claim of a history is not listed, but counts as generation 0 of a cluster of its own.
     """
+    SIMULATION.require(model)
     work = cost.expected_events(model, horizon) + cost.start_work(model, horizon)
     refuse_if_huge(model, horizon, work, max_events)
     _refuse_if_too_wide(80.0 * cost.expected_events(model, horizon))
