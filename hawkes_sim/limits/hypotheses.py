@@ -31,12 +31,15 @@ def normal_conditions(model: Model) -> list[Condition]:
 def stable_conditions(model: Model) -> list[Condition]:
     """The total-claim paper's Corollaries 5.2, 5.3, 5.5 and 5.6 and Theorem 5.3."""
     alpha, constant = total_tail(model)
+    tail = f"{constant:.6g}·x^−{alpha:.6g}"
+    if math.isnan(constant):
+        tail = f"L(x)·x^−{alpha:.6g}, with L slowly varying"
     found = [
         *finite_clusters(model),
         Condition(
             "A cluster's total D varies regularly, with an index in (0, 1) or (1, 2)",
             True,
-            f"P(D > x) ~ {constant:.6g}·x^−{alpha:.6g}",
+            f"P(D > x) ~ {tail}",
         ),
     ]
     if not model.offspring.null:

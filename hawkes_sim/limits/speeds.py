@@ -50,7 +50,12 @@ def stable_speed(model: Model) -> float | None:
     if model.offspring.driver.tail_index < 2:
         powers.append(model.claims)
     exact = [law if isinstance(law, Law) else law.tail_equivalent for law in powers]
-    if math.isinf(model.offspring.mean) or not all(map(is_generalised_pareto, exact)):
+    return stable_power(model) if all(map(is_generalised_pareto, exact)) else None
+
+
+def stable_power(model: Model) -> float | None:
+    """The same, leaving out any second term of the laws' own tails."""
+    if math.isinf(model.offspring.mean):
         return None
     alpha, claim = total_tail(model).index, model.payment.law.tail_index
     count = model.offspring.tail.index

@@ -10,6 +10,7 @@ from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import (
     mean_total,
     second_moment,
+    total_curve,
     total_tail,
 )
 from hawkes_sim.model.schema import Positive, checked
@@ -44,11 +45,15 @@ def normal(model: Model, t: Positive) -> "rv_frozen":
 
 @checked
 def stable(model: Model, t: Positive) -> "rv_frozen":
-    """The stable approximation to S(t), where a cluster's total has P(D > x) ~ C·x^−α.
+    """The stable approximation to S(t), where a cluster's total D has a tail of index α.
 
-    The law has β = 1 and scale (νt·C·Γ(1−α)·cos(πα/2))^(1/α) in the S1 parametrisation. Its
-    location is νt·E D for 1 < α < 2 and 0 for α < 1 (the total-claim paper's Propositions 4.1
-    and 4.2, which leave the scale unstated).
+    The law has β = 1 and scale a·(Γ(1−α)·cos(πα/2))^(1/α) in the S1 parametrisation, where
+    νt·P(D > a) = 1. Its location is νt·E D for 1 < α < 2 and 0 for α < 1 (the total-claim paper's
+    Propositions 4.1 and 4.2, which leave the scale unstated).
+
+    P(D > a) is taken as C·a^−α with Pareto and Lomax laws. With any other it comes from that law's
+    survival function. If this has a slowly varying factor, as ``loggamma`` has, the limit sets in
+    only as a power of log t.
 
     Returns:
         A frozen SciPy distribution, accurate in both far tails. Its index is ``.dist.alpha``.
@@ -68,15 +73,16 @@ def normal_norming(model: Model, t: float) -> Norming:
 
 
 def stable_norming(model: Model, t: float) -> Norming:
-    alpha, constant = stable_index(model), total_tail(model).constant
+    alpha, curve = stable_index(model), total_curve(model)
     clusters = model.immigration.integral(t)
-    weight = clusters * constant * math.gamma(1 - alpha) * math.cos(math.pi * alpha / 2)
-    if abs(math.log(weight)) > 690 * alpha:
+    weight = math.gamma(1 - alpha) * math.cos(math.pi * alpha / 2)
+    log_scale = curve.log_level(clusters) + math.log(weight) / alpha
+    if abs(log_scale) > 690:
+        size = f"about 1e{log_scale / math.log(10):.0f}, " * curve.plain
         raise NotApplicableError(
-            f"with tail index {alpha:g} the scale of S({t:g}) is about "
-            f"1e{math.log10(weight) / alpha:.0f}, beyond floating point"
+            f"with tail index {alpha:g} the scale of S({t:g}) is {size}beyond floating point"
         )
-    return Norming(clusters * mean_total(model) if alpha > 1 else 0.0, weight ** (1 / alpha))
+    return Norming(clusters * mean_total(model) if alpha > 1 else 0.0, math.exp(log_scale))
 
 
 def stable_index(model: Model) -> float:

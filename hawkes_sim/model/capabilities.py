@@ -212,17 +212,12 @@ def _stable_tail(model: Model) -> str | None:
             "a renewal cluster of infinite mean size outlasts every horizon, so S(t) is not close "
             "to a sum of whole clusters. Give the followers a finite mean, or use mixed_binomial"
         )
-    index, constant = total_tail(model)
+    index = total_tail(model).index
     if index == 1 or index >= 2:
         found = "is lighter than any power" if math.isinf(index) else f"has {index:g}"
         return (
             "the stable limit needs a cluster total with a tail index in (0, 1) or (1, 2), but "
             f"this one {found}. {_fitting_study(index)}"
-        )
-    if math.isnan(constant):
-        return (
-            f"the stable limit is normed here by the C in P(D > x) ~ C·x^−{index:g}, but this tail "
-            "has a slowly varying factor in its place. `maxima` studies the largest claim"
         )
     return None
 

@@ -6,9 +6,13 @@ cluster again if children have children, and otherwise one payment.
 
 import math
 
+import numpy as np
+
 from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import Model
-from hawkes_sim.model.tails import PowerTail, tail_of_sum
+from hawkes_sim.model.tail_curve import TailCurve, curve_of_sum
+from hawkes_sim.model.tails import PowerTail
 
 
 def mean_line(model: Model) -> float:
@@ -39,39 +43,52 @@ def second_moment(model: Model) -> float:
 
 
 def total_tail(model: Model) -> PowerTail:
+    """The index and the constant of the tail of D, for clusters that end."""
+    return total_curve(model).power
+
+
+def total_curve(model: Model) -> TailCurve:
     """The tail of D, for clusters that end.
 
     D is large through one large claim, which brings per_claim·X^p offspring with it, through a
     large number of offspring, or through one large offspring. With p below 1 the claim outweighs
     those offspring, and with p above 1 they outweigh it.
     """
-    claim, offspring = model.payment.law.tail, model.offspring
+    claim, offspring = TailCurve.of(model.payment.law), model.offspring
+    own, driver = TailCurve(), TailCurve.of(offspring.driver)
+    if math.isfinite(offspring.own.tail_index):
+        own = TailCurve.of(offspring.own.tail_equivalent)._replace(power=offspring.own.tail)
     if math.isinf(offspring.mean):
-        return _tail_of_endless_mean(model)
-    if claim.index <= 1:
+        count = curve_of_sum(own, driver.scaled(offspring.per_claim))
+        if claim.power.index > 1:
+            return count.scaled(model.payment.law.expectation)
+        return _with_no_means(claim, count)
+    if claim.power.index <= 1:
         return claim.repeated(model.cluster_size)
     line = mean_line(model)
-    many, driven = offspring.own.tail.scaled(line), offspring.per_claim * line
+    many, driven = own.scaled(line), offspring.per_claim * line
     if not offspring.linear:
-        many, driven = tail_of_sum(many, offspring.driver.tail.scaled(driven)), 0.0
+        many, driven = curve_of_sum(many, driver.scaled(driven)), 0.0
     child = claim
     if offspring.recursive:
-        child = tail_of_sum(claim.scaled(1 + driven), many).repeated(1 / (1 - offspring.mean))
+        child = curve_of_sum(claim.scaled(1 + driven), many).repeated(1 / (1 - offspring.mean))
     immigrant = claim.scaled(model.payment.immigrants + driven)
-    return tail_of_sum(immigrant, many, child.repeated(offspring.mean))
+    return curve_of_sum(immigrant, many, child.repeated(offspring.mean))
 
 
-def _tail_of_endless_mean(model: Model) -> PowerTail:
-    """The tail of D where E K = ∞, from 1 − E exp(−sY) ~ Γ(1−α)·C·s^α for α < 1."""
-    claim, count = model.payment.law.tail, model.offspring.tail
-    if claim.index > 1:
-        return count.scaled(model.payment.law.expectation)
-    index = claim.index * count.index
-    if 1 in (claim.index, count.index):
+def _with_no_means(claim: TailCurve, count: TailCurve) -> TailCurve:
+    """The tail of D where E K = E Y = ∞, from 1 − E exp(−sY) ~ Γ(1−α)·P(Y > 1/s) for α < 1."""
+    (alpha, inner), (gamma, outer) = claim.power, count.power
+    if 1 in (alpha, gamma):
         raise NotApplicableError(
             "a tail index of exactly 1 puts a logarithm in the tail of the cluster total, which "
             "the stable limit does not cover. Move the index off 1"
         )
-    inner = (math.gamma(1 - claim.index) * claim.constant) ** count.index
-    constant = count.constant * math.gamma(1 - count.index) * inner / math.gamma(1 - index)
-    return PowerTail(index, constant)
+    first, second, both = (math.gamma(1 - index) for index in (alpha, gamma, alpha * gamma))
+
+    def log_tail(x: Floats) -> Floats:
+        needed = np.exp(np.minimum(-claim.log_tail(x), 700)) / first
+        return count.log_tail(needed) + math.log(second / both)
+
+    power = PowerTail(alpha * gamma, outer * second * (first * inner) ** gamma / both)
+    return TailCurve(power, log_tail, claim.plain and count.plain)

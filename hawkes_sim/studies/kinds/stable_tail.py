@@ -7,8 +7,9 @@ import numpy as np
 
 from hawkes_sim.engine import cost
 from hawkes_sim.model import Model
-from hawkes_sim.model.cluster_total import total_tail
+from hawkes_sim.model.cluster_total import total_curve
 from hawkes_sim.model.model import replace
+from hawkes_sim.model.tail_curve import TailCurve
 from hawkes_sim.studies.analysis import Analysis, Row
 from hawkes_sim.studies.figures.charts import Panel
 from hawkes_sim.studies.figures.panels import row_series
@@ -39,8 +40,8 @@ class ClustersExperiment(Experiment):
     @classmethod
     def of(cls, model: Model) -> Self:
         """The bins reach from the body of the law to a tail probability of about 1e-9."""
-        alpha, constant = total_tail(model)
-        bins = Bins.geometric((constant * math.exp(10)) ** (1 / alpha), 2 / alpha)
+        curve = total_curve(model)
+        bins = Bins.geometric(math.exp(curve.log_level(math.exp(10))), 2 / curve.power.index)
         return cls(model=replace(model, baseline=1, start="empty", gaps=None), bins=bins)
 
     def cost(self) -> Cost:
@@ -61,14 +62,25 @@ class ClustersExperiment(Experiment):
         return {"cluster_edge": edges, "cluster_above": above, "cluster_log_sum": log_sums[above]}
 
 
+def _hill_by_theory(curve: TailCurve, threshold: float) -> float:
+    """1/E[log(D/x) | D > x], which reaches α only as slowly as the tail becomes a power."""
+    logs = np.linspace(0, min(30 / curve.power.index, 680 - math.log(threshold)), 3000)
+    return float(curve(threshold) / np.trapezoid(curve(threshold * np.exp(logs)), logs))
+
+
 def _estimates(sample: Sample, exceedances: float) -> tuple[Row, Row]:
     """Hill's index and the constant, at the highest edge with this many totals above it."""
     data, clusters = sample.summary, sample.paths * _BATCH
-    alpha, constant = total_tail(sample.experiment.model)
+    curve = total_curve(sample.experiment.model)
+    alpha, constant = curve.power
     edge = max(int(np.count_nonzero(data["cluster_above"] >= exceedances)) - 1, 1)
     threshold, count = float(data["cluster_edge"][edge]), int(data["cluster_above"][edge])
     hill = count / (float(data["cluster_log_sum"][edge]) - count * math.log(threshold))
     level = threshold**alpha * count / clusters
+    note = "The limit is for a threshold that grows without bound."
+    if not curve.plain:
+        alpha, constant = _hill_by_theory(curve, threshold), threshold**alpha * curve(threshold)
+        note = "The limit is from the asymptotic tail of D at this threshold."
 
     def row(quantity: str, estimate: float, relative_variance: float, limit: float) -> Row:
         return Row(
@@ -78,12 +90,12 @@ def _estimates(sample: Sample, exceedances: float) -> tuple[Row, Row]:
             estimate=estimate,
             stderr=estimate * math.sqrt(relative_variance),
             limit=limit,
-            note="The limit is for a threshold that grows without bound.",
+            note=note,
         )
 
     return (
         row("tail_index", hill, 1 / count, alpha),
-        row("tail_constant", level, 1 / count - 1 / clusters, constant),
+        row("tail_constant", level, 1 / count - 1 / clusters, float(constant)),
     )
 
 
@@ -94,11 +106,12 @@ def add_cluster_tail(analysis: Analysis, sample: Sample) -> None:
     estimates = [_estimates(sample, count) for count in counts[counts <= most][::-1]]
     indices, constants = ([pair[i] for pair in estimates] for i in (0, 1))
     analysis.rows += indices + constants
-    analysis.findings.append(_finding(estimates))
-    analysis.panels["cluster_tail"] = _panel(constants)
+    curve = total_curve(sample.experiment.model)
+    analysis.findings.append(_finding(estimates, curve))
+    analysis.panels["cluster_tail"] = _panel(constants, curve)
 
 
-def _finding(estimates: list[tuple[Row, Row]]) -> str:
+def _finding(estimates: list[tuple[Row, Row]], curve: TailCurve) -> str:
     """The estimates at the second highest threshold, which has some 300 totals above it."""
     if len(estimates) < 2:
         return "Too few clusters had a claim to estimate the tail of their total: raise paths."
@@ -109,6 +122,11 @@ def _finding(estimates: list[tuple[Row, Row]]) -> str:
         f"a tail constant of {constant.estimate:.4g} ± {constant.stderr:.2g} "
         f"(theory: {constant.limit:.4g})."
     )
+    if not curve.plain:
+        text += (
+            f" This tail is not a plain power, so both theoretical values are those at that "
+            f"threshold; the index tends to {curve.power.index:.4g}."
+        )
     if all(abs(row.estimate - row.limit) < SIGMAS * row.stderr for row in estimates[-2]):
         return text
     return (
@@ -117,6 +135,7 @@ def _finding(estimates: list[tuple[Row, Row]]) -> str:
     )
 
 
-def _panel(constants: list[Row]) -> Panel:
-    simulated, _, limit = row_series(constants, "at", "simulated", 0, limit="tail constant $C$")
+def _panel(constants: list[Row], curve: TailCurve) -> Panel:
+    theory = "tail constant $C$" if curve.plain else "asymptotic tail"
+    simulated, _, limit = row_series(constants, "at", "simulated", 0, limit=theory)
     return Panel("Threshold $x$", r"$x^\alpha P(D > x)$", [simulated, limit], "log")
