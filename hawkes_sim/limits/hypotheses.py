@@ -144,8 +144,9 @@ def _residue(model: Model, power: float, norming: str) -> list[Condition]:
         detail += ", but claims of clusters from before time 0 can make up for it"
     elif not met:
         detail += ", so only centring by the exact mean can work (the paper's Remark 3.1)"
-    # At a tie a slowly varying factor decides, and it may fall to 0.
-    tie = abs(growth - power) < 1e-12 and math.isnan(model.offspring.delay.tail.constant)
+    # At a tie a slowly varying factor of the delays or of the norming decides.
+    slow = math.isnan(model.offspring.delay.tail.constant) or _slowly_varying(model)
+    tie = abs(growth - power) < 1e-12 and slow
     necessary = not (model.immigration.stationary or tie)
     statement = f"The residue, the claims still to come, is o({norming})"
     return [Condition(statement, met, detail, necessary)]
@@ -166,7 +167,14 @@ def _prompt_jumps(model: Model, alpha: float) -> list[Condition]:
         return []
     statement = "The large clusters that make the limit, of size t^(1/α), last o(t)"
     detail = f"one of size x lasts about x^{stretch:.3g}; a power below {alpha:.4g} is needed"
-    return [Condition(statement, stretch < alpha, detail, necessary=True)]
+    tie = math.isclose(stretch, alpha) and _slowly_varying(model)
+    return [Condition(statement, stretch < alpha, detail, necessary=not tie)]
+
+
+def _slowly_varying(model: Model) -> bool:
+    """Whether the norming of the total has a slowly varying factor."""
+    index, constant = total_tail(model)
+    return index < 2 and math.isnan(constant)
 
 
 def _variants(model: Model) -> list[Condition]:

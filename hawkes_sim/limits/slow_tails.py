@@ -42,7 +42,9 @@ def stable_pace(model: Model) -> Pace | None:
         return None
     alpha, factors = curve.power.index, np.array([0.5, 1, 2])
     gamma = math.gamma(1 - alpha)
-    rates = factors / (gamma * math.cos(math.pi * alpha / 2)) ** (1 / alpha)
+    rates = factors ** max(1, 2 / alpha - 1) / (gamma * math.cos(math.pi * alpha / 2)) ** (
+        1 / alpha
+    )
 
     def gap(t: float) -> float:
         clusters = model.immigration.rate * t
@@ -59,8 +61,7 @@ def stable_pace(model: Model) -> Pace | None:
 
 
 def extreme_pace(model: Model, rank: int = 1) -> Pace | None:
-    """The law of this rank among independent claims, against its limit, in the Fréchet or Gumbel
-    domain. In the second, the claims' mean excess takes the part of the slowly varying factor."""
+    """The law of this rank among independent claims, against its Fréchet or Gumbel limit."""
     claims = model.payment.law
     if is_generalised_pareto(claims) or (kind := domain(claims)) == "reversed Weibull":
         return None
@@ -76,7 +77,10 @@ def extreme_pace(model: Model, rank: int = 1) -> Pace | None:
             exact, limit = scipy.special.gammaincc(rank, [exceedances, np.exp(-score)])
         return float(np.abs(exact - limit).max())
 
-    return Pace(gap, kind == "Gumbel" or math.isnan(claims.tail.constant))
+    if kind == "Fréchet":
+        return Pace(gap, math.isnan(claims.tail.constant))
+    # Twice the logarithm of the horizon leaves a good part of a logarithmic gap, and no other.
+    return Pace(gap, gap(1e24) > 0.05 * gap(1e12) > 1e-9)
 
 
 def ruin_pace(model: Model, premium: float) -> Pace | None:
@@ -92,4 +96,5 @@ def ruin_pace(model: Model, premium: float) -> Pace | None:
         weights = np.minimum(curve.power.index * y, 1) * y
         return 2 * load * capital * _STEP * float(weights @ tail)
 
-    return Pace(gap, math.isnan(curve.power.constant))
+    # With a finite variance the first is a multiple of 1/u, whatever the factor.
+    return Pace(gap, curve.power.index <= 2 and math.isnan(curve.power.constant))

@@ -52,7 +52,9 @@ class TailCurve(NamedTuple):
     def __call__(self, x: Floats | float) -> Floats:
         """The asymptote of P(Y > x): C·x^−α if the tail is plain."""
         x = np.asarray(x, dtype=float)
-        return self.power.constant * x**-self.power.index if self.plain else np.exp(self.log_tail(x))
+        return (
+            self.power.constant * x**-self.power.index if self.plain else np.exp(self.log_tail(x))
+        )
 
     def log_level(self, count: float) -> float:
         """log a, where count·P(Y > a) = 1 by that asymptote.

@@ -44,8 +44,3 @@ def test_the_largest_claim_of_a_law_that_ends_far_out():
 
 def test_the_index_of_a_reversed_weibull_limit():
     assert hs.limits.extreme(poisson(stats.beta(2, 3)), 1e6).args == (3,)
-
-
-def test_a_slowly_varying_factor_is_not_taken_for_a_constant():
-    with pytest.raises(hs.NotApplicableError, match="slowly varying"):
-        hs.limits.stable(poisson(laws.LogGamma(alpha=1.5, shape=2, scale=1)), 10)

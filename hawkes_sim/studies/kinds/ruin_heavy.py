@@ -7,7 +7,9 @@ from typing import Any, ClassVar, Literal
 
 from hawkes_sim import limits
 from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.limits.slow_tails import ruin_pace
 from hawkes_sim.model import Model
+from hawkes_sim.model.cluster_total import total_tail
 from hawkes_sim.studies.analysis import Analysis, Row, widest_first
 from hawkes_sim.studies.figures.charts import Panel
 from hawkes_sim.studies.figures.panels import trends_panel
@@ -72,7 +74,8 @@ class RuinHeavy(RuinStudy):
 
         # The asymptotic counts whole clusters, which a fixed horizon cuts short at any capital.
         offspring = model.offspring
-        cut = offspring.per_claim or offspring.own.heavy or not model.immigration.stationary
+        driven = offspring.per_claim and offspring.per_claim_power >= 1
+        cut = driven or offspring.own.heavy or not model.immigration.stationary
         horizon = self._horizon_condition(necessary=bool(offspring.mean and cut))
         conditions = [*heavy_ruin_conditions(model, self.premium), horizon]
         analysis = Analysis(conditions=conditions)
@@ -90,6 +93,7 @@ class RuinHeavy(RuinStudy):
                 accuracy=self.accuracy,
                 expected_rate=_expected_rate(model),
                 humped=True,
+                pace=ruin_pace(model, self.premium),
             )
         if any(row.quantity == "remainder" for row in analysis.rows):
             analysis.findings.append(
@@ -129,7 +133,8 @@ class RuinHeavy(RuinStudy):
 def _expected_rate(model: Model) -> float:
     """The next term is the spread of the other claims: 1/u, or u^(1−α) with no variance."""
     index = least_tail_index(model)
-    return math.nan if math.isinf(index) else max(-1, 1 - index)
+    slowly_varying = index <= 2 and math.isnan(total_tail(model).constant)
+    return math.nan if math.isinf(index) or slowly_varying else max(-1, 1 - index)
 
 
 def _exponent_row(logs: list[Row]) -> Row:

@@ -35,6 +35,8 @@ def enough(trend: Trend, *, converging: bool, refuted: bool = False) -> Enough:
     if not trend.past_its_hump:
         later = f"{name} {trend.rising_until:.0e}"
         return Enough(math.nan, "unknown", f"not known, as the gap can rise up to about {later}")
+    if _tail_reopens(trend, found):
+        return Enough(math.nan, "unknown", "not known, as the tail's shape can widen the gap later")
     readings = [reading for gap in trend.gaps if (reading := read(gap))]
     if (step := last_step(readings)) and step[1].size == trend.gaps[-1].size:
         slope, error = step_slope(*step)
@@ -42,6 +44,17 @@ def enough(trend: Trend, *, converging: bool, refuted: bool = False) -> Enough:
             last = f"{name} {step[1].size:g}"
             return Enough(math.nan, "unknown", f"not known, as the gap is rising at {last}")
     return found
+
+
+def _tail_reopens(trend: Trend, found: Enough) -> bool:
+    """Whether the tail's shape may put the gap outside the accuracy beyond all that was read.
+
+    Where another term cancels the tail's part, a small gap is only a dip.
+    """
+    if trend.pace is None:
+        return False
+    last = max(found.size, *(gap.size for gap in trend.gaps if not math.isnan(ceiling(gap))))
+    return any(trend.pace.gap(last * 10.0**k) > trend.accuracy for k in range(1, 25, 2))
 
 
 def _within_from(trend: Trend, *, converging: bool) -> Enough:
@@ -64,7 +77,7 @@ def _within_from(trend: Trend, *, converging: bool) -> Enough:
         return Enough(math.nan, "unknown", "hidden by the noise")
     step = last_step(readings)
     slope = step_slope(*step)[0] if step else math.nan
-    if not (converging and slope < 0):
+    if trend.slowly_varying or not (converging and slope < 0):
         return Enough(math.nan, "unknown", f"not reached by {name} {start:g}")
     digits = math.log10(start) + math.log10(accuracy / outside[-1].value) / slope
     if digits > math.log10(start) + 6:

@@ -11,6 +11,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from hawkes_sim.limits.slow_tails import Pace
+
 Verdict = Literal["supported", "inconclusive", "contradicted"]
 
 SIGMAS = 3.0
@@ -22,6 +24,8 @@ _SATURATED_GAP = 0.5  # a distance cannot exceed 1, so near there it is flat wha
 _TWOFOLD = 1.0  # a relative error above this is still on its hump, even where it falls
 _NO_GAP = 1e-5
 _SLOW_RATE = -0.1
+_PACE_MARGIN = 2.5  # exact gaps are up to about twice what their pace says
+_LOGARITHMIC_RATE = -0.03  # 1/log t is steeper than this up to t = 1e14
 _LEAST_STEP = 1.9
 _FIT_FLOOR = 0.02  # keeps one near-exact value from taking all the weight of the fit
 
@@ -63,6 +67,13 @@ class Trend:
     """A size up to which theory says that the gap may yet rise above the accuracy."""
     unconditional: bool = False
     """Whether this limit holds even where a necessary condition of the study's theorem fails."""
+    pace: Pace | None = None
+    """How much of the gap the shape of a tail accounts for, where that is not a plain power."""
+
+    @property
+    def slowly_varying(self) -> bool:
+        """Whether a slowly varying factor keeps the gap from following any power of the size."""
+        return self.pace is not None and self.pace.slowly_varying
 
     @property
     def past_its_hump(self) -> bool:
@@ -166,6 +177,9 @@ def judge(trend: Trend, refutation: str = "") -> Judgement:
     elif verdict == "supported" and trend.humped and studied and studied[-1].value > _TWOFOLD:
         verdict = "inconclusive"
         reason += f" But the limit is still over twice too low: try a larger {trend.size_name}."
+    if trend.slowly_varying:
+        unfitted = f" With this tail the gap follows no power of the {trend.size_name}."
+        return Judgement(verdict, reason if refutation else reason + unfitted)
     if last_step(studied):
         falling = studied[int(np.argmax([each.value for each in studied])) :]
         return Judgement(
@@ -199,7 +213,9 @@ def _decide(trend: Trend) -> tuple[Verdict, str]:
     first, last = max(readings[:-1], key=lambda each: each.value), step[1]
     slope, error = step_slope(*step)
     sunk = known[-1].size > last.size and ceiling(known[-1]) < last.value
-    if slope - SIGMAS * error > flat and not sunk:
+    # A gap that creeps down with the tail's part may be hiding another that stays.
+    creeping = slope - SIGMAS * error > _creeping_above(trend) and not _accounted_for(trend, last)
+    if (slope - SIGMAS * error > flat or creeping) and not sunk:
         return _stalled(trend, readings, step)
     overall, overall_error = step_slope(first, last)
     if (slope < closing or sunk) and overall + SIGMAS * overall_error < flat:
@@ -223,6 +239,21 @@ def _decide(trend: Trend) -> tuple[Verdict, str]:
     )
 
 
+def _creeping_above(trend: Trend) -> float:
+    """The slope above which neither a slowly varying factor nor another known term is closing."""
+    if not (trend.pace and trend.pace.slowly_varying and trend.pace.rest < 0):
+        return math.inf
+    return max(_LOGARITHMIC_RATE, trend.pace.rest / 5)
+
+
+def _accounted_for(trend: Trend, reading: Reading) -> bool:
+    """Whether no material gap is left beyond what the shape of the tail may cause."""
+    if trend.pace is None:
+        return False
+    allowed = _MATERIAL_GAP + _PACE_MARGIN * trend.pace.gap(reading.size)
+    return not reading.value - SIGMAS * reading.error > allowed
+
+
 def _stalled(
     trend: Trend, readings: Sequence[Reading], step: tuple[Reading, Reading]
 ) -> tuple[Verdict, str]:
@@ -239,6 +270,8 @@ def _stalled(
         )
     sharp = last.exact and trend.expected_rate <= _SLOW_RATE
     if last.value - SIGMAS * last.error > (_MATERIAL_EXACT_GAP if sharp else _MATERIAL_GAP):
+        if trend.pace and _accounted_for(trend, last):
+            return "inconclusive", f"{text} The shape of the tail can cause a gap of that size."
         return "contradicted", text
     return "inconclusive", f"{text} That is small, and a larger {trend.size_name} may end it."
 
