@@ -69,6 +69,10 @@ class _ComponentRule:
     def _keeps_atoms(self) -> bool:
         return self.law.atoms is not None and len(self.law.atoms[0]) <= FEW_ATOMS
 
+    @property
+    def _light(self) -> bool:
+        return self.law.mgf_radius > 0 and self.law.support[1] == np.inf and not self.law.discrete
+
     def _walk(self, stop: float) -> list[float]:
         """Edges from the median to ``stop``. Each scale costs a matrix, so rare ones get few.
 
@@ -84,6 +88,9 @@ class _ComponentRule:
                 width /= self.per_claim_power  # g is a function of that power of the claim alone.
             elif self.per_claim_power > 1:
                 width = min(width, rarity / self.per_claim_power)
+            if self.per_claim_power != 1 and above < 0.01 and self._light:
+                # A tilt makes g grow as fast as a light tail falls.
+                width = min(width, np.log(float(self.law.isf(above / 150))) - edges[-1])
             left = stop - edges[-1]
             edges.append(stop if abs(left) < 1.3 * width else edges[-1] + np.sign(left) * width)
         return edges

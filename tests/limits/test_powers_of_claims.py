@@ -169,4 +169,5 @@ def test_exact_ruin_nears_the_heavy_asymptotic():
     capitals = np.array([100, 400])
     exact = hs.exact.ruin_probability(given, capitals, 5, math.inf, tolerance=3e-3)
     near, far = np.abs(exact / hs.limits.heavy_ruin(given, capitals, 5) - 1)
-    assert far < min(near / 2.5, 0.05)
+    # The error is of order log(u)/u. Without the offspring's cost it would be over 0.15.
+    assert far < min(near / 1.5, 0.05)

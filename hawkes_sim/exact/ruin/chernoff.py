@@ -38,9 +38,10 @@ class _Points(NamedTuple):
     values: Floats
     logs: Floats
 
-    def raised(self, power: float, theta: Floats) -> "_Points":
-        """The values to a power, with the weights times exp(θ·value), for each θ."""
-        return _Points(self.values**power, theta[..., None] * self.values + self.logs)
+    def raised(self, power: float, cap: float, theta: Floats) -> "_Points":
+        """The values to a power, up to a cap, with the weights times exp(θ·value) for each θ."""
+        logs = theta[..., None] * self.values + self.logs
+        return _Points(np.minimum(self.values**power, cap), logs)
 
     def tilted(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         """The log transform, and the tilted mean and variance."""
@@ -100,7 +101,8 @@ class Chernoff:
         self.rate = immigration.integral(horizon) / horizon
         self.horizon = horizon
         born = -math.expm1(-self.decay * horizon) or 1.0
-        self.own = _capped(branching_law(model), (10 + 2 * cap / mean) / born)
+        self._most_children = (10 + 2 * cap / mean) / born
+        self.own = _capped(branching_law(model), self._most_children)
         early = min(horizon / 1000, 0.1 / (self.decay or 1e-300))
         self.times = np.union1d(np.linspace(0, horizon, 33), ladder(early, horizon / 8, 1.5))
         if immigration.varies:  # The bound can peak just after each rise of the baseline.
@@ -132,7 +134,8 @@ class Chernoff:
         offspring = self.model.offspring
         if offspring.linear:
             return self.claims, theta + offspring.per_claim * y
-        driver = self.claims.raised(offspring.per_claim_power, np.asarray(theta))
+        cap = self._most_children / offspring.per_claim
+        driver = self.claims.raised(offspring.per_claim_power, cap, np.asarray(theta))
         return driver, offspring.per_claim * y
 
     @np.errstate(over="ignore")

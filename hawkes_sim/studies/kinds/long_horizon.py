@@ -9,6 +9,7 @@ import numpy as np
 
 from hawkes_sim.limits.conditions import Condition, refutation
 from hawkes_sim.limits.lags import residue_peak
+from hawkes_sim.limits.slow_tails import Pace
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.schema import Probability
@@ -50,6 +51,10 @@ class LongHorizon(Study):
     @abstractmethod
     def target(self, model: Model, t: float) -> Target:
         """What the simulated law at this horizon is compared with."""
+
+    def pace(self, model: Model, at: float) -> Pace | None:
+        """The part of the distance that the tail's shape causes. ``at`` is a rank, or NaN."""
+        return None
 
     def below(self, sample: Sample) -> Any:
         """The counts at the target's edges."""
@@ -127,6 +132,7 @@ class LongHorizon(Study):
             accuracy=self.accuracy,
             expected_rate=math.nan if speed is None else speed,
             rising_until=hump,
+            pace=self.pace(samples[self.horizons[0]].experiment.model, at),
         )
 
     def _curve(self, model: Model, t: float, sample: Sample) -> Curve:

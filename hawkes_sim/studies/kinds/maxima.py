@@ -1,5 +1,6 @@
 """The extreme-value limit of the largest claim at a long horizon."""
 
+import math
 from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal
@@ -10,6 +11,7 @@ from hawkes_sim import limits
 from hawkes_sim.limits.hypotheses import extreme_conditions
 from hawkes_sim.limits.large_claims import gap_conditions, rank_conditions
 from hawkes_sim.limits.maxima import claims_expected, domain, extreme_norming
+from hawkes_sim.limits.slow_tails import Pace, extreme_pace
 from hawkes_sim.limits.speeds import extreme_speed, is_generalised_pareto
 from hawkes_sim.model import Model
 from hawkes_sim.model.schema import Rank
@@ -68,6 +70,9 @@ class Maxima(LongHorizon):
     def target(self, model: Model, t: float) -> Target:
         return rank_target(model, t, 1)
 
+    def pace(self, model: Model, at: float) -> Pace | None:
+        return extreme_pace(model, 1 if math.isnan(at) else int(at))
+
     def below(self, sample: Sample) -> Any:
         return sample.summary["largest_below"]
 
@@ -105,12 +110,14 @@ class Maxima(LongHorizon):
             f"{claims_expected(model, t):,.0f} claims, with median {median:.6g} and 99.5% "
             f"quantile {high:.6g}."
         )
-        if not is_generalised_pareto(model.payment.law):
+        if analysis.trends[0].slowly_varying:
             analysis.findings.append(
                 f"Maxima of {model.payment.law.law} claims approach it only as a power of log t, "
                 "with or without clusters, so no rate is expected."
             )
-        elif not (model.offspring.mean or model.immigration.gaps):
+        elif is_generalised_pareto(model.claims) and not (
+            model.offspring.mean or model.immigration.gaps
+        ):
             analysis.findings.append(
                 "With these claims and no clusters the limit is exact at every horizon, but for "
                 "the chance of no claim at all, so a fitted rate means nothing."

@@ -9,6 +9,7 @@ from hawkes_sim import limits
 from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.limits.hypotheses import stable_conditions
 from hawkes_sim.limits.large_claims import gap_conditions
+from hawkes_sim.limits.slow_tails import Pace, stable_pace
 from hawkes_sim.limits.speeds import stable_speed
 from hawkes_sim.limits.totals import stable_index, stable_norming
 from hawkes_sim.model import Model
@@ -79,7 +80,7 @@ class Stable(LongHorizon):
         "path_distance": "for α < 1, the same for the largest increase of S over a quarter of "
         "the horizon, which the limit's independent, stationary increments decide",
         "tail_index": "Hill's estimate of α from the cluster totals above a threshold; at = it",
-        "tail_constant": "x^α·P(D > x) at the threshold x = at; its limit is C",
+        "tail_constant": "x^α·P(D > x) at the threshold x = at; its limit is C, if there is one",
         "mean": "E S(t)/t",
         "variance": "Var S(t)/t",
         "mean_count": "with gaps, the mean number of claims; its limit is νt·E[cluster size]",
@@ -91,6 +92,9 @@ class Stable(LongHorizon):
 
     def target(self, model: Model, t: float) -> Target:
         return Target(_bins(model, t), self.limit(model, t).cdf, partial(_exact_law, model, t))
+
+    def pace(self, model: Model, at: float) -> Pace | None:
+        return stable_pace(model)
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
         paths: dict[Hashable, Experiment] = {t: _experiment(model, t) for t in self.horizons}
@@ -107,6 +111,12 @@ class Stable(LongHorizon):
         alpha, conditions = stable_index(model), stable_conditions(model) + gap_conditions(model)
         hump = self.hump(model, stable_norming(model, 1).scale, 1 / alpha) if alpha > 1 else 0
         analysis = self.distances(model, samples, conditions, stable_speed(model), hump)
+        if analysis.trends[0].slowly_varying:
+            analysis.findings.append(
+                "The tail of D has a slowly varying factor, so the norming a solves "
+                "νt·P(D > a) = 1 and is no power of t. The distance then falls only as a power of "
+                "log t: no rate is fitted, and no horizon is extrapolated."
+            )
         if alpha < 1:
             self._add_path(analysis, model, samples)
         for t in self.horizons:
