@@ -68,7 +68,7 @@ class Maxima(LongHorizon):
         return limits.extreme(model, t)
 
     def target(self, model: Model, t: float) -> Target:
-        return rank_target(model, t, 1)
+        return rank_target(model, t, 1)._replace(limit_cdf=self.limit(model, t).cdf)
 
     def pace(self, model: Model, at: float) -> Pace | None:
         return extreme_pace(model, 1 if math.isnan(at) else int(at))
