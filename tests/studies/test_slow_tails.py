@@ -137,6 +137,12 @@ def test_a_logarithmic_gap_has_no_rate_and_no_extrapolated_size(size, ratio):
     assert enough(falling, converging=True).basis == "unknown"
 
 
+def test_a_mixture_whose_slope_still_changes_is_not_extrapolated():
+    assert enough(trend(lambda t: t**-0.2, None), converging=True).basis == "extrapolated"
+    mixed = Pace(lambda t: 0.0, slowly_varying=False)
+    assert enough(trend(lambda t: t**-0.2, mixed), converging=True).basis == "unknown"
+
+
 def test_a_gap_that_creeps_towards_a_constant_is_caught():
     assert judge(trend(lambda t: 0.15 + 0.5 / math.log(t), logarithmic(0.5))).verdict == (
         "contradicted"

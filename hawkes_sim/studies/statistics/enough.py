@@ -77,7 +77,8 @@ def _within_from(trend: Trend, *, converging: bool) -> Enough:
         return Enough(math.nan, "unknown", "hidden by the noise")
     step = last_step(readings)
     slope = step_slope(*step)[0] if step else math.nan
-    if trend.slowly_varying or not (converging and slope < 0):
+    bent = trend.slowly_varying or (trend.pace is not None and math.isnan(trend.expected_rate))
+    if bent or not (converging and slope < 0):
         return Enough(math.nan, "unknown", f"not reached by {name} {start:g}")
     digits = math.log10(start) + math.log10(accuracy / outside[-1].value) / slope
     if digits > math.log10(start) + 6:
