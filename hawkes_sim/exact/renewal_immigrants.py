@@ -38,8 +38,8 @@ _TERMS = (384, 256)
 """Of the Laplace inversion for renewal clusters, fine and crude."""
 
 _BATCH = 128
-_RESOLVED_GAPS = 24
-"""Over so few mean gaps the mesh can follow the ripple that nearly even gaps leave."""
+_RESOLVED_STEPS = 48
+"""Over so few half gaps, or points of their lattice, the mesh follows the ripple of even gaps."""
 
 _PAST_TIES = 1 + 1e-10
 """An immigrant that falls on the horizon counts, so gaps with atoms are followed just beyond it."""
@@ -90,9 +90,10 @@ class GapSolver:
         parts = [scale * first_edges(chain, [t / scale])]
         if followers_by(model, t):
             parts.append(first_edges(offspring, [t]))
-        if ripple > _AIM and immigration.integral(t) < _RESOLVED_GAPS + 0.5:
-            parts.append(np.arange(0, t, 0.5 / immigration.baseline))
-            ripple *= gaps.atoms is not None and len(gaps.atoms[0]) > 1
+        step = (span := lattice_span(gaps) or 0) * scale or 0.5 / immigration.baseline
+        if ripple > _AIM and t / step < _RESOLVED_STEPS + 0.5:
+            parts.append(np.arange(0, t, step))
+            ripple *= gaps.atoms is not None and not span
         edges = np.unique(np.concatenate(parts))
         edges = edges[(np.diff(edges, prepend=-1) > 1e-12 * edges) & (edges < t * (1 - 1e-12))]
         return cls(model, np.append(edges, t), ripple)

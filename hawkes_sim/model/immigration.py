@@ -75,7 +75,7 @@ class Immigration:
     def unsteady_keys(self) -> list[str]:
         """The model's keys that make first claims other than a homogeneous Poisson process."""
         keys = {"trend": self.trend, "season": self.season, "exposure": self.exposure}
-        keys |= {"baseline_cv": self.cv, "history": bool(self.past), "gaps": self.gaps}
+        keys |= {"baseline_cv": self.cv, "history": bool(self.past), "gaps": bool(self.gaps)}
         return [key for key, present in keys.items() if present]
 
     @property

@@ -11,7 +11,7 @@ from hawkes_sim.limits.maxima import extreme_norming
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.studies.analysis import Row, attempt
-from hawkes_sim.studies.figures.charts import Panel, Series, spread
+from hawkes_sim.studies.figures.charts import Panel, Scale, Series, spread
 from hawkes_sim.studies.kinds.long_horizon import place
 from hawkes_sim.studies.recording.bins import Bins
 from hawkes_sim.studies.statistics.distance import Target, quantiles
@@ -87,7 +87,7 @@ def laws_panel(sample: Sample, ranks: Sequence[int]) -> Panel:
             Series("exact", "exact", edges[dense], exact[dense], group=group),
             Series("limit", "limit", edges[dense], limit.cdf(edges[dense]), group=group),
         ]
-    scale = "log" if math.isfinite(model.payment.law.tail_index) else "linear"
+    scale: Scale = "log" if math.isfinite(model.payment.law.tail_index) else "linear"
     return Panel("Level $x$", "Chance that the claim is at most $x$", series, scale)
 
 
