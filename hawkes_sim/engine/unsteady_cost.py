@@ -1,15 +1,18 @@
-"""What a varying baseline and a history add to the estimates of ``cost``.
+"""What a varying baseline, a history and gaps add to the estimates of ``cost``.
 
 The times are rounded from ``benchmarks.speed``. Nothing here imports Numba.
 """
 
-from hawkes_sim.engine.random.encoding import NATIVE
+from hawkes_sim.engine.random.encoding import NATIVE, sampler_of
 from hawkes_sim.engine.stream_layout import nominal_work
 from hawkes_sim.model import Model
 from hawkes_sim.model.capabilities import VECTOR_CHAIN
 
 _TIME_CHANGE, _THINNING, _STOP = 1.5, 8.0, 100.0
 """Nanoseconds for an event of the chain, an immigrant of the tree, and one that stops a lane."""
+
+_RENEWAL = 4.0
+"""For an immigrant that comes a gap after the last."""
 
 _HARMONIC = 3.0
 """For each harmonic, where the season is evaluated."""
@@ -31,6 +34,9 @@ def unsteady_nanoseconds(model: Model, horizon: float | None) -> float:
     nanoseconds, immigrants, season = 0.0, immigration.integral(horizon), immigration.season
     if immigration.varies or immigration.cv:
         nanoseconds += _TIME_CHANGE * work if chain else _THINNING * immigrants
+    if immigration.gaps:
+        each = _RENEWAL + sampler_of(immigration.gaps).nanoseconds
+        nanoseconds += each * immigration.rough_count(horizon)
     if season:
         waves = len(season.harmonics) * horizon / season.period
         # Where no cell is narrower than a season, candidates come at its peak rate.

@@ -86,7 +86,7 @@ def total_law(model: Model, t: float) -> TotalLaw:
     return law
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=256)
 def largest_law(model: Model, t: float, rank: int = 1) -> LargestLaw | RankedLaw:
     """The law of the claim of this rank, with whatever error can be reached, unless useless."""
     capabilities.PER_CLAIM.require(model)

@@ -62,6 +62,7 @@ class RankedLaw:
         else:
             error = self._interpolate(model)
         self.error = math.inf if math.isnan(error) else error + _AIM / 10
+        del self._solver  # Many laws are kept, and its matrices can be large.
 
     def _fit(self, steps: StepFunction) -> None:
         """Refine the solver where G is largest, which is on the positive axis."""
@@ -102,9 +103,11 @@ class RankedLaw:
 
     def _interpolate(self, model: Model) -> float:
         depths = 5 * 1.25 ** np.arange(23)
-        sure = np.abs(self._fewer(steps_at(self._claims, depths)) - 1) < _AIM / 10
+        rough = self._fewer(steps_at(self._claims, depths))
+        sure, never = np.abs(rough - 1) < _AIM / 10, np.abs(rough) < _AIM / 10
+        self._shallow = float(depths[np.logical_and.accumulate(never)].max(initial=0))
         self._depth = float(depths[np.argmax(sure)] if sure.any() else depths[-1])
-        self._fit(steps_at(self._claims, np.linspace(0, self._depth, PROBES)))
+        self._fit(steps_at(self._claims, np.linspace(self._shallow, self._depth, PROBES)))
         known: dict[float, float] = {}
 
         def attempt(edges: Floats) -> Attempt[tuple[Mesh, Floats]]:
@@ -116,11 +119,13 @@ class RankedLaw:
             return Attempt((mesh, chances), float(errors.max()), errors)
 
         edges = first_depths(model, self._depth)
+        edges = np.append(self._shallow, edges[edges > self._shallow * 1.01])
         best = adapt(edges, attempt, _AIM, len(edges) + 40)
         mesh, chances = best.result
         self._curve = mesh.curve(chances)
         solved = self._solver_error(steps_at(self._claims, mesh.nodes), chances)
-        return float(best.error + solved + abs(1 - self._curve(self._depth)))
+        ends = abs(1 - self._curve(self._depth)) + (self._shallow and abs(chances[0]))
+        return float(best.error + solved + ends)
 
     def cdf(self, x: ArrayLike) -> Floats:
         """The chance that the claim of this rank is at most x."""
@@ -130,5 +135,6 @@ class RankedLaw:
             values = chances[np.searchsorted(levels, x, side="right") - 1]
         else:
             depth = -self._claims.logsf(x)
-            values = np.where(depth > self._depth, 1, self._curve(np.minimum(depth, self._depth)))
+            inside = self._curve(depth.clip(self._shallow, self._depth))
+            values = np.where(depth > self._depth, 1, inside * (depth >= self._shallow))
         return np.where(x < 0, 0.0, values.clip(0, 1))

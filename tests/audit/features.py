@@ -21,6 +21,8 @@ UNSTEADY = 1000
 DRIVEN = 2000
 """From this one on, claims drive arrivals, mostly by a power and with a heavy tail. Only every
 fourth model has such a key."""
+RENEWAL = 3000
+"""From this one on, even numbers have ``gaps``, and every fifth is driven in that way."""
 
 
 def rounded(value):
@@ -114,6 +116,15 @@ FOLLOWERS = {
     "discrete pareto": lambda d, mean: law("discrete_pareto", alpha=d.between(1.5, 4)),
 }
 
+GAPS = {
+    "gamma": lambda d: law("gamma", shape=d.scale(0.2, 30), rate=1),
+    "weibull": lambda d: law("weibull", shape=d.pick(0.6, 2), scale=3),
+    "lognormal": lambda d: law("lognormal", mu=0, sigma=d.between(0.3, 1.5)),
+    "pareto": lambda d: law("pareto", alpha=d.between(1.3, 4), scale=1),
+    "uniform": lambda d: law("uniform", low=d.pick(0, 0.5), high=1),
+    "constant": lambda d: law("constant", value=2),
+}
+
 BRANCHING = {
     "exponential": lambda mean: law("exponential", rate=rounded(1 / mean)),
     "uniform": lambda mean: law("uniform", low=0, high=rounded(2 * mean)),
@@ -130,6 +141,7 @@ class Draft:
     """Keep to Poisson arrivals and exponential Hawkes delays, for which ruin is known exactly."""
     unsteady: bool = False
     driven: bool = False
+    renewal: bool = False
     keys: dict = field(default_factory=lambda: {"baseline": 1})
     words: list = field(default_factory=list)
 
@@ -261,6 +273,12 @@ def _history(draft, d):
     return f"history of {size}"
 
 
+def _gaps(draft, d):
+    name = d.pick(*GAPS)
+    draft.keys["gaps"] = GAPS[name](d)
+    return f"{name} gaps"
+
+
 def _baseline(draft, d):
     events = d.scale(0.3, 300)
     draft.keys["baseline"] = rounded(events / nominal_events(draft.model, HORIZON))
@@ -283,7 +301,7 @@ FEATURES = (
     Feature("random branching", 0.25, lambda m: m.hawkes, _random_branching),
     Feature("delay_power", 0.12, lambda m: m.cluster and not m.markov, _delay_power),
     Feature("uncounted", 0.15, lambda m: m.cluster, _uncounted),
-    Feature("stationary", 0.4, lambda m: m.cluster, _stationary),
+    Feature("stationary", 0.4, lambda m: m.cluster and not m.renewal, _stationary),
     Feature("trend", 0.4, lambda m: m.may_drift, _trend),
     Feature("exposure", 0.35, lambda m: m.may_drift, _exposure),
     Feature("baseline_cv", 0.6, lambda m: m.may_drift, _baseline_cv),
@@ -291,6 +309,7 @@ FEATURES = (
     Feature("some key", 1, lambda m: m.unsteady and not m.model.immigration.unsteady_keys, _season),
     Feature("baseline", 1, lambda m: True, _baseline),
     Feature("history", 0.7, lambda m: m.may_drift and m.hawkes, _history),
+    Feature("gaps", 1, lambda m: m.renewal, _gaps),
 )
 """In the order in which they are added. The baseline depends on all that come before it."""
 
@@ -299,6 +318,8 @@ def draw(index, *, markov=False):
     """The model of this number."""
     driven = index >= DRIVEN
     draft = Draft(markov, index % 4 == 3 if driven else index >= UNSTEADY, driven)
+    if index >= RENEWAL:
+        draft.driven, draft.renewal = index % 5 == 0, index % 2 == 0
     for feature in FEATURES:
         dice = Dice(index, feature.name)
         if dice.chance(feature.chance) and feature.fits(draft):

@@ -18,12 +18,14 @@ ERLANG = hs.laws.Gamma(shape=2, rate=7)
 DELAY = hs.laws.Gamma(shape=2, rate=4)
 CLUSTERS = {
     "none": None,
-    "hawkes": hs.clusters.Hawkes(branching=0.3, per_claim=0.3, delay=DELAY),
+    "hawkes": hs.clusters.Hawkes(branching=0.6, delay=DELAY),
+    "driven": hs.clusters.Hawkes(branching=0.3, per_claim=0.3, delay=DELAY),
     "binomial": hs.clusters.MixedBinomial(
         offspring=hs.counts.Geometric(mean=2), delay=DELAY, count_immigrants=False
     ),
     "renewal": hs.clusters.Renewal(offspring=hs.counts.Poisson(mean=2), delay=DELAY),
 }
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("driven", "renewal")]
 PATHS = 40_000
 
 
@@ -47,7 +49,7 @@ def test_erlang_gaps_have_every_second_point_of_a_poisson_process(t):
         assert np.abs(found - wanted).max() <= error[0] < 1e-6
 
 
-@pytest.mark.parametrize("cluster", ["hawkes", "binomial", "renewal"])
+@pytest.mark.parametrize("cluster", ["binomial", *SLOW])
 def test_exponential_gaps_are_poisson_immigrants(cluster):
     poisson = hs.Model(baseline=2, claims=UNIT, cluster=CLUSTERS[cluster])
     model, x = replace(poisson, gaps=hs.laws.Exponential(rate=9)), [0, 1, 3, 6, 9]
@@ -57,7 +59,7 @@ def test_exponential_gaps_are_poisson_immigrants(cluster):
     )
 
 
-@pytest.mark.parametrize("cluster", CLUSTERS)
+@pytest.mark.parametrize("cluster", ["none", "hawkes", *SLOW])
 def test_paths_against_the_renewal_equation(cluster):
     poisson = hs.Model(baseline=2, claims=UNIT, cluster=CLUSTERS[cluster])
     model = replace(poisson, gaps=hs.laws.Weibull(shape=0.6, scale=5))
@@ -77,6 +79,8 @@ def test_even_gaps_fall_on_their_times():
     assert (run["count"] == [0, 0, 3, 7, 100_000]).all()
     assert hs.exact.mean(model, [0.09, 0.3, 0.35]) == pytest.approx([0, 3, 3], abs=1e-4)
     assert hs.exact.largest_cdf(model, 0.3, 1) == pytest.approx((1 - 1 / math.e) ** 3, abs=1e-5)
+    lattice = replace(model, baseline=1 / 1.5, gaps=hs.laws.Empirical(values=[1, 2]))
+    assert hs.exact.mean(lattice, 3) == pytest.approx(0.5 + 0.75 + 0.625, rel=1e-4)
     found, error = hs.exact.mean(model, 100.01, tolerance=1, return_error=True)
     assert abs(found - 1000) <= error < 2
     with pytest.raises(hs.AccuracyError, match="too even"):
@@ -122,7 +126,7 @@ def test_gaps_that_crowd_the_start_are_priced():
     [
         ({"start": "stationary"}, "combined with start: stationary"),
         ({"trend": 0.1, "baseline_cv": 0.2}, "combined with trend or baseline_cv"),
-        ({"history": {"times": [-1], "claims": [1]}, "cluster": CLUSTERS["hawkes"]}, "history"),
+        ({"history": {"times": [-1]}, "cluster": CLUSTERS["hawkes"]}, "history"),
         ({"gaps": hs.laws.Pareto(alpha=1, scale=1)}, "finite mean"),
         ({"gaps": hs.laws.Empirical(values=[0, 1])}, "greater than 0"),
     ],

@@ -8,8 +8,12 @@ import pytest
 
 import hawkes_sim as hs
 from hawkes_sim.engine.simulation.paths import sample_paths
+from hawkes_sim.studies.analysis import Analysis
 from hawkes_sim.studies.fitting import fit
-from tests.studies.helpers import design, rows, run, simulate
+from hawkes_sim.studies.kinds.solvency.reserve import reserve_experiment, reserve_rows
+from hawkes_sim.studies.recording.experiment import Point
+from hawkes_sim.studies.study import Sample
+from tests.studies.helpers import design, rows, run
 
 UNIT = {"law": "exponential", "rate": 1}
 HAWKES = {"kind": "hawkes", "branching": 0.5, "delay": UNIT}
@@ -33,7 +37,7 @@ def failures(study, model, wrong):
         experiment = point.experiment
         if experiment.model == hs.Model.from_dict(model):
             experiment = experiment.model_copy(update={"model": hs.Model.from_dict(wrong)})
-        summaries[point.key] = type(point)(experiment, 1).record(0, plan.paths(point))
+        summaries[point.key] = Point(experiment, 1).record(0, plan.paths(point))
     result = fit(plan, summaries)
     return result, " ".join(result.comparison_name.values[result.failed.values])
 
@@ -49,8 +53,10 @@ def test_keeping_ranks_changes_no_path(delay):
     assert (np.diff(kept.ranked) <= 0).all()
 
 
-def test_ranks_beside_their_exact_laws_and_limits():
-    model = MODEL | {"claims": pareto(3), "cluster": HAWKES | {"branching": 0.2, "per_claim": 0.2}}
+@pytest.mark.parametrize("driven", [0, pytest.param(0.2, marks=pytest.mark.slow)])
+def test_ranks_beside_their_exact_laws_and_limits(driven):
+    cluster = HAWKES | {"branching": 0.2, "per_claim": driven}
+    model = MODEL | {"claims": pareto(3), "cluster": cluster}
     result = run(MAXIMA | {"ranks": [3, 1]}, model)
     assert (result.check, result.verdict, result.sizes["trend"]) == ("ok", "supported", 2)
     assert [(row["at"], row["horizon"]) for row in rows(result, "rank_distance")] == [
@@ -59,7 +65,7 @@ def test_ranks_beside_their_exact_laws_and_limits():
     ]
     assert len(medians := rows(result, "rank_median")) == 4
     assert all(abs(row["estimate"] - row["exact"]) < 4 * row["stderr"] for row in medians)
-    assert "only the largest claim of each cluster" in " ".join(result.detail.values)
+    assert ("largest claim of each cluster" in " ".join(result.detail.values)) == bool(driven)
     assert {"ranks", "rank_laws"} <= json.loads(result.captions).keys()
 
 
@@ -115,10 +121,12 @@ def test_the_reserve():
     ],
 )
 def test_a_reserve_that_is_withheld(keys, finite, quantiles, note):
-    plan = design(SOLVENCY | {"paths": 200}, MODEL | keys)
-    result = fit(plan, simulate(plan))
-    (mean,) = rows(result, "reserve")
-    assert math.isnan(mean["estimate"])
-    assert math.isfinite(mean["exact"]) == finite
-    assert note in mean["note"]
-    assert len(rows(result, "reserve_quantile")) == quantiles
+    model, analysis = hs.Model.from_dict(MODEL | keys), Analysis()
+    experiment = reserve_experiment(model, 1, 0.9)
+    sample = experiment and Sample(experiment, Point(experiment, 1).record(0, 200))
+    mean, *others = reserve_rows(analysis, model, 1, sample, [0.9])
+    assert math.isnan(mean.estimate)
+    assert math.isfinite(mean.exact) == finite
+    assert note in mean.note
+    assert [row.estimate > 0 for row in others] == [True] * quantiles
+    assert not analysis.comparisons

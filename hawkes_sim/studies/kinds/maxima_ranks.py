@@ -76,12 +76,13 @@ def laws_panel(sample: Sample, ranks: Sequence[int]) -> Panel:
     model, t, series = sample.experiment.model, sample.experiment.times[-1], []
     for group, rank in enumerate(spread(ranks, 4)):
         edges, simulated, exact, _ = _laws(sample, rank)
-        shown = np.unique(np.searchsorted(simulated, _LEVELS).clip(1, len(edges) - 1))
+        levels = _LEVELS[simulated[0] < _LEVELS]  # The others lie in the atom at 0.
+        shown = np.unique(np.searchsorted(simulated, levels).clip(max=len(edges) - 1))
         share = simulated[shown]
         stderr = np.sqrt(share * (1 - share) / sample.paths)
         limit = limits.extreme(model, t, rank)
         ends = np.searchsorted(edges, limit.ppf([0.01, 0.99])).clip(1, len(edges) - 1)
-        dense = np.linspace(min(shown[0], ends[0]), max(shown[-1], ends[1]), 150).astype(int)
+        dense = np.linspace(shown.min(initial=ends[0]), shown.max(initial=ends[1]), 150).astype(int)
         series += [
             Series("simulated", f"rank {rank}", edges[shown], share, stderr, group),
             Series("exact", "exact", edges[dense], exact[dense], group=group),
@@ -97,7 +98,7 @@ def togetherness(model: Model, t: float) -> str:
     from hawkes_sim.exact.moments import mean_count
 
     level = extreme_norming(model, t).loc
-    none, claims = float(largest_law(model, t).cdf(level)), mean_count(model, t)[0]
+    none, claims = float(largest_law(model, t, 1).cdf(level)), mean_count(model, t)[0]
     index = -math.log(none) / (claims * float(model.payment.law.sf(level)))
     return (
         f"At horizon {t:g} a cluster with a claim above {level:.4g} has {1 / index:.4g} such "
