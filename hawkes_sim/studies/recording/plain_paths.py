@@ -15,7 +15,7 @@ from hawkes_sim.studies.recording.experiment import Cost, Experiment, Summary, V
 
 _PREMIUM_KNOTS = 8193
 _SECONDS_PER_RECORD = 3e-8
-_SECONDS_PER_LISTED = 4e-9
+_SECONDS_PER_LISTED = 7e-9
 _PAIR = ("time", "other_time")
 _Y = "y = (total − centre)/scale"
 
