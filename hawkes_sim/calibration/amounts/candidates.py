@@ -34,8 +34,8 @@ _SPLICE_POINTS = 8
 _AT_LIMIT = 5
 _PAIRS = ((LOGNORMAL, LOGNORMAL), (GAMMA, LOGNORMAL), (GAMMA, GAMMA))
 # A handful of large claims cannot show that their law is narrow, so a prior, worth some 12 claims,
-# gives both components the same spread. Chosen by trial on lists with about ten large claims: a
-# wider prior understates the capital if they are Pareto, a narrower one overstates it if not.
+# gives both components the same spread. On lists like those of benchmarks/tails.py the capital's
+# error is much the same from 0.2 to 0.4.
 _SPREAD_WIDTH = 0.2
 
 

@@ -22,12 +22,16 @@ from hawkes_sim.calibration.amounts.tail_checks import Totals, largest_claims, t
 from hawkes_sim.calibration.arrivals import Interval
 from hawkes_sim.calibration.diagnostics import kolmogorov_p_value
 from hawkes_sim.errors import InputError
+from hawkes_sim.model.laws import Weibull
 from hawkes_sim.model.laws.base import Floats, Law
 
 REJECTED = 0.01
 # Handicaps in AIC, chosen by trial: each trades false alarms on lists from a single law against
 # the size of list at which a real feature is found. A truncated law can mimic a Pareto law.
 _TRUNCATED, _NO_MEAN = 2.0, 4.0
+# Above a threshold, a heavy Weibull law and a lognormal law fit alike, and the first has about half
+# the capital. Left to AIC it takes a third of lognormal lists, so it pays this much more.
+_HEAVY_WEIBULL = 2.0
 # A law whose score is this far above the best has under 5% of the best one's weight.
 _PLAUSIBLE = 6.0
 # Capitals within this ratio count as the same, and AIC decides between them.
@@ -77,7 +81,9 @@ class Entry:
     @cached_property
     def score(self) -> float:
         if self.single:
-            handicap = _TRUNCATED * (not self.single.usable)
+            law = self.single.law
+            heavy = isinstance(law, Weibull) and law.shape < 1
+            handicap = (_TRUNCATED + _HEAVY_WEIBULL * heavy) * (not self.single.usable)
         else:  # About what BIC would add. Splices and mixtures are many, and each won a scan.
             handicap = 2 * math.log(self.amounts.size)
         # A Pareto law is a straight line through the whole list, which is itself some evidence.

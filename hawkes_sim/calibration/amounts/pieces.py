@@ -20,9 +20,10 @@ LawMapping = dict[str, Any]
 # Groups are then some 3% wide, which moves a fitted spread by far less than its error.
 GROUPS = 400
 _SINGLY = 40
-# A prior on the tail's shape ξ = 1/alpha. It counts as some 20 claims; its 95% range runs from
-# bounded tails to those that barely have a mean, as is usual for insurance losses.
-_USUAL_SHAPE, _SHAPE_WIDTH = 0.3, 0.3
+# A prior on the tail's shape ξ = 1/alpha. It counts as some 25 claims of a generalised Pareto law;
+# its 95% range runs from bounded tails to those with no mean. On lists like those of
+# benchmarks/tails.py this centre leaves the capital unbiased, where 0.3 gives a tenth too little.
+_USUAL_SHAPE, _SHAPE_WIDTH = 0.5, 0.3
 _EXPONENTIAL_WITHIN = 1e-3
 
 
