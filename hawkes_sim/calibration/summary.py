@@ -98,7 +98,7 @@ def _steps(fit: Fit) -> Iterator[str]:
     )
     logs = sum(arrivals.best[each.name] * each.column(starts) for each in arrivals.terms.lulls)
     steps = (
-        f"{number(round(float(factor), 2))} from {clock.show_phase(start)}"
+        f"{factor:.3g} from {clock.show_phase(start)}"
         for start, factor in zip(starts, np.exp(logs) / mean, strict=True)
     )
     text = f"season, in steps: the baseline times {', '.join(steps)}"

@@ -159,6 +159,16 @@ def test_draws_cover_the_coming_year_as_often_as_they_say():
     assert np.mean(wrong) < 0.8 - tolerance
 
 
+def test_draws_allow_for_a_trend_that_is_too_weak_for_the_model():
+    """The times are the quantiles of a rate of 25·exp(0.04·t), a trend of 2 standard errors."""
+    times = np.log1p(0.04 * np.arange(0.5, 307) / 25) / 0.04
+    results = [fit(times, 10, arrivals="poisson", trend=trend) for trend in (None, False)]
+    assert results[0].model == results[1].model
+    unsure, sure = ([each["baseline"] for each in r.draw_models(400)] for r in results)
+    assert np.quantile(sure, 0.99) < 25 * math.exp(0.04 * 10.5) < np.quantile(unsure, 0.95)
+    assert np.mean(sure) == pytest.approx(30.7, abs=4 * scipy.stats.sem(sure))
+
+
 def test_draws_are_seeded_valid_models():
     result = fit(hawkes(np.random.default_rng(6), growing_season, 12, 0.8, cv=0.4), 12)
     draws = result.draw_models(50, seed=1)

@@ -78,7 +78,7 @@ def _forecast(
     arrivals = fit_arrivals(past, amounts.revalued, amounts.law.expectation, choices, peaks)
     recent = past.times.size - past.times.searchsorted(2 * start - end)
     paths = int(np.clip(_SIMULATED / (recent + 1), _FEWEST_PATHS, _MOST_PATHS))
-    draws = forecast.draw_parameters(arrivals.selection, paths, rng)
+    draws = forecast.draw_forecasts(arrivals.selection, paths, rng)
     last = sample.times.size if end == sample.horizon else sample.times.searchsorted(end)
     within = slice(past.times.size, last)
     times, marks = sample.times[within], sample.marks[within]

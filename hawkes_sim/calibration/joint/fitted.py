@@ -63,7 +63,7 @@ class ArrivalsFit:
         return scan.p_value if self.exact and agreed else p_value
 
     def draw(self, count: int, rng: np.random.Generator) -> list[dict[str, Any]]:
-        draws = forecast.draw_parameters(self.selection, count, rng)
+        draws = forecast.draw_forecasts(self.selection, count, rng)
         rows = np.transpose([*draws.values()]).tolist()
         return [self.keys(dict(zip(draws, row, strict=True))) for row in rows]
 

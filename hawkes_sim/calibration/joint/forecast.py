@@ -27,6 +27,8 @@ _YEARS_AHEAD = 10
 # The greatest branching ratio that is drawn for a fit which has a stationary state.
 _NEARLY_CRITICAL = 0.995
 _SPARE_DRAWS = 4
+# The deviation of portfolios' yearly growth, where they have any. A judgement.
+_USUAL_TREND = 0.05
 
 
 def draw_parameters(selection: Selection, count: int, rng: np.random.Generator) -> Parameters:
@@ -76,6 +78,23 @@ def draw_parameters(selection: Selection, count: int, rng: np.random.Generator) 
             (part - best[:p]) @ design, axis=1, b=shares
         )
     return dict(zip(names, draws.T, strict=True))
+
+
+def draw_forecasts(selection: Selection, count: int, rng: np.random.Generator) -> Parameters:
+    """Draws of the parameters, whose level also allows for a trend that was left out.
+
+    Such a trend is unproven, not disproved. It is given even odds and a normal prior, and
+    its share of the draws has the level that it would reach in the middle of the coming year.
+    """
+    draws, record = draw_parameters(selection, count, rng), selection.surface.record
+    if selection.unproven_trend is None:
+        return draws
+    (slope, variance), years = selection.unproven_trend, selection.surface.years
+    trust = 1 / (1 + variance / (_USUAL_TREND * years) ** 2)
+    chance = scipy.special.expit((math.log1p(-trust) + trust * slope**2 / variance) / 2)
+    slopes = rng.normal(trust * slope, math.sqrt(trust * variance), count)
+    reach = 1 + 0.5 / years - record.times.mean() / record.horizon
+    return draws | {"level": draws["level"] + (rng.random(count) < chance) * slopes * reach}
 
 
 def model_keys(

@@ -63,6 +63,8 @@ class Selection:
     clustering_level: float
     slow: bool
     """Whether its clusters last so long that a drift of the baseline would look the same."""
+    unproven_trend: tuple[float, float] | None = None
+    """The estimate and the variance of a trend that was tried and left out."""
 
 
 def select(record: Record, choices: Choices, peaks: list[Slice] | None = None) -> Selection:
@@ -116,7 +118,16 @@ class _Search:
         level = SIGNIFICANCE if simple or hawkes.terms.steady > poisson.terms.steady else _STRICT
         clustered = choices.must_cluster or (choices.arrivals == "auto" and p_value < level)
         best = hawkes if clustered else poisson
-        return Selection(best.surface, best, self.memories, p_value, level, self.slow(best))
+        doubts = self.slow(best), self._unproven_trend(best)
+        return Selection(best.surface, best, self.memories, p_value, level, *doubts)
+
+    def _unproven_trend(self, estimate: Maximum) -> tuple[float, float] | None:
+        """From one step of scoring, which is enough for a trend too weak to be kept."""
+        if estimate.terms.trend or self.choices.trend is False or self.surface.years < 1.9:
+            return None
+        start = self.fit(replace(estimate.terms, trend=True), estimate.values, math.inf)
+        row = start.covariance[1]
+        return float(row[1] * start.point.gradient[1]), float(row[1])
 
     def _beyond_doubt(self, hawkes: Maximum, start: Maximum) -> bool:
         """Whether it is strong clustering within days, which only a peak can mimic."""
