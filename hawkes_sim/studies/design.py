@@ -28,6 +28,8 @@ class Design:
     layout: list[dict[Hashable, Point]]
     notice: dict[str, Any] | None = None
     """For a fitted model, the calibration's ``warnings`` and ``backtest``."""
+    allocation: dict[str, Any] | None = None
+    """With ``paths: auto``, what the budget gives its ``points``, once the pilots are assessed."""
 
     @classmethod
     def resolve(
@@ -75,6 +77,8 @@ class Design:
 
     @cached_property
     def _paths(self) -> dict[str, int]:
+        if self.allocation:
+            return {each["key"]: each["paths"] for each in self.allocation["points"]}
         found: dict[str, int] = {}
         for points in self.layout:
             for label, point in points.items():
@@ -84,11 +88,15 @@ class Design:
 
     def paths(self, point: Point) -> int:
         """The number of paths that the study takes of one of its points."""
-        return point.experiment.paths_wanted(self._paths[point.key])
+        if self.allocation and point.experiment.random:
+            return self._paths[point.key]
+        return point.experiment.paths_wanted(self._paths.get(point.key, 1))
 
     @property
     def paths_text(self) -> str:
         """The paths a point: one number, or the range."""
+        if self.study.auto and not self.allocation:
+            return "auto"
         least, most = min(self._paths.values()), max(self._paths.values())
         return f"{most:,}" if least == most else f"{least:,} to {most:,}"
 
@@ -123,7 +131,7 @@ class Design:
                 }
                 for variant, points in zip(self.variants, self.layout, strict=True)
             ],
-        } | ({"notice": self.notice} if self.notice else {})
+        } | {key: value for key in ("notice", "allocation") if (value := getattr(self, key))}
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
@@ -138,6 +146,7 @@ class Design:
                 for part in parts
             ],
             content.get("notice"),
+            content.get("allocation"),
         )
 
 

@@ -94,6 +94,8 @@ class Study(Strict):
     """What each quantity of the table means, and what ``at`` holds for it."""
     swept: ClassVar[dict[str, str]]
     """The quantities to draw against a swept key, with their axis labels."""
+    line_name: ClassVar[str] = ""
+    """What a number in a point's label is, if it is not the size."""
 
     @classmethod
     def _size_key(cls) -> str:
@@ -141,6 +143,17 @@ class Study(Strict):
         """The size of a point that is labelled by it, or by a pair that ends in it."""
         size = label[1] if isinstance(label, tuple) and len(label) == 2 else label
         return size if isinstance(size, int | float) and size in self.sizes else None
+
+    def name_of(self, label: Hashable) -> str:
+        """A point's label in words."""
+        parts = label if isinstance(label, tuple) else (label,)
+        size = self.size_of(label)
+        words = [
+            part if isinstance(part, str) else f"{self.line_name} {part:g}".strip()
+            for part in (parts if size is None else parts[:-1])
+            if part
+        ]
+        return ", ".join(words if size is None else [*words, f"{self._size_key()[:-1]} {size:g}"])
 
     def paths_at(self, size: float | None) -> int:
         """The paths that the config gives to a size. A point with no size gets the most."""

@@ -54,6 +54,7 @@ class Ldp(Study):
     accuracy: Probability = 0.1
     """The relative error of the exponent that counts as close enough."""
 
+    line_name: ClassVar[str] = "level"
     heading: ClassVar[str] = "Large deviations"
     question: ClassVar[str] = (
         "The chance that the claims per unit of time, S(t)/t, lie beyond a level x should fall as "

@@ -25,6 +25,7 @@ from hawkes_sim.studies.study import Positives, Sample, Study
 
 _MOST_DEVIATIONS = 30
 _LIMIT_PATHS = (200_000, 5_000_000)
+_AUTO_LIMIT_PATHS = (500_000, _LIMIT_PATHS[1])
 
 
 class RuinDiffusion(Study):
@@ -130,6 +131,8 @@ class RuinDiffusion(Study):
         setting = model, capital, self.loading, self.horizon
         # A Gaussian path carries several times the information of a plain one.
         paths = int(np.clip(plain // 4, *_LIMIT_PATHS))
+        if self.auto:  # The plain paths are then no more than the gaps need, so add little noise.
+            paths = int(np.clip(4 * plain, *_AUTO_LIMIT_PATHS))
         limit: Estimate = limits.diffusion_ruin(*setting, paths=paths, seed=seed)
         asymptotic, why = attempt(lambda: limits.piterbarg_ruin(*setting))
         return Row(
@@ -166,7 +169,7 @@ class RuinDiffusion(Study):
                 limit=limit.estimate,
             )
             rows.append(checked_frequency(analysis, name, sample, hits, row, known[amount]))
-            gaps.append(_gap(rows[-1], hits, known[amount].error, limit.stderr))
+            gaps.append(_gap(rows[-1], hits, known[amount].error, limit))
         return rows, gaps
 
     def _trend(self, model: Model, by_capital: Sequence[Sequence[Gap]]) -> Trend:
@@ -182,8 +185,9 @@ class RuinDiffusion(Study):
         )
 
 
-def _gap(row: Row, hits: int, exact_error: float, limit_error: float) -> Gap:
+def _gap(row: Row, hits: int, exact_error: float, limit: Row) -> Gap:
     """The limit is itself simulated, so its error enters the exact gap too."""
+    limit_error = limit.stderr
     share = math.nan if row.note.startswith("Withheld") else hits / row.paths
     variance = max(row.limit * (1 - row.limit), share * (1 - share), 1 / row.paths)
     noise = math.hypot(math.sqrt(variance / row.paths), limit_error)
@@ -195,6 +199,7 @@ def _gap(row: Row, hits: int, exact_error: float, limit_error: float) -> Gap:
         noise=noise,
         exact=abs(row.exact - row.limit),
         exact_error=math.hypot(exact_error * row.exact, limit_error) if row.exact > 0 else 0.0,
+        least_noise=limit_error * math.sqrt(limit.paths / _LIMIT_PATHS[1]),
     )
 
 

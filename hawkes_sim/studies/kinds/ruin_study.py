@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import model_validator
 
@@ -78,6 +78,8 @@ class RuinStudy(Study):
     """The relative error of the asymptotic that counts as close enough."""
     exact_seconds: ExactSeconds = EXACT_SECONDS
     """The most core-seconds that one run of the exact ruin solver should take, by its estimate."""
+
+    line_name: ClassVar[str] = "z ="
 
     @model_validator(mode="before")
     @classmethod

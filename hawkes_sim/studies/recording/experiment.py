@@ -141,7 +141,7 @@ class Point:
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
         name = content["experiment"]["name"]
         # Experiments register on import. Most jobs need only the first, which loads sooner.
-        for module in ("recording.plain_paths", "kinds"):
+        for module in ("recording.plain_paths", "kinds", "budget.pilot"):
             if name not in _EXPERIMENTS:
                 import_module(f"hawkes_sim.studies.{module}")
         if name not in _EXPERIMENTS:

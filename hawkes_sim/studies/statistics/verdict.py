@@ -45,6 +45,8 @@ class Gap:
     noise: float = math.nan
     exact: float = math.nan
     exact_error: float = 0.0
+    least_noise: float = 0.0
+    """What is left of the noise with any number of paths."""
     point: Hashable = None
     """The label of the point that was simulated, where that is not the size."""
 
