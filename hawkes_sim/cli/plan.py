@@ -45,6 +45,13 @@ def _shards(plan: "Plan") -> dict[str, set["Shard"]]:
     return shards | {"all studies": set().union(*shards.values())}
 
 
+def _left(plan: "Plan") -> set["Shard"]:
+    from hawkes_sim.pipeline.layout import Shard
+
+    assessments = [Shard(pilot.assessment.key, 0, 1) for pilot in plan.awaited]
+    return {*plan.missing, *assessments, *plan.later}
+
+
 def _print_table(header: list[str], rows: list[list[Any]]) -> None:
     from tabulate import tabulate
 
@@ -56,9 +63,10 @@ def _exact_work(plan: "Plan") -> str:
     """The exact values among the points, and what is left of them."""
     from hawkes_sim.cli.progress import duration
 
-    if not (shards := plan.exact(_shards(plan)["all studies"])):
+    shards = plan.exact(_shards(plan)["all studies"])
+    if not (shards := [s for s in shards if "tolerance" in dict(plan.points[s.key].experiment)]):
         return ""
-    left = plan.exact(plan.missing)
+    left = set(shards) & _left(plan)
     bounded = sum(dict(plan.points[shard.key].experiment)["tolerance"] is None for shard in shards)
     text = f"Points of exact ruin among these: {len(shards):,}, "
     text += f"about {duration(plan.seconds(shards))} of one core. Left to compute: {len(left):,}."
@@ -68,6 +76,36 @@ def _exact_work(plan: "Plan") -> str:
             "would take longer than the study's exact_seconds."
         )
     return text
+
+
+def _print_budget(plan: "Plan") -> None:
+    """Each allocation; or, before the pilots, what is known of it."""
+    from hawkes_sim.studies.budget import account
+    from hawkes_sim.studies.budget.allocation import hours
+
+    if not (spending := plan.spending):
+        return
+    allocated = [design.allocation for design in plan.request.designs if design.allocation]
+    for design in (each for each in plan.request.designs if each.study.auto):
+        print(f"\nPaths of {design.name}:")
+        if design.allocation:
+            _print_table(*account.table(design.allocation["points"]))
+            print(account.advice(design.allocation))
+        else:
+            wishes = spending.wishes(design, plan.assessed)
+            _print_table(*account.table([spending.record(wish, None) for wish in wishes]))
+    budget, least = spending.budget.core_hours, hours(spending.least_seconds)
+    pilots = f"The pilots take {hours(spending.pilot_seconds):g} of them."
+    if allocated:
+        print(f"\n{account.KEY}\n\n{account.cost(allocated[0])} {pilots}")
+        return
+    print(f"\nThe budget is {budget:g} core-hours, and {min(least, budget):g} are committed.")
+    if plan.awaited:
+        print(
+            f"{pilots} Pilots to run: {len(plan.awaited):,}. Until then the first table counts "
+            "only the pilots of these studies.\nThe paths are shared out once all are done. "
+            "`hawkes-sim run --until allocate` stops there."
+        )
 
 
 def plan(
@@ -102,13 +140,15 @@ def plan(
     _print_table(["study", "points", "paths", "shards", "events", "core-hours", "disk"], rows)
     if exact := _exact_work(found):
         print(f"\n{exact}")
+    _print_budget(found)
     if tasks := simulations(found, Machine(os.cpu_count() or 1, jobs)):
         print(
-            f"\nShards left to simulate: {len(found.missing):,}. Jobs: {len(tasks):,}, each of up "
+            f"\n{'Pilot shards' if found.awaited else 'Shards'} left to simulate: "
+            f"{len(found.missing):,}. Jobs: {len(tasks):,}, each of up "
             f"to about {duration(max(task.seconds for task in tasks))} and "
             f"{max(task.mem_mb(1) for task in tasks):,} MB."
         )
-    else:
+    elif not found.awaited:
         print("\nEvery shard is in the store. Jobs to simulate: 0.")
 
 
@@ -118,13 +158,15 @@ def status(config: ConfigFile = None, overrides: Overrides = None) -> None:
     from hawkes_sim.pipeline import lock
 
     found = _survey(config, overrides)
-    rows = []
+    rows, lacking = [], _left(found)
     for study, shards in _shards(found).items():
-        left = shards.intersection(found.missing)
+        left = shards & lacking
         seconds = found.seconds(left)
         done = f"{1 - seconds / found.seconds(shards):.0%}".lstrip("-")
         counts = [f"{count:,}" for count in (len(shards) - len(left), len(left))]
         rows.append([study, *counts, done, duration(seconds) if left else ""])
     _print_table(["study", "shards done", "shards left", "work done", "core time left"], rows)
+    if found.awaited:
+        print("\nWith `paths: auto` these are the pilots' shards. The others await the pilots.")
     holder = lock.holder()
     print(f"\nA run is alive here: {holder}." if holder else "\nNo run is alive in this folder.")

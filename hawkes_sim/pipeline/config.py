@@ -17,6 +17,7 @@ from hawkes_sim.model.schema import Count, Natural, Positive, Strict, fault, sug
 from hawkes_sim.pipeline import SNAKEFILE
 from hawkes_sim.pipeline.calibration_file import read_origin
 from hawkes_sim.pipeline.yaml_files import read_mapping
+from hawkes_sim.studies.budget.allocation import Budget
 from hawkes_sim.studies.design import Design
 from hawkes_sim.studies.kinds import AnyStudy
 from hawkes_sim.studies.origin import Origin
@@ -55,7 +56,7 @@ class Config(Strict):
     seed: Natural = 0
     """With a point's own content, it decides every path."""
     scale: Positive = 1
-    """Multiplies the ``paths`` of every study, down to no fewer than 100."""
+    """Multiplies the ``paths`` of every study, down to no fewer than 100. It never raises a budget."""
     store: Annotated[str, Field(min_length=1, pattern=r"^[^\x00]+$")] = "shards"
     """The folder of the shards, relative to the working folder. Several runs may share one."""
     results: Annotated[str, Field(min_length=1)] = "results"
@@ -68,6 +69,8 @@ class Config(Strict):
     """How the work is split."""
     limits: Limits = Field(default_factory=Limits)
     """Guards against a run that would never end."""
+    budget: Budget | None = None
+    """The most that the config may cost. ``paths: auto`` needs it."""
 
     @model_validator(mode="after")
     def _results_is_a_plain_path(self) -> "Config":
@@ -91,8 +94,9 @@ class Config(Strict):
                 other = taken[name.casefold()]
                 raise fault("studies", f"{name!r} would clash with results/{other}. Rename it")
             taken[name.casefold()] = name
-            if self.studies[name].auto:
-                raise fault(f"studies.{name}.paths", "auto needs a budget")
+            if self.studies[name].auto and not self.budget:
+                advice = "auto needs a budget. Add a line such as `budget: {core_hours: 10}`"
+                raise fault(f"studies.{name}.paths", f"{advice} at the top of the config")
         return self
 
 

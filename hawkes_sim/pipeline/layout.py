@@ -14,7 +14,7 @@ from typing import NamedTuple
 from hawkes_sim.pipeline.frozen import Span
 
 _SHARDS_TO_SHARE = 64
-_SHORTEST_SHARD_SECONDS = 2.0
+SHORTEST_SHARD_SECONDS = 2.0
 
 
 class Shard(NamedTuple):
@@ -31,7 +31,7 @@ def shard_paths(paths: int, seconds_per_path: float, longest: float) -> int:
     The executor plays no part, so a laptop and a cluster give the same sums to the last bit.
     """
     total = paths * seconds_per_path
-    seconds = min(longest, max(_SHORTEST_SHARD_SECONDS, total / _SHARDS_TO_SHARE))
+    seconds = min(longest, max(SHORTEST_SHARD_SECONDS, total / _SHARDS_TO_SHARE))
     size = math.ceil(paths / max(1, math.ceil(total / seconds)))
     unit = 10 ** max(0, len(str(size)) - 2)
     return -(-size // unit) * unit

@@ -2,24 +2,35 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hawkes_sim.pipeline import layout
 from hawkes_sim.pipeline.config import Config, Request, past_limit
+from hawkes_sim.pipeline.files import DamagedError
 from hawkes_sim.pipeline.frozen import Span
 from hawkes_sim.pipeline.layout import Shard
-from hawkes_sim.pipeline.store import Store
-from hawkes_sim.studies.recording.experiment import Cost, Point
+from hawkes_sim.pipeline.store import Store, read_shard
+from hawkes_sim.studies.budget.allocation import Saving, Spending
+from hawkes_sim.studies.budget.pilot import Pilot
+from hawkes_sim.studies.recording.experiment import Cost, Point, Summary
 
 _SHARDS_IN_A_JOB = 10
 _SECONDS_TO_SAVE = 0.03
 
+Work = Mapping[str, list[tuple[Point, int]]]
+"""By study, its points with their paths."""
+
 
 @dataclass(frozen=True)
 class Plan:
-    """Every shard of every study, and which of them are still to be made."""
+    """Every shard of every study, and which of them are still to be made.
+
+    While pilots are awaited, it is the plan of the first round: a study with ``paths: auto`` has
+    the spans of its pilots, and only their shards are ``missing``.
+    """
 
     request: Request
     store: Store
@@ -30,6 +41,13 @@ class Plan:
     missing: list[Shard]
     damaged: list[str]
     """What is wrong with each missing shard that does have a file."""
+    spending: Spending | None = None
+    assessed: dict[str, Summary] = field(default_factory=dict)
+    """The assessments of pilots that the store holds, by key."""
+    awaited: list[Pilot] = field(default_factory=list)
+    """The pilots that have none."""
+    later: list[Shard] = field(default_factory=list)
+    """The other shards that the store lacks, which wait for the second round."""
 
     def seconds(self, shards: Iterable[Shard]) -> float:
         """The expected time of some shards on one core."""
@@ -45,7 +63,9 @@ class Plan:
         return sum((stop - first) * self.costs[key].events for key, first, stop in shards)
 
 
-def _check_limits(request: Request, paths: dict[str, int], costs: dict[str, Cost]) -> None:
+def _check_limits(
+    request: Request, work: Work, paths: dict[str, int], costs: dict[str, Cost]
+) -> None:
     """Refuse on the estimates alone, before a single shard is listed."""
     jobs, limits = request.config.jobs, request.config.limits
     job_seconds = 60 * jobs.minutes * jobs.threads
@@ -60,8 +80,12 @@ def _check_limits(request: Request, paths: dict[str, int], costs: dict[str, Cost
         if need <= limit:
             continue
         key = max(by_point, key=lambda key: (math.isnan(by_point[key]), by_point[key]))
-        study = next(d.name for d in request.designs if any(p.key == key for p in d.points))
+        study = next(name for name, pairs in work.items() if any(p.key == key for p, _ in pairs))
         raise past_limit(name, need, limit, study, paths[key], costs[key].events)
+
+
+def _longest_shard(config: Config) -> float:
+    return 60 * config.jobs.minutes / _SHARDS_IN_A_JOB
 
 
 def _cut_point(
@@ -69,22 +93,19 @@ def _cut_point(
 ) -> tuple[dict[int, list[int]], dict[int, int], dict[int, str]]:
     """The cuts for each wanted number of paths, with the point's sound and damaged shards."""
     sound, damaged = store.survey(key)
-    longest = 60 * config.jobs.minutes / _SHARDS_IN_A_JOB
-    size = layout.shard_paths(max(wanted), cost.seconds, longest)
+    size = layout.shard_paths(max(wanted), cost.seconds, _longest_shard(config))
     to_replace = {stop for stop in damaged if stop < max(wanted)}
     return layout.cut(wanted | to_replace, sound, size), sound, damaged
 
 
-def make_plan(request: Request) -> Plan:
-    """Check the limits, survey the store, and cut what it lacks into shards."""
-    store = Store(Path(request.config.store).expanduser())
-    points = {point.key: point for design in request.designs for point in design.points}
+def _survey(request: Request, store: Store, work: Work) -> Plan:
+    points = {point.key: point for pairs in work.values() for point, _ in pairs}
     costs = {key: point.experiment.cost() for key, point in points.items()}
     wanted = defaultdict(set)
-    for design in request.designs:
-        for point in design.points:
-            wanted[point.key].add(design.paths(point))
-    _check_limits(request, {key: max(paths) for key, paths in wanted.items()}, costs)
+    for pairs in work.values():
+        for point, count in pairs:
+            wanted[point.key].add(count)
+    _check_limits(request, work, {key: max(paths) for key, paths in wanted.items()}, costs)
 
     chains, missing, faults = {}, [], []
     for key, paths in wanted.items():
@@ -93,7 +114,55 @@ def make_plan(request: Request) -> Plan:
         missing += [shard for shard in shards if shard.stop not in sound]
         faults += [damaged[shard.stop] for shard in shards if shard.stop in damaged]
     spans = {
-        design.name: [Span(p.key, chains[p.key][design.paths(p)]) for p in design.points]
-        for design in request.designs
+        study: [Span(point.key, chains[point.key][count]) for point, count in pairs]
+        for study, pairs in work.items()
     }
     return Plan(request, store, points, costs, spans, missing, faults)
+
+
+def _work(request: Request) -> Work:
+    return {d.name: [(point, d.paths(point)) for point in d.points] for d in request.designs}
+
+
+def read_assessment(store: Store, key: str) -> Summary | None:
+    """An assessment from the store, if it is there and sound."""
+    with suppress(FileNotFoundError, NotADirectoryError, DamagedError):
+        return read_shard(store.path(key, 1), store.seal(key, 1))
+    return None
+
+
+def _first_round(request: Request, store: Store, spending: Spending, awaited: list[Pilot]) -> Plan:
+    pilots = {
+        study: list({p.key: (p, n) for pilot in each for p, n in pilot.work()}.values())
+        for study, each in spending.pilots.items()
+    }
+    plan = _survey(request, store, {**_work(request), **pilots})
+    due = {key for pilot in awaited for key in pilot.paths}
+    stated = {span.key for study in plan.spans.keys() - pilots.keys() for span in plan.spans[study]}
+    stated -= due
+    return replace(
+        plan,
+        missing=[shard for shard in plan.missing if shard.key in due],
+        later=[shard for shard in plan.missing if shard.key in stated],
+        awaited=awaited,
+    )
+
+
+def make_plan(request: Request) -> Plan:
+    """Check the limits and the budget, survey the store, and cut what it lacks into shards."""
+    config, store = request.config, Store(Path(request.config.store).expanduser())
+    if not config.budget:
+        return _survey(request, store, _work(request))
+    # A point's last shard is short, and so is one more where an earlier run stopped.
+    shortest = min(layout.SHORTEST_SHARD_SECONDS, _longest_shard(config))
+    saving = Saving(_SECONDS_TO_SAVE / shortest, 2 * _SECONDS_TO_SAVE)
+    spending = Spending(request.designs, config.budget, config.scale, saving)
+    spending.require_enough()
+    pilots = {each.assessment.key: each for own in spending.pilots.values() for each in own}
+    assessed = {key: found for key in pilots if (found := read_assessment(store, key))}
+    if awaited := [pilot for key, pilot in pilots.items() if key not in assessed]:
+        plan = _first_round(request, store, spending, awaited)
+    else:
+        request = replace(request, designs=spending.allocate(assessed))
+        plan = _survey(request, store, _work(request))
+    return replace(plan, spending=spending, assessed=assessed)

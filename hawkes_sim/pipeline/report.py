@@ -15,6 +15,7 @@ import yaml
 from hawkes_sim._version import __version__
 from hawkes_sim.pipeline import netcdf
 from hawkes_sim.studies.analysis import BASES
+from hawkes_sim.studies.budget import account
 from hawkes_sim.studies.figures.charts import spread
 from hawkes_sim.studies.kinds import KINDS
 from hawkes_sim.studies.outputs import checked_against, columns, foreword, rate_text, records
@@ -70,10 +71,20 @@ def _study(folder: Path) -> dict[str, Any]:
         "models": len(findings),
         "figures": _figures(fit, folder),
         "table": _table(fit),
+        "budget": _budget(design.get("allocation")),
         "settings": _settings(design),
         "points": sum(len(variant["points"]) for variant in design["variants"]),
         "versions": _versions(fit.attrs.get("versions", "")),
     }
+
+
+def _budget(allocation: dict[str, Any] | None) -> dict[str, Any] | None:
+    if not allocation:
+        return None
+    header, lines = account.table(allocation["points"][:_MOST_ROWS])
+    more = len(allocation["points"]) - len(lines)
+    table = {"header": header, "lines": lines, "more": more, "key": account.KEY}
+    return account.summary(allocation) | table | {"cost": account.cost(allocation)}
 
 
 def _enough(trends: list[dict[str, Any]]) -> str:

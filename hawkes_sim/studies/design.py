@@ -11,7 +11,7 @@ from hawkes_sim.model import Model
 from hawkes_sim.studies.kinds import KINDS
 from hawkes_sim.studies.origin import Origin
 from hawkes_sim.studies.recording.experiment import Point
-from hawkes_sim.studies.study import Study
+from hawkes_sim.studies.study import FEWEST_PATHS, Study
 from hawkes_sim.studies.sweep import Variant, variants
 
 MOST_PANELS = 4
@@ -90,7 +90,7 @@ class Design:
         """The number of paths that the study takes of one of its points."""
         if self.allocation and point.experiment.random:
             return self._paths[point.key]
-        return point.experiment.paths_wanted(self._paths.get(point.key, 1))
+        return point.experiment.paths_wanted(self._paths.get(point.key, FEWEST_PATHS))
 
     @property
     def paths_text(self) -> str:
@@ -114,7 +114,8 @@ class Design:
         for variant in self.variants:
             for name, caption in self.study.figures(variant.model).items():
                 captions[name] = caption + (shown if len(self.variants) > MOST_PANELS else "")
-        bars = f" Bars are 95% intervals; {self.paths_text} paths a point, seed {self.seed}."
+        paths = "paths by the budget" if self.study.auto else f"{self.paths_text} paths a point"
+        bars = f" Bars are 95% intervals; {paths}, seed {self.seed}."
         return {name: caption + bars for name, caption in captions.items()}
 
     def to_dict(self) -> dict[str, Any]:

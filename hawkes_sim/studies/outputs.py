@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from hawkes_sim.studies.analysis import BASES, Basis
+from hawkes_sim.studies.budget import account
 from hawkes_sim.studies.fitting import COLUMNS
 
 _RATES = ("rate", "rate_low", "rate_high", "expected_rate")
@@ -58,7 +59,14 @@ def headline(fit: xr.Dataset) -> dict[str, Any]:
     rates = {name: float(fit.attrs[name]) for name in _RATES}
     words = {name: str(fit.attrs[name]) for name in ("kind", "check", "verdict")}
     numbers = {name: None if math.isnan(rate) else rate for name, rate in rates.items()}
-    return words | numbers | {"checked_against": checked_against(fit)} | foreword(fit)
+    return (
+        words | numbers | {"checked_against": checked_against(fit)} | foreword(fit) | _budget(fit)
+    )
+
+
+def _budget(fit: xr.Dataset) -> dict[str, Any]:
+    allocation = json.loads(fit.attrs["design"]).get("allocation")
+    return {"budget": account.summary(allocation)} if allocation else {}
 
 
 def foreword(fit: xr.Dataset) -> dict[str, Any]:

@@ -84,8 +84,7 @@ class Spending:
             for point in design.points:
                 yield point, _fewest(point) if design.study.auto else design.paths(point)
             for pilot in self.pilots.get(design.name, ()):
-                yield pilot.assessment, 1
-                yield from ((point, pilot.paths[point.key]) for point in pilot.points.values())
+                yield from pilot.work()
 
     @cached_property
     def _least(self) -> dict[str, Claim]:
@@ -105,6 +104,13 @@ class Spending:
     def least_seconds(self) -> float:
         """The cost of stated paths, exact values, pilots, and the fewest paths of the rest."""
         return self._seconds({})
+
+    @property
+    def pilot_seconds(self) -> float:
+        """The part of that which is for the pilots' paths and their assessment."""
+        own = {point.key for design in self.designs for point in design.points}
+        claims = [claim for key, claim in self._least.items() if key not in own]
+        return sum(claim.seconds * claim.fewest + self.saving.seconds for claim in claims)
 
     def require_enough(self) -> None:
         """Refuse a budget that does not pay for what is run in any case."""
@@ -194,29 +200,22 @@ class Spending:
             return {"core_hours": seconds / 3600, "short": len(short), "worst_error": worst}
 
         granted = next(iter(offers.values()))
-        points = [
-            {
-                "key": wish.point.key,
-                "model": wish.model,
-                "point": wish.name,
-                "paths": paths(wish, granted),
-                "wanted": wish.paths,
-            }
-            | self._goal(wish, paths(wish, granted))
-            for wish in wishes
-        ]
+        points = [self.record(wish, paths(wish, granted)) for wish in wishes]
         return {"points": points, "outcomes": [outcome(*offer) for offer in offers.items()]}
 
-    def _goal(self, wish: Wish, paths: int) -> dict[str, Any]:
-        if not wish.need:
-            return {}
+    def record(self, wish: Wish, paths: int | None) -> dict[str, Any]:
+        """A point's entry in an allocation. It has no ``error`` if its goal is out of reach."""
+        place = {"key": wish.point.key, "model": wish.model, "point": wish.name}
+        entry = place | {"paths": paths, "wanted": wish.paths}
+        if not (wish.need and wish.paths):
+            return entry
         target = self.budget.target(wish.need)
         reached = wish.need.paths(target) <= _OUT_OF_REACH
-        return {
+        return entry | {
             "goal": wish.need.goal,
             "source": wish.need.source,
             "target": target,
-            "error": _two_digits(wish.need.error(paths)) if reached else None,
+            "error": _two_digits(wish.need.error(paths or wish.paths)) if reached else None,
         }
 
 

@@ -1,7 +1,7 @@
 """What the analysis of a pilot says of the paths that each point needs.
 
 A point has up to two goals: its gap to the limit, and its probabilities. Either relative error
-falls as 1/√paths, so one number for each, the relative variance of a single path, serves any target.
+falls as 1/√paths, so the relative variance of a single path serves for any target.
 """
 
 import math

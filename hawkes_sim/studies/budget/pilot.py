@@ -32,7 +32,8 @@ _BY_GOAL = ("pilot_point", "goal")
 
 def pilot_paths(experiment: Experiment) -> int:
     """A tenth of a second's worth, by the planned cost."""
-    paths = rounded_down(min(_PILOT_SECONDS / experiment.cost().seconds, _MOST_PATHS), digits=1)
+    seconds = max(_PILOT_SECONDS / _MOST_PATHS, experiment.cost().seconds)
+    paths = rounded_down(round(_PILOT_SECONDS / seconds), digits=1)
     return experiment.paths_wanted(max(paths, experiment.fewest_paths))
 
 
@@ -95,6 +96,11 @@ class Pilot:
     paths: dict[str, int]
     """By key."""
     assessment: Point
+
+    def work(self) -> list[tuple[Point, int]]:
+        """Each point with its paths, and last the assessment."""
+        pairs = [(point, self.paths[point.key]) for point in self.points.values()]
+        return [*pairs, (self.assessment, 1)]
 
     def needs(self, assessed: Summary) -> dict[Hashable, list[Need]]:
         """By label, from the assessment's summary."""
