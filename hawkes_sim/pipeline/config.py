@@ -56,7 +56,7 @@ class Config(Strict):
     seed: Natural = 0
     """With a point's own content, it decides every path."""
     scale: Positive = 1
-    """Multiplies the ``paths`` of every study, down to no fewer than 100. It never raises a budget."""
+    """Multiplies the ``paths`` of every study, down to no fewer than 100, and within a budget."""
     store: Annotated[str, Field(min_length=1, pattern=r"^[^\x00]+$")] = "shards"
     """The folder of the shards, relative to the working folder. Several runs may share one."""
     results: Annotated[str, Field(min_length=1)] = "results"
