@@ -40,6 +40,7 @@ rule all:
 
 
 include: "rules/simulate_shard.smk"
+include: "rules/allocate.smk"
 include: "rules/mend_shards.smk"
 include: "rules/aggregate.smk"
 include: "rules/fit_asymptotics.smk"

@@ -2,6 +2,7 @@
 
 import json
 import os
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from hawkes_sim.pipeline.plan import Plan
 
 _SHARD_BYTES = 80_000
+_WIDTH = 100
 
 ConfigFile = Annotated[
     Path | None,
@@ -59,6 +61,10 @@ def _print_table(header: list[str], rows: list[list[Any]]) -> None:
     print(tabulate(rows, header, colalign=align, disable_numparse=True))
 
 
+def _print_words(text: str) -> None:
+    print(f"\n{textwrap.fill(text, _WIDTH, break_on_hyphens=False)}")
+
+
 def _exact_work(plan: "Plan") -> str:
     """The exact values among the points, and what is left of them."""
     from hawkes_sim.cli.progress import duration
@@ -90,22 +96,24 @@ def _print_budget(plan: "Plan") -> None:
         print(f"\nPaths of {design.name}:")
         if design.allocation:
             _print_table(*account.table(design.allocation["points"]))
-            print(account.advice(design.allocation))
+            _print_words(account.advice(design.allocation))
         else:
             wishes = spending.wishes(design, plan.assessed)
             _print_table(*account.table([spending.record(wish, None) for wish in wishes]))
     budget, least = spending.budget.core_hours, hours(spending.least_seconds)
     pilots = f"The pilots take {hours(spending.pilot_seconds):g} of them."
     if allocated:
-        print(f"\n{account.KEY}\n\n{account.cost(allocated[0])} {pilots}")
+        _print_words(account.KEY)
+        _print_words(f"{account.cost(allocated[0])} {pilots}")
         return
-    print(f"\nThe budget is {budget:g} core-hours, and {min(least, budget):g} are committed.")
+    text = f"The budget is {budget:g} core-hours, and {min(least, budget):g} are committed."
     if plan.awaited:
-        print(
-            f"{pilots} Pilots to run: {len(plan.awaited):,}. Until then the first table counts "
-            "only the pilots of these studies.\nThe paths are shared out once all are done. "
-            "`hawkes-sim run --until allocate` stops there."
+        text += (
+            f" {pilots} Pilots to run: {len(plan.awaited):,}. The rest is shared out when they are "
+            "done, and until then the first table counts only the pilots of these studies. "
+            "`hawkes-sim run --until allocate` runs the pilots alone."
         )
+    _print_words(text)
 
 
 def plan(

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
 from hawkes_sim.errors import HawkesError
+from hawkes_sim.pipeline import rounds
 from hawkes_sim.pipeline.driver import say
 from hawkes_sim.pipeline.frozen import Run
 from hawkes_sim.pipeline.layout import Shard
@@ -27,6 +28,10 @@ def duration(seconds: float) -> str:
 def describe(plan: Plan, run: Run) -> str:
     """One line on what is about to happen."""
     head = f"Config {plan.request.source}: "
+    if plan.awaited:
+        head += f"pilots come first ({len(plan.awaited):,}), with "
+        if not plan.missing:
+            return head + "their paths in the store."
     if not plan.missing:
         return head + "every shard is in the store."
     return head + (
@@ -40,6 +45,9 @@ class Watch:
     """The missing shards of a plan, ticked off as they appear."""
 
     def __init__(self, plan: Plan) -> None:
+        self._start(plan)
+
+    def _start(self, plan: Plan) -> None:
         self.plan, self.total = plan, plan.seconds(plan.missing)
         self.left: dict[str, dict[int, Shard]] = defaultdict(dict)
         for shard in plan.missing:
@@ -49,6 +57,8 @@ class Watch:
 
     def look(self) -> None:
         """Survey the points that still lack shards."""
+        if second := rounds.following(self.plan):
+            self._start(second)
         store = self.plan.store
         for key, left in self.left.items():
             for stop in left.keys() & store.stops(key) if left else ():
@@ -59,7 +69,7 @@ class Watch:
     def words(self, now: float) -> str:
         """Time left follows the pace since the first shard, which leaves out queue and compiler."""
         if self.shards == len(self.plan.missing):
-            return "Merging, fitting and drawing"
+            return "Assessing the pilots" if self.plan.awaited else "Merging, fitting and drawing"
         if not self.shards:
             return "Starting the jobs (a first run also compiles the kernels)"
         then, fraction = self.first_seen = self.first_seen or (now, self.fraction)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hawkes_sim.errors import HawkesError
-from hawkes_sim.pipeline import outcome, results
+from hawkes_sim.pipeline import outcome, results, rounds
 from hawkes_sim.pipeline.frozen import Run
 
 if TYPE_CHECKING:
@@ -70,7 +70,10 @@ def prepare(plan: "Plan", *, cores: int | None, queue: int | None) -> Run:
     """Freeze a run whose description lasts as long as this process."""
     from hawkes_sim.pipeline.schedule import Machine, freeze
 
-    return _adopt(freeze(plan, Machine(cores or 1, queue)))
+    machine = Machine(cores or 1, queue)
+    run = _adopt(freeze(plan, machine))
+    rounds.note(run, plan, machine)
+    return run
 
 
 def recall(overrides: Mapping[str, Any]) -> Run | None:

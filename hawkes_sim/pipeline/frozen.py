@@ -7,7 +7,7 @@ the workflow twice inside every cluster job, so this module imports nothing slow
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -37,6 +37,8 @@ class Task:
     megabytes: float
     after: list[int]
     """The simulation jobs that have to finish first."""
+    inputs: list[Span] = field(default_factory=list)
+    """For an assessment, the shards of the pilots that it reads."""
 
     def mem_mb(self, attempt: int) -> int:
         """The memory to ask for, which doubles on each retry."""
@@ -48,7 +50,8 @@ class Task:
 
 
 def _task(fields: dict[str, Any]) -> Task:
-    return Task([Span(*span) for span in fields.pop("spans")], **fields)
+    spans, inputs = ([Span(*span) for span in fields.pop(name)] for name in ("spans", "inputs"))
+    return Task(spans, inputs=inputs, **fields)
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,8 @@ class Run:
     on_cluster: bool = False
     """Whether the driver's host is to be spared all simulation."""
     logs: str = "logs"
+    assessments: list[Task] = field(default_factory=list)
+    """If there are any, the run has a second round, whose jobs are added once they are done."""
 
     @property
     def folder(self) -> Path:
@@ -118,7 +123,7 @@ class Run:
     def load(cls, name: str) -> Self:
         """Read the description of the run with this name."""
         fields = json.loads((STATE / "runs" / name / "run.json").read_bytes())
-        for tasks in ("simulations", "merges"):
+        for tasks in ("simulations", "merges", "assessments"):
             fields[tasks] = [_task(task) for task in fields[tasks]]
         fields["studies"] = {
             study: StudyWork(**work | {"task": _task(work["task"])})

@@ -74,6 +74,10 @@ def verdicts(results: Path) -> str:
     text = "".join(_foreword(*each) for each in headlines(results).items())
     text += f"\n{tabulate(rows, header, disable_numparse=True)}\n"
     text += "The check tests the software, not whether the model suits any real claims.\n"
+    for name, study in headlines(results).items():
+        if study.get("budget", {}).get("points_short"):
+            advice = f"{name}: {study['budget']['advice']}"
+            text += f"\n{textwrap.fill(advice, _WIDTH, break_on_hyphens=False)}\n"
     text += f"\nReport: {(results / REPORT).resolve()}"
     if failed := failed_checks(results):
         text += (

@@ -67,6 +67,25 @@ def _merge(plan: Plan, shards: list[Shard], makers: dict[Shard, int]) -> Task:
     return Task(spans, _SECONDS_TO_MERGE * len(shards), megabytes, after)
 
 
+def _assessments(plan: Plan, machine: Machine, makers: dict[Shard, int]) -> list[Task]:
+    """The awaited pilots, in batches."""
+    own = [Shard(pilot.assessment.key, 0, 1) for pilot in plan.awaited]
+    if not own:
+        return []
+    pilots = (plan.spans[design.name] for design in plan.request.designs if design.study.auto)
+    spans = {span.key: span for each in pilots for span in each}
+    seconds = [plan.seconds([shard]) for shard in own]
+    count = machine.jobs(sum(seconds), 1, 60 * plan.request.config.jobs.minutes)
+    tasks = []
+    for batch in layout.pack(seconds, count):
+        inputs = list({key: spans[key] for i in batch for key in plan.awaited[i].paths}.values())
+        made = [own[index] for index in batch]
+        merge = _merge(plan, made + layout.split(inputs), makers)
+        length = merge.seconds + plan.seconds(made)
+        tasks.append(replace(merge, spans=layout.join(made), seconds=length, inputs=inputs))
+    return tasks
+
+
 def _results(plan: Plan) -> Path:
     return Path(os.path.expanduser(plan.request.config.results))  # noqa: PTH111 (it never raises)
 
@@ -79,37 +98,51 @@ def _is_merged(folder: Path, content: str) -> bool:
 
 
 def _study_work(
-    plan: Plan, design: Design, makers: dict[Shard, int], merges: list[Task]
+    plan: Plan, design: Design, makers: dict[Shard, int], merges: list[Task], *, due: bool
 ) -> StudyWork:
-    """The work of one study. The lower level of its merge tree is appended to ``merges``."""
+    """The work of one study. The lower level of its merge tree is appended to ``merges``.
+
+    ``due`` says that the study is to be merged in any case.
+    """
     shards = layout.split(plan.spans[design.name])
     task = _merge(plan, shards, makers)
     content = digest([design.to_dict(), [point.key for point in design.points]])
-    stale = bool(task.after) or not _is_merged(_results(plan) / design.name, content)
+    stale = due or bool(task.after) or not _is_merged(_results(plan) / design.name, content)
     before, fan_in = len(merges), plan.request.config.jobs.fan_in
-    if stale and len(shards) > max(fan_in, len(design.points)):
+    if stale and not plan.awaited and len(shards) > max(fan_in, len(design.points)):
         for group in layout.pack([1.0] * len(shards), math.ceil(len(shards) / fan_in)):
             merges.append(_merge(plan, [shards[index] for index in group], makers))
     return StudyWork(task, list(range(before, len(merges))), content, stale, design.figures)
 
 
-def freeze(plan: Plan, machine: Machine) -> Run:
-    """Write down all that the jobs will need."""
-    tasks = simulations(plan, machine)
-    makers = {shard: job for job, task in enumerate(tasks) for shard in layout.split(task.spans)}
+def _due(plan: Plan, first: Run | None) -> set[str]:
+    """The studies that wait for a second round. It must merge all that the first said it would."""
+    if first:
+        return {study for study, work in first.studies.items() if work.stale}
+    keys = {shard.key for shard in plan.later}
+    return {study for study, spans in plan.spans.items() if any(s.key in keys for s in spans)}
+
+
+def freeze(plan: Plan, machine: Machine, first: Run | None = None) -> Run:
+    """Write down all that the jobs will need. A second round is added to the run ``first``."""
+    done, tasks = first.simulations if first else [], simulations(plan, machine)
+    numbered = enumerate(tasks, len(done))
+    makers = {shard: job for job, task in numbered for shard in layout.split(task.spans)}
     merges: list[Task] = []
-    designs = plan.request.designs
-    studies = {design.name: _study_work(plan, design, makers, merges) for design in designs}
+    designs, due = plan.request.designs, _due(plan, first)
+    studies = {d.name: _study_work(plan, d, makers, merges, due=d.name in due) for d in designs}
     name = f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:6]}"
     threads = plan.request.config.jobs.threads
-    run = Run(name, str(plan.store.root), threads, tasks, merges, studies)
+    run = Run(name, str(plan.store.root), threads, done + tasks, merges, studies)
     run = replace(
         run, results=str(_results(plan)), label=plan.request.label, on_cluster=bool(machine.queue)
     )
+    run = replace(run, assessments=_assessments(plan, machine, makers))
+    run = replace(run, name=first.name) if first else run
     stale = [design for design in designs if studies[design.name].stale]
     for design in stale:
         write_atomically(run.design_file(design.name), json.dumps(design.to_dict()).encode())
-    for key in {span.key for task in tasks + merges for span in task.spans}:
+    for key in {span.key for task in tasks + merges + run.assessments for span in task.spans}:
         write_atomically(run.point_file(key), json.dumps(plan.points[key].to_dict()).encode())
     run.save()
     return run

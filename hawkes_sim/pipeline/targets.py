@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from hawkes_sim.pipeline import SNAKEFILE, outcome
+from hawkes_sim.pipeline import SNAKEFILE, outcome, rounds
 from hawkes_sim.pipeline.files import digest
 from hawkes_sim.pipeline.frozen import STATE, Run, Task
 
@@ -46,6 +46,8 @@ class Targets:
         # A shard is never a rule's output, since Snakemake deletes the outputs of a failed job.
         self.simulated = _as_is(run.folder / "simulated/{job}")
         self.merged = _as_is(run.folder / "merged/{job}")
+        self.assessed = _as_is(run.folder / "assessed/{job}")
+        self.allocated = _as_is(run.folder / "allocated")
         self.inspected = _as_is(run.faults_file("{study}"))
         self.mended = _as_is(run.folder / "mended/{study}/{job}")
         self.studies = self._one_of(list(run.studies))
@@ -97,6 +99,20 @@ class Targets:
         """The receipts that a ``merge_shards`` job waits for."""
         return self._receipts("simulated", self.merge(wildcards).after)
 
+    def assessment(self, wildcards: Any) -> Task:
+        """The task of an ``assess_pilots`` job."""
+        return self.run.assessments[int(wildcards.job)]
+
+    def assessment_inputs(self, wildcards: Any) -> list[str]:
+        """The receipts that an ``assess_pilots`` job waits for."""
+        return self._receipts("simulated", self.assessment(wildcards).after)
+
+    def allocate_inputs(self, wildcards: Any) -> list[str]:
+        """The receipts of the first round, and a new file, so that old results look old."""
+        tasks = self.run.assessments
+        new = [_as_is(self.run.point_file(task.spans[0].key)) for task in tasks[:1]]
+        return new + self._receipts("assessed", range(len(tasks)))
+
     def mending(self, wildcards: Any) -> Task:
         """The task of a ``mend_shards`` job."""
         return self.run.mends(wildcards.study)[int(wildcards.job)]
@@ -112,6 +128,13 @@ class Targets:
         """
 
         def receipts(wildcards: Any) -> list[str]:
+            if not self.run.assessments:
+                return of_shards(wildcards)
+            checkpoints.allocate.get()
+            rounds.advance(self.run)
+            return [self.allocated, *of_shards(wildcards)]
+
+        def of_shards(wildcards: Any) -> list[str]:
             study = wildcards.study
             if merges := self.run.studies[study].merges:
                 return self._receipts("merged", merges)
