@@ -11,7 +11,7 @@ import json
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, cast
 
 import numpy as np
 
@@ -101,6 +101,10 @@ class Pilot:
         """Each point with its paths, and last the assessment."""
         pairs = [(point, self.paths[point.key]) for point in self.points.values()]
         return [*pairs, (self.assessment, 1)]
+
+    def assess(self, summaries: Mapping[str, Summary]) -> Summary:
+        """The assessment's summary, from those of the points."""
+        return cast(Assessment, self.assessment.experiment).assess(summaries)
 
     def needs(self, assessed: Summary) -> dict[Hashable, list[Need]]:
         """By label, from the assessment's summary."""
