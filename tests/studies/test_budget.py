@@ -17,6 +17,7 @@ from hawkes_sim.studies.budget.needs import Need, needs
 from hawkes_sim.studies.budget.shares import Claim, share
 from hawkes_sim.studies.checks import count_p_value
 from hawkes_sim.studies.fitting import fit
+from hawkes_sim.studies.recording import exact_ruin
 from hawkes_sim.studies.recording.experiment import Point
 from hawkes_sim.studies.statistics.verdict import Gap, Trend
 from hawkes_sim.studies.study import Sample
@@ -200,6 +201,7 @@ def chosen_counts(seeds):
 def test_the_pilot_biases_no_estimate_and_adds_no_false_alarm(monkeypatch, shared):
     """A pilot that sees some 7 ruins gives a lucky run few paths, which must not keep its luck."""
     monkeypatch.setattr(pilot, "_MOST_PATHS", 1000)
+    monkeypatch.setattr(exact_ruin, "ruin_bounds", lambda *_: (-math.inf, 0.0))
     if shared:
         monkeypatch.setattr(pilot, "_SEED_OFFSET", 0)
     truth = float(hs.exact.ruin_probability(hs.Model.from_dict(POISSON), 2, 20, 1))
