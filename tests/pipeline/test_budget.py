@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import pytest
+import yaml
 
 from hawkes_sim import InputError
 from hawkes_sim.pipeline import SNAKEFILE, layout
@@ -121,6 +122,11 @@ def test_a_budget_changes_nothing_of_stated_paths():
     free, held = plan(config()), plan(config(budget={"core_hours": 1}))
     assert held.spans == free.spans
     assert held.request.designs[0].to_dict() == free.request.designs[0].to_dict()
+
+
+def test_the_example_of_the_manual_is_planned():
+    page = (SNAKEFILE.parent / "docs/budget.md").read_text("utf-8")
+    assert plan(yaml.safe_load(page.split("```yaml")[1].split("```")[0])).awaited
 
 
 def snakemake(*options, cwd="."):
