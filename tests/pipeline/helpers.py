@@ -10,6 +10,7 @@ import xarray as xr
 import yaml
 
 from hawkes_sim.pipeline import SNAKEFILE, aggregate, samples
+from hawkes_sim.pipeline.assessment_job import assess
 from hawkes_sim.pipeline.config import load
 from hawkes_sim.pipeline.plan import make_plan
 from hawkes_sim.pipeline.schedule import Machine, freeze
@@ -60,6 +61,15 @@ def execute(mapping):
         if work.stale:
             aggregate.aggregate(run, name, Path("results", name, "samples.nc"))
     return found
+
+
+def run_pilots(mapping):
+    """The first round of a config with `paths: auto`, likewise."""
+    run = freeze(plan(mapping), Machine())
+    for job in range(len(run.simulations)):
+        simulate(run, job, 1)
+    for job in range(len(run.assessments)):
+        assess(run, job)
 
 
 def merged(name="a", folder="."):

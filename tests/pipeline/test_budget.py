@@ -12,11 +12,19 @@ import yaml
 
 from hawkes_sim import InputError
 from hawkes_sim.pipeline import SNAKEFILE, layout
-from hawkes_sim.pipeline.assessment_job import assess
-from hawkes_sim.pipeline.schedule import Machine, freeze
-from hawkes_sim.pipeline.shard_job import simulate
 from hawkes_sim.pipeline.store import read_shard, remake
-from tests.pipeline.helpers import BIN, ENV, command, config, execute, plan, save, stamps, study
+from tests.pipeline.helpers import (
+    BIN,
+    ENV,
+    command,
+    config,
+    execute,
+    plan,
+    run_pilots,
+    save,
+    stamps,
+    study,
+)
 
 
 def auto(core_hours=1, **changes):
@@ -27,14 +35,6 @@ def auto(core_hours=1, **changes):
 def tight():
     """A budget with a tenth of a second to share out."""
     return auto((plan(auto()).spending.least_seconds + 0.1) / 3600)
-
-
-def run_pilots(mapping):
-    run = freeze(plan(mapping), Machine())
-    for job in range(len(run.simulations)):
-        simulate(run, job, 1)
-    for job in range(len(run.assessments)):
-        assess(run, job)
 
 
 def paths(found):
@@ -141,7 +141,7 @@ def test_one_command_runs_both_rounds_over_earlier_results():
     entry = json.loads(Path("results/summary.json").read_text())["studies"]["a"]
     assert (entry["check"], entry["budget"]["points_short"]) == ("ok", 1)
     assert f",{paths(plan(tight()))[-1]}," in Path("results/a/table.csv").read_text()
-    assert "would give every point of the config" in Path("results/report.html").read_text()
+    assert "every point of the config has its paths" in Path("results/report.html").read_text()
     assert "Nothing to be done" in snakemake(*own, "--dry-run")
 
 

@@ -11,11 +11,12 @@ import hawkes_sim as hs
 from hawkes_sim.calibration import saving
 from hawkes_sim.calibration.proposal import propose
 from hawkes_sim.errors import InputError
-from hawkes_sim.pipeline import outcome
+from hawkes_sim.pipeline import layout, outcome
 from hawkes_sim.pipeline.config import load
 from hawkes_sim.pipeline.report import render
 from hawkes_sim.studies.fitting import fit
 from hawkes_sim.studies.outputs import headline
+from tests.pipeline.helpers import execute, merged, run_pilots
 from tests.studies.helpers import simulate
 
 TRUTH = {
@@ -118,3 +119,21 @@ def test_the_proposed_study_suits_a_growing_seasonal_model(calibration):
     paths = hs.simulate(model, horizon=1, premium=keys["premium"], paths=20_000, seed=1)
     capital = float(paths["max_loss"].quantile(0.995))
     assert keys["capitals"][2] < capital < keys["capitals"][-1]
+
+
+@pytest.mark.slow
+def test_draws_are_paid_from_the_budget_in_whole_rounds():
+    study = STUDY | {"paths": "auto", "exact_seconds": 0, "draws": 40}
+    mapping = {"studies": {"mine": study}, "budget": {"core_hours": 1e-9}}
+    with pytest.raises(InputError, match="too little") as refusal:
+        execute(mapping)
+    least = float(str(refusal.value).split("needs ")[1].split()[0])
+    mapping["budget"]["core_hours"] = least + 0.001
+    run_pilots(mapping)
+    found = execute(mapping)
+    plan = found.request.designs[0]
+    drawn = plan.layout[0]["predictive"]
+    assert plan.paths(drawn) % (40 * drawn.experiment.run) == 0
+    assert plan.allocation["planned_core_hours"] <= least + 0.001
+    assert found.seconds(layout.split(found.spans["mine"])) < 3600 * (least + 0.001)
+    assert headline(fit(plan, merged("mine")))["lead"]

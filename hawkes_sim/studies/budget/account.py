@@ -60,12 +60,12 @@ def advice(allocation: Allocation) -> str:
         ]
         for each in larger:
             left = f"{each['short']:,} short{_worst(each)}" if each["short"] else "none short"
-            sentences.append(f"{_hours(each['core_hours'])} core-hours would leave {left}.")
+            sentences.append(f"A budget of {_hours(each['core_hours'])} would leave {left}.")
             if not each["short"]:
                 break
         sentences.append(
-            f"{_hours(allocation['wanted_core_hours'])} would give every point of the config its "
-            "paths. A larger budget reuses the paths made so far."
+            f"With {_hours(allocation['wanted_core_hours'])} core-hours every point of the config "
+            "has its paths. A larger budget reuses the paths made so far."
         )
     if lost := sum(point.get("error", 0) is None for point in points):
         sentences.append(
