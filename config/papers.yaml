@@ -68,6 +68,26 @@ models:
     baseline: 1
     claims: {law: pareto, alpha: 1.5, scale: 1}
     cluster: {kind: mixed_binomial, offspring: {law: discrete_pareto, alpha: 1.5}, delay: {law: exponential, rate: 1}}
+  rv3-renewal:
+    baseline: 1
+    claims: {law: pareto, alpha: 1.5, scale: 1}
+    cluster: {kind: renewal, offspring: {law: discrete_pareto, alpha: 1.5}, delay: {law: exponential, rate: 1}}
+  driven-delays:
+    baseline: 1
+    claims: {law: gamma, shape: 2, rate: 2}
+    cluster: {kind: hawkes, branching: 0.6, delay: {law: exponential, rate: 1}, delay_power: 0.5}
+  uncounted:
+    baseline: 1
+    claims: {law: exponential, rate: 1}
+    cluster:
+      kind: mixed_binomial
+      offspring: {law: poisson, mean: 1.5}
+      delay: {law: gamma, shape: 2, rate: 1}
+      count_immigrants: false
+  weibull-claims:
+    baseline: 1
+    claims: {law: weibull, shape: 0.5, scale: 0.5}
+    cluster: {kind: hawkes, branching: 0.6, delay: {law: exponential, rate: 1}}
   driven-normal:
     baseline: 1
     claims: {law: gamma, shape: 2, rate: 2}
@@ -90,6 +110,11 @@ models:
     start: stationary
     claims: {law: pareto, alpha: 1.5, scale: 1}
     cluster: {kind: mixed_binomial, offspring: {law: poisson, mean: 1.5}, delay: {law: gamma, shape: 2, rate: 1}}
+  stationary-stable-hawkes:
+    baseline: 1
+    start: stationary
+    claims: {law: pareto, alpha: 1.5, scale: 1}
+    cluster: {kind: hawkes, branching: 0.6, delay: {law: exponential, rate: 0.5}}
   stationary-gumbel:
     baseline: 1
     start: stationary
@@ -158,6 +183,7 @@ studies:
   heavy-regular-finite: {kind: ruin_heavy, model: lomax-claims, premium: 5, capitals: [10, 30, 100, 300, 1000, 3000], z: 1, paths: 1e6}
   heavy-gumbel: {kind: ruin_heavy, model: slow-gumbel, premium: 8, capitals: [30, 100, 300, 1000, 3000], paths: 1e6}
   heavy-gumbel-finite: {kind: ruin_heavy, model: slow-gumbel, premium: 8, capitals: [30, 100, 300, 1000, 3000], z: 0.1, paths: 1e6}
+  heavy-weibull: {kind: ruin_heavy, model: weibull-claims, premium: 8, capitals: [30, 100, 300, 1000, 3000], paths: 1e6}
 
   # Every long-horizon limit, for Hawkes clusters.
   normal-hawkes: {kind: clt, model: cheng-seol, horizons: [10, 100, 1000, 1e4], paths: 1e7}
@@ -187,21 +213,27 @@ studies:
   rv2: {kind: stable, model: rv2, horizons: [10, 100, 1000, 1e4], paths: 1e7}
   rv2-renewal: {kind: stable, model: rv2-renewal, horizons: [10, 100, 1000, 1e4], paths: 1e7}
   rv3: {kind: stable, model: rv3, horizons: [10, 100, 1000, 1e4], paths: 1e7}
+  rv3-renewal: {kind: stable, model: rv3-renewal, horizons: [10, 100, 1000, 1e4], paths: 1e7}
 
   # Claims that drive their own offspring.
   driven-normal: {kind: clt, model: driven-normal, horizons: [10, 100, 1000, 1e4], paths: 1e7}
   driven-stable: {kind: stable, model: driven-stable, horizons: [10, 100, 1000, 1e4], paths: 1e7}
   driven-frechet: {kind: maxima, model: driven-frechet, horizons: [10, 100, 1000, 1e4], paths: 1e7}
 
+  # Delays that grow with the parent's claim, and immigrants that are not claims themselves.
+  driven-delays: {kind: clt, model: driven-delays, horizons: [10, 100, 1000, 1e4], paths: 1e7}
+  uncounted: {kind: clt, model: uncounted, horizons: [10, 100, 1000, 1e4], paths: 1e7}
+
   # Stationary starts.
   stationary-normal: {kind: clt, model: stationary-normal, horizons: [10, 100, 1000, 1e4], paths: 1e7}
   stationary-stable: {kind: stable, model: stationary-stable, horizons: [10, 100, 1000, 1e4], paths: 1e7}
+  stationary-stable-hawkes: {kind: stable, model: stationary-stable-hawkes, horizons: [10, 100, 1000, 1e4], paths: 1e7}
   stationary-gumbel: {kind: maxima, model: stationary-gumbel, horizons: [10, 30, 100, 300, 1000], paths: 1e7}
 
   # Karabash and Zhu's law of large numbers and Theorem 2: counts, with random marks.
   marked-counts: {kind: clt, model: marked-counts, horizons: [10, 100, 1000, 1e4], paths: 1e7}
 
-  # The total-claim paper's counterexample (Remark 3.1): contradicted, as it should be.
+  # Basrak, Wintenberger and Žugec's counterexample (Remark 3.1): contradicted, as it should be.
   late-follower: {kind: clt, model: late-follower, horizons: [10, 100, 1000, 1e4], paths: 1e7}
 
   # True but slow limits.
