@@ -100,6 +100,44 @@ models:
     baseline: 1
     claims: {law: pareto, alpha: 2.5, scale: 1}
     cluster: {kind: hawkes, branching: 0.2, per_claim: 0.2, delay: {law: exponential, rate: 0.5}}
+  sublinear-07:
+    baseline: 1
+    claims: {law: pareto, alpha: 0.7, scale: 1}
+    cluster: {kind: hawkes, branching: 0.1, per_claim: 0.2, per_claim_power: 0.3, delay: {law: exponential, rate: 2}}
+  sublinear-15:
+    baseline: 1
+    claims: {law: pareto, alpha: 1.5, scale: 1}
+    cluster: {kind: hawkes, branching: 0.2, per_claim: 0.2, per_claim_power: 0.5, delay: {law: exponential, rate: 2}}
+  loggamma-15:
+    baseline: 1
+    claims: {law: loggamma, alpha: 1.5, shape: 2, scale: 1}
+    cluster: {kind: hawkes, branching: 0.6, delay: {law: exponential, rate: 2}}
+  loggamma-06:
+    baseline: 1
+    claims: {law: loggamma, alpha: 0.6, shape: 2, scale: 1}
+    cluster: {kind: hawkes, branching: 0.6, delay: {law: exponential, rate: 2}}
+  loggamma-25:
+    baseline: 1
+    claims: {law: loggamma, alpha: 2.5, shape: 2, scale: 0.36}
+    cluster: {kind: hawkes, branching: 0.6, delay: {law: exponential, rate: 1}}
+  spliced:
+    baseline: 1
+    claims:
+      law: mixture
+      weights: [0.9, 0.1]
+      of:
+        - {law: truncated, of: {law: lognormal, mu: 0, sigma: 1}, high: 4}
+        - {law: truncated, of: {law: lomax, alpha: 1.5, scale: 2}, low: 4}
+    cluster: {kind: hawkes, branching: 0.6, delay: {law: exponential, rate: 2}}
+  gaps-pareto-07:
+    baseline: 1
+    gaps: {law: gamma, shape: 0.3, rate: 1}
+    claims: {law: pareto, alpha: 0.7, scale: 1}
+  gaps-pareto-15:
+    baseline: 1
+    gaps: {law: gamma, shape: 0.3, rate: 1}
+    claims: {law: pareto, alpha: 1.5, scale: 1}
+    cluster: {kind: hawkes, branching: 0.6, delay: {law: exponential, rate: 0.5}}
   stationary-normal:
     baseline: 1
     start: stationary
@@ -183,7 +221,7 @@ studies:
   heavy-regular-finite: {kind: ruin_heavy, model: lomax-claims, premium: 5, capitals: [10, 30, 100, 300, 1000, 3000], z: 1, paths: 1e6}
   heavy-gumbel: {kind: ruin_heavy, model: slow-gumbel, premium: 8, capitals: [30, 100, 300, 1000, 3000], paths: 1e6}
   heavy-gumbel-finite: {kind: ruin_heavy, model: slow-gumbel, premium: 8, capitals: [30, 100, 300, 1000, 3000], z: 0.1, paths: 1e6}
-  heavy-weibull: {kind: ruin_heavy, model: weibull-claims, premium: 8, capitals: [30, 100, 300, 1000, 3000], paths: 1e6}
+  heavy-weibull: {kind: ruin_heavy, model: weibull-claims, premium: 5, capitals: [30, 100, 300, 1000, 3000], paths: 1e6}
 
   # Every long-horizon limit, for Hawkes clusters.
   normal-hawkes: {kind: clt, model: cheng-seol, horizons: [10, 100, 1000, 1e4], paths: 1e7}
@@ -206,6 +244,15 @@ studies:
   frechet-renewal: {kind: maxima, model: renewal-pareto-15, horizons: [10, 30, 100, 300, 1000], paths: 1e7}
   gumbel-renewal: {kind: maxima, model: renewal-light, horizons: [10, 30, 100, 300, 1000], paths: 1e7}
 
+  # The point process of large claims (Žugec's Theorem 4.3.1), through the k-th largest.
+  ranks-frechet: {kind: maxima, model: hawkes-pareto-15, horizons: [10, 30, 100, 300, 1000], ranks: [2, 5], paths: 1e7}
+  ranks-gumbel: {kind: maxima, model: binomial-light, horizons: [10, 30, 100, 300, 1000], ranks: [2, 5], paths: 1e7}
+  ranks-driven: {kind: maxima, model: driven-frechet, horizons: [10, 100, 1000, 1e4], ranks: [2, 5], paths: 1e7}
+
+  # Renewal immigrants, for which that theorem and Basrak, Wintenberger and Žugec's Theorem 4.1 are stated.
+  gaps-ranks: {kind: maxima, model: gaps-pareto-15, horizons: [10, 30, 100, 300, 1000], ranks: [2, 5], paths: 1e7}
+  gaps-stable: {kind: stable, model: gaps-pareto-07, horizons: [10, 100, 1000, 1e4], paths: 1e7}
+
   # Bounded claims.
   reversed-weibull: {kind: maxima, model: reversed-weibull, horizons: [10, 30, 100, 300, 1000], paths: 1e7}
 
@@ -219,6 +266,21 @@ studies:
   driven-normal: {kind: clt, model: driven-normal, horizons: [10, 100, 1000, 1e4], paths: 1e7}
   driven-stable: {kind: stable, model: driven-stable, horizons: [10, 100, 1000, 1e4], paths: 1e7}
   driven-frechet: {kind: maxima, model: driven-frechet, horizons: [10, 100, 1000, 1e4], paths: 1e7}
+  driven-heavy-ruin: {kind: ruin_heavy, model: driven-frechet, premium: 7, capitals: [30, 100, 300, 1000], z: 1, paths: 1e6}
+
+  # Offspring that grow more slowly than the claim (Basrak, Wintenberger and Žugec's Theorem 5.3).
+  sublinear-07: {kind: stable, model: sublinear-07, horizons: [10, 100, 1000, 1e4], paths: 1e7}
+  sublinear-15: {kind: stable, model: sublinear-15, horizons: [10, 100, 1000, 1e4], paths: 1e7}
+
+  # Tails that are not plain powers.
+  loggamma-15: {kind: stable, model: loggamma-15, horizons: [10, 100, 1000, 1e4], paths: 1e7}
+  loggamma-06: {kind: stable, model: loggamma-06, horizons: [10, 100, 1000, 1e4], paths: 1e7}
+  loggamma-frechet: {kind: maxima, model: loggamma-15, horizons: [10, 100, 1000, 1e4], paths: 1e7}
+  loggamma-ruin: {kind: ruin_heavy, model: loggamma-25, premium: 5, capitals: [10, 30, 100, 300, 1000], paths: 1e6}
+  spliced: {kind: stable, model: spliced, horizons: [10, 100, 1000, 1e4], paths: 1e7}
+
+  # Claims incurred but not yet paid (their Remark 2.1).
+  reserve: {kind: solvency, model: binomial-light, horizon: 10, premium: 3, capitals: [10, 20], paths: 1e8}
 
   # Delays that grow with the parent's claim, and immigrants that are not claims themselves.
   driven-delays: {kind: clt, model: driven-delays, horizons: [10, 100, 1000, 1e4], paths: 1e7}
