@@ -18,7 +18,7 @@ from hawkes_sim.model.tails import same_index
 
 
 def normal_conditions(model: Model) -> list[Condition]:
-    """The total-claim paper's Corollaries 5.1 and 5.4 and Theorem 5.1."""
+    """Basrak, Wintenberger and Žugec's Corollaries 5.1 and 5.4 and Theorem 5.1."""
     moments = f"E D = {mean_total(model):.6g}, E D² = {second_moment(model):.6g}"
     found = [Condition("A cluster's total D has a finite second moment", True, moments)]
     if model.offspring.sequential:
@@ -29,7 +29,7 @@ def normal_conditions(model: Model) -> list[Condition]:
 
 
 def stable_conditions(model: Model) -> list[Condition]:
-    """The total-claim paper's Corollaries 5.2, 5.3, 5.5 and 5.6 and Theorem 5.3."""
+    """Basrak, Wintenberger and Žugec's Corollaries 5.2, 5.3, 5.5 and 5.6 and Theorem 5.3."""
     alpha, constant = total_tail(model)
     tail = f"{constant:.6g}·x^−{alpha:.6g}"
     if math.isnan(constant):
@@ -180,5 +180,8 @@ def _slowly_varying(model: Model) -> bool:
 def _variants(model: Model) -> list[Condition]:
     if model.payment.immigrants:
         return []
-    detail = "they are left out here, as in the total-claim paper's Remark 2.1; the constants allow"
-    return [Condition("Immigrants count as claims", False, f"{detail} for it")]
+    detail = (
+        "they are left out here, as in Basrak, Wintenberger and Žugec's Remark 2.1; the constants "
+        "allow for it"
+    )
+    return [Condition("Immigrants count as claims", False, detail)]

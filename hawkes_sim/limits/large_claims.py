@@ -31,7 +31,7 @@ def rank_conditions(model: Model) -> list[Condition]:
 
 
 def gap_conditions(model: Model) -> list[Condition]:
-    """What Žugec's Theorem 4.3.1 and the total-claim paper's Theorem 4.1 ask of the gaps."""
+    """What Žugec's Theorems 3.4.1 and 4.3.1 ask of the gaps."""
     if (gaps := model.immigration.gaps) is None:
         return []
     detail = f"{gaps.law} gaps, of mean {1 / model.baseline:.6g}"

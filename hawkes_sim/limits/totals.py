@@ -30,9 +30,9 @@ class Norming(NamedTuple):
 def normal(model: Model, t: Positive) -> "rv_frozen":
     """The normal approximation to S(t): mean νt·E D and variance νt·E D², with D a cluster's total.
 
-    It is the limit if E D² < ∞ and √t·P(delay > t) → 0 (the total-claim paper's Proposition 3.1;
-    Karabash and Zhu's Theorem 2 for counts). Heavier delays are accepted, though after an empty
-    start S(t) then lags this law by ever more standard deviations.
+    It is the limit if E D² < ∞ and √t·P(delay > t) → 0 (Basrak, Wintenberger and Žugec's
+    Proposition 3.1; Karabash and Zhu's Theorem 2 for counts). Heavier delays are accepted, though
+    after an empty start S(t) then lags this law by ever more standard deviations.
 
     Returns:
         A frozen SciPy distribution.
@@ -48,8 +48,8 @@ def stable(model: Model, t: Positive) -> "rv_frozen":
     """The stable approximation to S(t), where a cluster's total D has a tail of index α.
 
     The law has β = 1 and scale a·(Γ(1−α)·cos(πα/2))^(1/α) in the S1 parametrisation, where
-    νt·P(D > a) = 1. Its location is νt·E D for 1 < α < 2 and 0 for α < 1 (the total-claim paper's
-    Propositions 4.1 and 4.2, which leave the scale unstated).
+    νt·P(D > a) = 1. Its location is νt·E D for 1 < α < 2 and 0 for α < 1 (Basrak, Wintenberger
+    and Žugec's Propositions 4.1 and 4.2, which leave the scale unstated).
 
     P(D > a) is taken as C·a^−α with Pareto and Lomax laws. With any other it comes from that law's
     survival function. If this has a slowly varying factor, as ``loggamma`` has, the limit sets in

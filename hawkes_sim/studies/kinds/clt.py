@@ -48,8 +48,8 @@ class Clt(LongHorizon):
         "t. How long must the horizon be, and do the claims still to come spoil it?"
     )
     source: ClassVar[str] = (
-        "Žugec (2019), chapter 3, and the total-claim paper, Proposition 3.1; for counts, "
-        "Karabash and Zhu (2012), Theorem 2"
+        "Basrak, Wintenberger and Žugec (2019), Proposition 3.1; Žugec (2019), chapter 3; "
+        "for counts, Karabash and Zhu (2012), Theorem 2"
     )
     quantities: ClassVar[dict[str, str]] = {
         "distance": "Kolmogorov distance of S(t) from N(νt·E D, νt·E D²), D a cluster's total",

@@ -71,8 +71,8 @@ class Stable(LongHorizon):
         "come from the tail of D. Is that tail as theory says, and how long must the horizon be?"
     )
     source: ClassVar[str] = (
-        "Žugec (2019), chapter 3, and the total-claim paper, Propositions 4.1 and 4.2 and "
-        "Theorem 4.1"
+        "Basrak, Wintenberger and Žugec (2019), Propositions 4.1 and 4.2 and Theorem 4.1; "
+        "Žugec (2019), chapter 3"
     )
     quantities: ClassVar[dict[str, str]] = {
         "distance": "Kolmogorov distance of S(t) from its stable limit",
