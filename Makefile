@@ -8,16 +8,19 @@ WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 1, 8))")
 # Every job starts Python afresh, which is slow with no cached bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow lint format reference pins
+.PHONY: run test test-slow docs lint format reference pins
 
 run: $(READY)  ## Run the default studies, or CONFIG=file, and write results/report.html
 	$(BIN)/hawkes-sim run $(CONFIG)
 
-test: lint  ## Every check. The SLURM tests need root and SLURM, and say so where they skip
+test: lint docs  ## Every check. The SLURM tests need root and SLURM, and say so where they skip
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadgroup
 
 test-slow: $(READY)  ## The long statistical calibrations
 	$(BIN)/pytest --numprocesses auto -m slow
+
+docs: $(READY)  ## Build the manual as a site, build/site/docs/index.html. A warning is an error
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -87,6 +87,7 @@ class Constant(CountLaw):
 
     law: Literal["constant"] = "constant"
     value: Natural
+    """That number."""
 
     @property
     def expectation(self) -> float:
@@ -118,6 +119,7 @@ class Poisson(CountLaw):
 
     law: Literal["poisson"] = "poisson"
     mean: NonNegative
+    """The mean number."""
 
     @property
     def expectation(self) -> float:
@@ -182,6 +184,7 @@ class GammaMixture(CountLaw):
     """Poisson with a gamma-distributed mean."""
 
     mean: Positive
+    """The mean number."""
 
     @property
     def gamma_shape(self) -> float:
@@ -226,6 +229,7 @@ class NegativeBinomial(GammaMixture):
 
     law: Literal["negative_binomial"] = "negative_binomial"
     shape: Positive
+    """The smaller it is, the more the number varies; 1 gives the geometric law."""
 
     @property
     def gamma_shape(self) -> float:
@@ -237,6 +241,7 @@ class DiscretePareto(CountLaw):
 
     law: Literal["discrete_pareto"] = "discrete_pareto"
     alpha: Positive
+    """The tail index: moments of this order and above are infinite."""
 
     @property
     def tail(self) -> PowerTail:

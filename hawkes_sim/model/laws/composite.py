@@ -70,6 +70,7 @@ class Mixture(_Composite):
 
     law: Literal["mixture"] = "mixture"
     of: Annotated[tuple[AnyLaw, ...], Field(min_length=1)]
+    """The laws."""
     weights: tuple[NonNegative, ...]
     """The probability of each law. They sum to 1."""
 
@@ -104,6 +105,7 @@ class Truncated(_Composite):
 
     law: Literal["truncated"] = "truncated"
     of: UncheckedLaw
+    """The law that is cut."""
     low: NonNegative | None = None
     """Leave it out for no lower bound."""
     high: Annotated[Positive | None, BeforeValidator(lambda x: None if x == math.inf else x)] = None

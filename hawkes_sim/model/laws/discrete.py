@@ -17,6 +17,7 @@ class Constant(AtomicLaw):
 
     law: Literal["constant"] = "constant"
     value: NonNegative
+    """That value."""
 
     @property
     def atoms(self) -> tuple[Floats, Floats]:
@@ -40,6 +41,7 @@ class Empirical(AtomicLaw):
     values: Annotated[
         tuple[NonNegative, ...], Field(min_length=1), AfterValidator(lambda v: tuple(sorted(v)))
     ]
+    """The values, in any order. A repeated one is that much likelier."""
 
     @classmethod
     def _expand(cls, given: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -91,6 +91,7 @@ class Exponential(_GammaFamily):
 
     law: Literal["exponential"] = "exponential"
     rate: Positive
+    """The reciprocal of the mean."""
 
     @classmethod
     def _expand(cls, given: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -112,7 +113,9 @@ class Gamma(_GammaFamily):
 
     law: Literal["gamma"] = "gamma"
     shape: Positive
+    """The squared mean over the variance; 1 gives the exponential law."""
     rate: Positive
+    """The shape over the mean."""
 
     @property
     def shape_and_rate(self) -> tuple[float, float]:
@@ -124,7 +127,9 @@ class Weibull(AnalyticLaw):
 
     law: Literal["weibull"] = "weibull"
     shape: Positive
+    """Below 1 the tail is heavy; 1 gives the exponential law."""
     scale: Positive
+    """The value that is exceeded with probability 1/e."""
 
     @property
     def mgf_radius(self) -> float:
@@ -157,7 +162,9 @@ class Lognormal(AnalyticLaw):
 
     law: Literal["lognormal"] = "lognormal"
     mu: Real
+    """The mean of the logarithm."""
     sigma: Positive
+    """The standard deviation of the logarithm."""
 
     @property
     def mgf_radius(self) -> float:
@@ -190,7 +197,9 @@ class Uniform(AnalyticLaw):
 
     law: Literal["uniform"] = "uniform"
     low: NonNegative
+    """The least value."""
     high: Positive
+    """The greatest value."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -233,7 +242,9 @@ class Uniform(AnalyticLaw):
 
 class _PowerLaw(AnalyticLaw):
     alpha: Positive
+    """The tail index: moments of this order and above are infinite."""
     scale: Positive
+    """The unit of size: the values, less any shift, are proportional to it."""
 
     @property
     def tail(self) -> PowerTail:
@@ -307,7 +318,9 @@ class LogGamma(Law):
     alpha: Positive
     """The tail index."""
     shape: Positive
+    """The tail is x^−alpha times log x to the power shape − 1; 1 gives Pareto's law."""
     scale: Positive
+    """The least value."""
 
     @property
     def support(self) -> tuple[float, float]:
