@@ -34,6 +34,7 @@ def intensity(
     in the numbers of events and of times, apart from sorting; with others it is their product.
 
     Args:
+        model: A model with Poisson arrivals or Hawkes clusters.
         events: Every claim from time 0 to the last t, in any order: their times, or a table with a
             column ``time``, and ``claim`` or ``branching`` if needed, such as ``events`` returns.
         t: A time, or an array of times, from 0 on.

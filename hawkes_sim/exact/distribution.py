@@ -153,12 +153,16 @@ def total_quantile(
 ) -> Any:
     """The least x ≥ 0 with P(S(t) ≤ x) ≥ p: the value at risk at level p.
 
-    ``tolerance`` bounds the error of the distribution function, as in ``total_cdf``. The error
-    that is returned is how far the quantile moves when p moves by as much. A level within ten
-    such errors of 0 or 1 is refused.
-
     Where atoms of the claims give the law more jumps than that allows, each quantile is found by
     itself. Its own relative error must then be within 20 times ``tolerance``.
+
+    Args:
+        model: Any model with Poisson immigrants.
+        t: A time, or an array of times.
+        p: A level, such as 0.995, or an array that broadcasts against ``t``.
+        tolerance: It bounds the error of the distribution function, as in ``total_cdf``. A level
+            within ten such errors of 0 or 1 is refused.
+        return_error: Also return how far the quantile moves when p moves by that error.
     """
 
     def evaluate(time: float, levels: Floats) -> tuple[Floats, Floats]:
@@ -196,9 +200,16 @@ def largest_cdf(
 ) -> Any:
     """P(M(t) ≤ x) for the largest claim M(t) in (0, t], which is 0 if there is none.
 
-    It solves the equation of ``total_cdf`` with 1{X ≤ x} in place of exp(zX), and takes the same
-    arguments. With ``rank`` k, up to 100, it is for the k-th largest claim: the chance that fewer
-    than k claims exceed x. It serves immigrants with ``gaps`` too, by their renewal equation.
+    It solves the equation of ``total_cdf`` with 1{X ≤ x} in place of exp(zX).
+
+    Args:
+        model: Any model. Immigrants with ``gaps`` are served by their renewal equation.
+        t: A time, or an array of times.
+        x: An amount, or an array that broadcasts against ``t``.
+        rank: With k, up to 100, the law is that of the k-th largest claim: the chance that fewer
+            than k claims exceed x.
+        tolerance: The estimated absolute error past which ``AccuracyError`` is raised.
+        return_error: Also return the estimated absolute error.
     """
 
     def evaluate(time: float, amounts: Floats) -> tuple[Floats, float]:

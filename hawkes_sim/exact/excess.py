@@ -150,7 +150,12 @@ def expected_shortfall(
     that atom above p, so it differs from E[S(t) | S(t) > q]. It is E S(t) at p = 0, and ``inf``
     at every level if that is infinite.
 
-    ``tolerance`` bounds the estimated relative error. The rest is as for ``total_quantile``.
+    Args:
+        model: Any model with Poisson immigrants.
+        t: A time, or an array of times.
+        p: A level from 0 to below 1, such as 0.995, or an array that broadcasts against ``t``.
+        tolerance: The estimated relative error past which ``AccuracyError`` is raised.
+        return_error: Also return the estimated absolute error.
     """
 
     def evaluate(time: float, levels: Floats) -> tuple[Floats, Floats]:

@@ -127,7 +127,11 @@ def variance(
 ) -> Any:
     """Var S(t) = ∫₀ᵗ ν(t − r)·E D_r² dr, and more from older clusters or ``baseline_cv``.
 
-    The arguments and the result are as for ``mean``.
+    Args:
+        model: Any model with Poisson immigrants.
+        t: A time, or an array of times.
+        tolerance: The estimated relative error past which ``AccuracyError`` is raised.
+        return_error: Also return the estimated absolute error.
     """
     (t,) = broadcast(t=(t, "time"))
     return answer(*_moment(model, campbell.covariance, t, t, tolerance), return_error)
@@ -139,7 +143,12 @@ def covariance(
 ) -> Any:
     """Cov(S(s), S(t)) = ∫₀ˢ ν(s − r)·E[D_r·D_(r+t−s)] dr for s ≤ t, after an empty start.
 
-    The times may come in either order, and arrays broadcast. The rest is as for ``mean``.
+    Args:
+        model: Any model with Poisson immigrants.
+        s: A time, or an array of times.
+        t: Another, earlier or later. Arrays broadcast.
+        tolerance: The estimated relative error past which ``AccuracyError`` is raised.
+        return_error: Also return the estimated absolute error.
     """
     s, t = broadcast(s=(s, "time"), t=(t, "time"))
     first, last = np.asarray(np.minimum(s, t)), np.asarray(np.maximum(s, t))

@@ -38,6 +38,10 @@ def cumulant(model: Model, theta: Any) -> Any:
     event's mean number of children (Karabash and Zhu, 4.7). Γ is infinite beyond
     ``critical_point(model)``.
 
+    Args:
+        model: A model with a constant baseline, whose clusters end.
+        theta: θ, of either sign.
+
     Raises:
         NotApplicableError: If the branching ratio is 1 or more, or if θ > 0 and a law of the
             model has no exponential moment.
@@ -59,6 +63,9 @@ def critical_point(model: Model) -> float:
     For Hawkes clusters it is where the two roots of the fixed-point equation merge, and Γ(θ_c)
     is finite (Karabash and Zhu, 4.6). Otherwise Γ grows without bound as θ nears θ_c, unless
     the claims' transform is itself finite up to its radius.
+
+    Args:
+        model: A model with a constant baseline, whose clusters end.
     """
     capabilities.LARGE_DEVIATIONS.require(model)
     return critical_tilt(model).theta
@@ -70,6 +77,10 @@ def rate(model: Model, x: Any) -> Any:
 
     P(S(t)/t > x) above the mean claim rate, and P(S(t)/t < x) below it, are exp(−t·Λ(x) + o(t))
     (Karabash and Zhu, Theorem 1). Below the mean no exponential moment is needed.
+
+    Args:
+        model: A model with a constant baseline, whose clusters end.
+        x: The claims a unit of time.
 
     Raises:
         NotApplicableError: If the branching ratio is 1 or more, or if x is above the mean and a
@@ -106,6 +117,10 @@ def lundberg_exponent(model: Model, premium: NonNegative) -> float:
 
     This is Karabash and Zhu's Theorem 10. After an empty start ψ(u) ≤ exp(−θ†u) at every u.
 
+    Args:
+        model: A model with light tails and a constant baseline, whose clusters end.
+        premium: The premium a unit of time.
+
     Raises:
         NotApplicableError: If a law has no exponential moment, or the premium is not between
             the mean claim rate and Γ(θ_c)/θ_c. The message gives that range.
@@ -119,6 +134,11 @@ def finite_horizon_exponent(model: Model, premium: NonNegative, z: Any) -> Any:
 
     It is z·Λ(1/z + premium) up to the kink z* = 1/(Γ′(θ†) − premium), and θ† from there on
     (Karabash and Zhu, Theorem 11).
+
+    Args:
+        model: A model with light tails and a constant baseline, whose clusters end.
+        premium: The premium a unit of time.
+        z: The horizon, as a multiple of the capital.
 
     Raises:
         NotApplicableError: As ``lundberg_exponent`` does.

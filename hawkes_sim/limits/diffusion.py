@@ -31,6 +31,12 @@ def piterbarg_ruin(model: Model, capital: NonNegative, loading: Real, horizon: P
     rate of claims at baseline 1. This is Cheng and Seol's 3.7 with the sign of R corrected.
     It sets in once u is well above cT, so that ruin comes near the horizon. A baseline that is
     low there, or has just changed, puts that off to a larger u.
+
+    Args:
+        model: A model whose total has a variance.
+        capital: u, in units of the square root of the baseline, as for ``diffusion_ruin``.
+        loading: c, the premium beyond the mean claims, in the same units for a unit of time.
+        horizon: T, the finite time by which ruin counts.
     """
     capabilities.GAUSSIAN_LIMIT.require(model)
     unit = per_unit_baseline(model)
@@ -68,9 +74,9 @@ def diffusion_ruin(
 
     Args:
         model: Any model whose total has a finite variance, without ``baseline_cv``.
-        capital: u.
-        loading: c.
-        horizon: T.
+        capital: u, in units of the square root of the baseline.
+        loading: c, the premium beyond the mean claims, in the same units for a unit of time.
+        horizon: T, the finite time by which ruin counts.
         paths: The number of Gaussian paths, at least 100.
         seed: Equal seeds give equal results.
     """

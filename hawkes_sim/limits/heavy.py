@@ -71,6 +71,12 @@ def heavy_ruin(
     counts with the offspring's mean cost, and a heavy-tailed branching or offspring law adds a
     term of its own.
 
+    Args:
+        model: A model with a heavy tail and a constant baseline, whose clusters have a finite mean.
+        capital: The surplus u at time 0.
+        premium: The premium a unit of time.
+        horizon: T, the time by which ruin counts.
+
     Raises:
         NotApplicableError: If no law is heavy-tailed, or the net-profit condition fails.
     """

@@ -28,6 +28,11 @@ def extreme(model: Model, t: Positive, rank: Rank = 1) -> "rv_frozen":
     The large claims tend to a Poisson process (Theorem 4.3.1 there). So with G that law, the claim
     of ``rank`` k, the k-th largest, has the law G(x)·Σ (−log G(x))^j/j! over j < k.
 
+    Args:
+        model: A model with a constant baseline, whose clusters have a finite mean size.
+        t: The horizon.
+        rank: 1 for the largest claim, 2 for the second largest, and so on.
+
     Returns:
         A frozen SciPy distribution.
 

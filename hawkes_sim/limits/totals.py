@@ -34,6 +34,10 @@ def normal(model: Model, t: Positive) -> "rv_frozen":
     Proposition 3.1; Karabash and Zhu's Theorem 2 for counts). Heavier delays are accepted, though
     after an empty start S(t) then lags this law by ever more standard deviations.
 
+    Args:
+        model: A model with a constant baseline, whose cluster total has a variance.
+        t: The horizon.
+
     Returns:
         A frozen SciPy distribution.
 
@@ -54,6 +58,10 @@ def stable(model: Model, t: Positive) -> "rv_frozen":
     P(D > a) is taken as C·a^−α with Pareto and Lomax laws. With any other it comes from that law's
     survival function. If this has a slowly varying factor, as ``loggamma`` has, the limit sets in
     only as a power of log t.
+
+    Args:
+        model: A model with a constant baseline, whose cluster total has no variance.
+        t: The horizon.
 
     Returns:
         A frozen SciPy distribution, accurate in both far tails. Its index is ``.dist.alpha``.

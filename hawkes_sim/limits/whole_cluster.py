@@ -33,6 +33,9 @@ def cluster_moments(model: Model) -> ClusterTotalMoments:
     mean and the variance of S(t) grow at the rates ν·E D and ν·E D². Neither the baseline nor the
     delays matter to D.
 
+    Args:
+        model: A model whose clusters end.
+
     Returns:
         ``mean``, ``second_moment``, ``variance`` and ``size``, each ``inf`` where it diverges.
 

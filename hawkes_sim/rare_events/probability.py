@@ -104,11 +104,15 @@ def ruin_probability(
     """Estimate P(S(t) > capital + premium(t) for some t ≤ horizon), without bias.
 
     Args:
+        model: The portfolio.
+        capital: The surplus at time 0.
         premium: A rate, or a function that gives the cumulative premium by a time, as for
             ``simulate``. The function may jump but not fall, and needs a finite horizon.
         horizon: It may be ``math.inf``. Only tilting reaches that. Any other method stops at a
             finite horizon, and says so in ``truncated_at``, ``remainder`` and ``notes``. It must be
             finite with a trend, season, exposure, ``baseline_cv`` or history.
+        paths: The number of paths. Four times as many halve the standard error.
+        seed: A whole number from 0. The same seed gives the same result.
         method: ``plain``; ``tilting`` for light tails; ``conditional`` for subexponential claims
             that do not drive arrivals, under a constant baseline and no history; ``mixture`` for
             any model; or ``auto``, the best of these.
@@ -138,8 +142,16 @@ def tail_probability(
 ) -> Estimate:
     """Estimate P(S(horizon) > level), or with ``lower`` P(S(horizon) ≤ level), without bias.
 
-    The other arguments are those of ``ruin_probability``. The lower tail can be tilted whatever
-    the claims.
+    Args:
+        model: The portfolio.
+        level: The amount that the total S(horizon) is held against.
+        horizon: The finite time up to which claims are summed.
+        paths: The number of paths. Four times as many halve the standard error.
+        seed: A whole number from 0. The same seed gives the same result.
+        method: ``auto``, or one of those that ``ruin_probability`` names.
+        lower: Estimate the lower tail, which can be tilted whatever the claims.
+        threads: By default one for each core. They do not change the result.
+        max_events: A request that is expected to take more events is refused.
     """
     event = Tail(level=level, horizon=horizon, lower=lower)
     return _estimate(model, event, method, paths, seed, threads, max_events)
