@@ -30,11 +30,17 @@ def accuracy_cases() -> list[tuple[str, hs.Model, Any, float, tuple[float, ...]]
     lognormal = {"law": "lognormal", "mu": 0, "sigma": 0.7}
     fitted = {"cluster": HAWKES, "baseline": 80, "start": "stationary"}
     return [
-        ("Karabash and Zhu's Example 13", example, 1, math.inf, (10, 100, 1000)),
+        ("Karabash and Zhu's model", example, 1, math.inf, (10, 100, 1000)),
         ("Hawkes, Lomax(2.5) claims", model_of(LOMAX, HAWKES), 5, 100, (1e4, 1e5, 1e6)),
         ("Stationary, lognormal claims", model_of(lognormal, **fitted), 300, 1, (100, 1000)),
         ("Stationary, 2,000 observed claims", model_of(OBSERVED, **fitted), 400, 1, (100, 1000)),
-        ("Example 13, premium paid in advance", example, lambda t: t // 1 + 1, 100, (10, 100)),
+        (
+            "Karabash and Zhu's, premium paid in advance",
+            example,
+            lambda t: t // 1 + 1,
+            100,
+            (10, 100),
+        ),
     ]
 
 
