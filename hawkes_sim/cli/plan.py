@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hawkes_sim.errors import InputError
+from hawkes_sim.notation import column
 from hawkes_sim.pipeline import driver
 
 if TYPE_CHECKING:
@@ -133,17 +134,19 @@ def plan(
     found = _survey(config, overrides)
     sizes = {key: _SHARD_BYTES + len(json.dumps(p.to_dict())) for key, p in found.points.items()}
     paths = {design.name: design.paths_text for design in found.request.designs}
+    studies = {study: sorted(shards) for study, shards in _shards(found).items()}
+    hours = column((found.seconds(shards) / 3600 for shards in studies.values()), 3)
     rows = [
         [
             study,
             f"{len({shard.key for shard in shards}):,}",
             paths.get(study, ""),
             f"{len(shards):,}",
-            f"{found.events(sorted(shards)):.3g}",
-            f"{found.seconds(sorted(shards)) / 3600:.3g}",
+            f"{found.events(shards):.2e}",
+            core_hours,
             decimal(sum(sizes[shard.key] for shard in shards)),
         ]
-        for study, shards in _shards(found).items()
+        for (study, shards), core_hours in zip(studies.items(), hours, strict=True)
     ]
     _print_table(["study", "points", "paths", "shards", "events", "core-hours", "disk"], rows)
     if exact := _exact_work(found):

@@ -15,9 +15,12 @@ from hawkes_sim.pipeline.frozen import STATE, Run, Task
 _PACKAGE = Path(__file__).resolve().parents[1]
 _DRAWING = ("style.py", "studies/figures/drawing.py")
 _SOURCES = {
-    "fit": ("estimate.py", "model", "exact", "limits", "studies", "numerics", "rare_events"),
+    "fit": (
+        *("estimate.py", "notation.py"),
+        *("model", "exact", "limits", "studies", "numerics", "rare_events"),
+    ),
     "plot": _DRAWING,
-    "report": ("pipeline/report*",),
+    "report": ("pipeline/report*", "notation.py"),
 }
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from hawkes_sim.notation import Notation
+
 Allocation = Mapping[str, Any]
 
 KEY = (
@@ -13,7 +15,7 @@ KEY = (
 
 
 def _percent(error: float) -> str:
-    return f"{100 * error:.2g}%" if error < 0.995 else f"{100 * error:,.0f}%"
+    return Notation(scientific=False, percent=True).write(error, 2)
 
 
 def _hours(value: float) -> str:

@@ -1,11 +1,12 @@
 """The solvency study in plain words and small tables."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.model import Model
+from hawkes_sim.notation import Notation
 from hawkes_sim.studies.analysis import Exhibit, Row
 from hawkes_sim.studies.figures.charts import spread
 from hawkes_sim.studies.kinds.solvency.asymptotics import (
@@ -27,38 +28,38 @@ _MOST_LINES = 20
 _NONE = "–"
 
 
-def _amount(value: float) -> str:
+def _amount(value: float, notation: Notation | None = None, digits: int = 4) -> str:
     if not math.isfinite(value):
         return _NONE if math.isnan(value) else "infinite"
-    return f"{float(f'{value:.4g}'):,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+    return (notation or Notation.of([value])).write(float(f"{value:.{digits}g}"), digits)
 
 
-def _percent(chance: float) -> str:
-    if math.isnan(chance):
-        return _NONE
-    return (
-        f"{100 * chance:.3g}%" if chance >= 1e-5 else f"{chance:.2e}" if chance else "under 1e-300"
-    )
+def _notation(rows: Iterable[Row]) -> Notation:
+    """For a table of these rows, which are all amounts or all chances of ruin."""
+    rows = list(rows)
+    values = [value for row in rows for value in (row.estimate, row.exact)]
+    return Notation.of(values, percent=all(row.quantity == "ruin_probability" for row in rows))
 
 
 def _level(row: Row) -> str:
     return f"{100 * row.at:.10g}%"
 
 
-def _spell(row: Row, value: float) -> str:
-    return _percent(value) if row.quantity == "ruin_probability" else _amount(value)
+def _spell(row: Row, value: float, notation: Notation) -> str:
+    if row.quantity != "ruin_probability":
+        return _amount(value, notation)
+    return _amount(value, notation, 3) if value else "under 1e-300"
 
 
-def _simulated(row: Row) -> str:
+def _simulated(row: Row, notation: Notation | None = None) -> str:
     """The estimate with its standard error, or the reason why there is none."""
     if math.isinf(row.exact):
         return "infinite"
     if math.isnan(row.estimate):
         return row.note.split(". ")[0].rstrip(".")
-    value, error = _spell(row, row.estimate), float(f"{row.stderr:.2g}")
-    if value.endswith("%"):
-        return f"{value} ± {100 * error:.10f}".rstrip("0").rstrip(".") + "%"
-    return f"{value} ± {_amount(error)}" if error else value
+    notation = notation or _notation([row])
+    value = _spell(row, row.estimate, notation)
+    return f"{value} ± {_amount(row.stderr, notation, 2)}" if row.stderr else value
 
 
 def _best(row: Row) -> tuple[float, float]:
@@ -151,9 +152,10 @@ def uncertain_exhibits(
     """The predictive figures beside the plug-in ones."""
 
     def line(name: str, index: int) -> list[str]:
-        row = own.rows[name][index]
-        mixed = replace(wider[f"predictive_{name}"][index], quantity=name)
-        return [_title(row), _simulated(mixed), _spell(row, _best(row)[0])]
+        mixed = [replace(row, quantity=name) for row in wider[f"predictive_{name}"]]
+        row, notation = own.rows[name][index], _notation([*own.rows[name], *mixed])
+        plug_in = _spell(row, _best(row)[0], notation)
+        return [_title(row), _simulated(mixed[index], notation), plug_in]
 
     levels = spread(range(len(own.rows["required_capital"])), _MOST_LINES)
     fewer = f" It rests on {interval_draws} of them." if interval_draws < draws else ""
@@ -229,9 +231,10 @@ def _on_reserve(rows: list[Row]) -> Iterator[str]:
 
 def _reserve_exhibit(rows: list[Row]) -> Exhibit:
     mean, *quantiles = rows
-    lines = [["Mean", _simulated(mean), _amount(mean.exact)]]
+    notation = _notation(rows)
+    lines = [["Mean", _simulated(mean, notation), _amount(mean.exact, notation)]]
     lines += [
-        [f"Quantile, {_level(row)}", _simulated(row), _NONE]
+        [f"Quantile, {_level(row)}", _simulated(row, notation), _NONE]
         for row in spread(quantiles, _MOST_LINES)
     ]
     return Exhibit(
@@ -331,13 +334,16 @@ def _figures(
         "Poisson, exact",
         "Price of clustering",
     ]
+    portfolios = [own, twin] if twin else [own]
+    notation = _notation(row for each in portfolios for q in quantities for row in each.rows[q])
     lines = []
     for quantity in quantities:
         for index, row in spread(list(enumerate(own.rows[quantity])), _MOST_LINES):
-            line = [_title(row), _simulated(row), _spell(row, row.exact)]
+            line = [_title(row), _simulated(row, notation), _spell(row, row.exact, notation)]
             if twin:
                 other = twin.rows[quantity][index]
-                line += [_simulated(other), _spell(other, other.exact), _price(row, other)]
+                line += [_simulated(other, notation), _spell(other, other.exact, notation)]
+                line.append(_price(row, other))
             lines.append(line)
     kept = [i for i in range(len(lines[0])) if any(line[i] != _NONE for line in lines)]
     return Exhibit(lead, [header[i] for i in kept], [[line[i] for i in kept] for line in lines])
@@ -353,17 +359,20 @@ def _approximations(
     keys = list(values[quantities[0]])
     lines = []
     for quantity in quantities:
+        columns = [values[quantity][key] for key in keys]
+        percent = quantity == "ruin_probability"
+        notation = Notation.of((x for each in columns for x in each), percent=percent)
         for index, row in spread(list(enumerate(own.rows[quantity])), _MOST_LINES):
             title = (
                 f"Ruin, capital {_title(row)}" if quantity == "ruin_probability" else _title(row)
             )
-            lines.append([title, *(_beside(row, values[quantity][key][index]) for key in keys)])
+            lines.append([title, *(_beside(row, each[index], notation) for each in columns)])
     lines.append(["It assumes", *(family[key][1] for key in keys)])
     return Exhibit(lead, ["", *(family[key][0] for key in keys)], lines)
 
 
-def _beside(row: Row, value: float) -> str:
+def _beside(row: Row, value: float, notation: Notation) -> str:
     reference = _best(row)[0]
     if 0 < value < math.inf and 0 < reference < math.inf:
-        return f"{_spell(row, value)} ({_change(value / reference)})"
-    return _spell(row, value)
+        return f"{_spell(row, value, notation)} ({_change(value / reference)})"
+    return _spell(row, value, notation)
