@@ -8,6 +8,7 @@ import typer
 
 from hawkes_sim._version import __version__
 from hawkes_sim.cli.calibrate import calibrate
+from hawkes_sim.cli.help import Commands
 from hawkes_sim.cli.init import init
 from hawkes_sim.cli.plan import plan, status
 from hawkes_sim.cli.remake import remake
@@ -15,6 +16,7 @@ from hawkes_sim.cli.run import run
 from hawkes_sim.pipeline.driver import plain_errors
 
 app = typer.Typer(
+    cls=Commands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

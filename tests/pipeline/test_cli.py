@@ -31,6 +31,13 @@ def test_plan_gives_the_size_of_a_run_and_writes_nothing():
     assert list(Path().iterdir()) == [Path("config.yaml")]
 
 
+@pytest.mark.parametrize("command", ["", "run", "plan", "status", "init", "calibrate", "remake"])
+def test_help_names_no_python_type_for_a_flag_or_an_argument(command):
+    output = invoke(*command.split(), "--help")
+    assert "--help" in output
+    assert not re.search("<bool>|<list|<str>", output)
+
+
 def test_status_counts_the_shards_done_and_left():
     execute(config())
     save(config(studies={"a": study(), "b": study(baselines=[20, 30, 40])}))
