@@ -27,9 +27,9 @@ class Discretisation:
     delays: Floats
     marks: MarkQuadrature
 
-    def claim_moment(self, power: float) -> Floats:
-        """Each mark's share of E X^power."""
-        marks = self.marks
+    def claim_moment(self, paid: int, power: float) -> Floats:
+        """Each mark's share of E[Y^paid·X^power]."""
+        marks, power = self.marks, paid + power
         return marks.moment(power) if marks.delay_power else np.array([marks.law.moment(power)])
 
 

@@ -122,7 +122,7 @@ class Parent:
         )
         if marks and not self._by_driver:
             with np.errstate(over="ignore"):
-                moments = offspring.moments(lambda power: chances * marks.sizes**power)
+                moments = offspring.moments(lambda _, power: chances * marks.sizes**power)
             self.mean = self._by_scale(moments.mean)
 
     def _by_scale(self, by_mark: Array) -> Array:

@@ -75,7 +75,7 @@ class RenewalMoments(ClusterMoments):
 
     def _tails(self, mark: int, terms: int) -> Floats:
         """This mark's share of P(K ≥ n) and of E[X; K ≥ n], for n = 1, ..., terms."""
-        shares = [self.scheme.claim_moment(power)[mark] for power in (0, 1)]
+        shares = [self.scheme.claim_moment(paid, 0)[mark] for paid in (0, 1)]
         own = self.offspring.own.sf(np.arange(terms))
         tails = finite(np.array(shares))[:, None] * own
         if not self.offspring.per_claim:

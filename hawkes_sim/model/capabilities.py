@@ -77,9 +77,12 @@ def per_claim_terms(model: Model) -> str | None:
             "`simulate`, `events`, the `solvency` study, and `ruin_probability` and "
             "`tail_probability` at a finite horizon serve any programme"
         )
-    if model.programme:
-        return "this does not take a policy or reinsurance"
     return None
+
+
+def whole_claims(model: Model) -> str | None:
+    """The need of every method that pays each claim in full."""
+    return "this does not take a policy or reinsurance" if model.programme else None
 
 
 def _no_centring(model: Model) -> str | None:
@@ -301,9 +304,12 @@ def _free_subexponential_claims(model: Model) -> str | None:
     return None
 
 
-SIMULATION = Capability("`simulate`, `events`; exact mean and largest claims", (per_claim_terms,))
-PER_CLAIM = Capability("exact largest claims, and cluster totals", (per_claim_terms,))
-_EXACT = (poisson_immigrants, per_claim_terms)
+SIMULATION = Capability(
+    "`simulate`, `events`; exact mean and largest claims", (per_claim_terms, whole_claims)
+)
+
+PER_CLAIM = Capability("exact largest claims, and cluster totals", (per_claim_terms, whole_claims))
+_EXACT = (poisson_immigrants, per_claim_terms, whole_claims)
 MARKOV_CHAIN = Capability("the Markov chain of unborn children", (poisson_immigrants, _markov))
 VECTOR_CHAIN = Capability(
     "the quicker kernel of `simulate`", (poisson_immigrants, _markov, _tabulated_chain)
@@ -316,7 +322,7 @@ EXACT_RUIN_FOREVER = Capability(
     "exact ruin at an infinite horizon", (*_EXACT, _markov_for_ruin, _constant_baseline)
 )
 
-_POISSON = (*_EXACT, _claims)
+_POISSON = (poisson_immigrants, per_claim_terms, whole_claims, _claims)
 ANY_CLAIMS = Capability("`plain` estimates", _POISSON)
 TILTING = Capability("`tilting`", (*_POISSON, _light_tails()))
 CONDITIONAL = Capability(
@@ -329,10 +335,10 @@ ENDLESS_RUIN = Capability(
     (*_POISSON, _steady_for("an estimate of ruin at an infinite horizon", "Give a finite horizon")),
 )
 
-_ENDING = (per_claim_terms, _claims, _steady, _subcritical)
+_ENDING = (per_claim_terms, whole_claims, _claims, _steady, _subcritical)
 _POISSON_ENDING = (poisson_immigrants, *_ENDING)
 GAUSSIAN_LIMIT = Capability(
-    "`fclt`, `ruin_diffusion`", (*_POISSON, _no_random_baseline, _variance_in_a_window)
+    "`fclt`, `ruin_diffusion`", (*_EXACT, _claims, _no_random_baseline, _variance_in_a_window)
 )
 NORMAL_LIMIT = Capability("`clt`", (*_POISSON_ENDING, _variance_of_a_cluster))
 STABLE_LIMIT = Capability("`stable`", (*_ENDING, _no_centring, _stable_tail))

@@ -102,7 +102,8 @@ class Model(Strict):
     @cached_property
     def payment(self) -> Payment:
         """What is paid of a claim."""
-        return Payment(self.claims, self.cluster is None or self.cluster.count_immigrants)
+        counted = self.cluster is None or self.cluster.count_immigrants
+        return Payment(self.claims, counted, self.programme.per_claim)
 
     @cached_property
     def offspring(self) -> Offspring:
@@ -140,6 +141,9 @@ class Model(Strict):
             raise fault("policy.deductible", f"leaves nothing to pay: no claim exceeds {largest:g}")
         if not programme.per_claim(largest):
             raise fault("reinsurance", "leaves the insurer nothing of any claim. Keep a retention")
+        if self.claims.logsf(programme.per_claim.inverse(0.0)) < -600:
+            key = "policy.deductible" if self.policy and self.policy.deductible else "reinsurance"
+            raise fault(key, "leaves next to nothing to pay: claims that large are too rare")
         if programme.yearly and self.year is None and _NOT_YEARS.search(self.time_unit or ""):
             raise fault(
                 "year",

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hawkes_sim.model.counts import CountLaw
 from hawkes_sim.model.laws.base import Law
 from hawkes_sim.model.laws.laplace import within_reach
-from hawkes_sim.model.laws.powers import jointly_tilted, raised
+from hawkes_sim.model.laws.powers import raised
 from hawkes_sim.model.payments import Payment
 from hawkes_sim.model.tails import PowerTail, tail_of_sum
 
@@ -164,16 +164,15 @@ class Offspring:
         )
 
     def moments(
-        self, share: Callable[[float], Any] | None = None, *, infinite: float = math.inf
+        self, share: Callable[[int, float], Any] | None = None, *, infinite: float = math.inf
     ) -> OffspringMoments:
         """The moments of K, with ``infinite`` in place of a term that diverges.
 
-        ``share`` may give E[X^k; A] for each k, as an array over some events A. The result then
-        holds each event's share.
+        ``share`` may give E[Y^j·X^k; A] for each j and k, as an array over some events A. The
+        result then holds each event's share.
         """
-        share, p, c = share or self.payment.claims.moment, self.per_claim_power, self.per_claim
-        known = {k: share(k) for k in {0, 1, p, 1 + p, 2 * p}}
-        one, x, u, xu, uu = (known[k] for k in (0, 1, p, 1 + p, 2 * p))
+        share, p, c = share or self.payment.moment, self.per_claim_power, self.per_claim
+        one, y, u, yu, uu = (share(*k) for k in ((0, 0), (1, 0), (0, p), (1, p), (0, 2 * p)))
         b, bb = self.own.expectation, self.own.pairs
 
         def total(*terms: tuple[Any, Any]) -> Any:
@@ -181,7 +180,7 @@ class Offspring:
 
         return OffspringMoments(
             total((b, one), (c, u)),
-            total((b, x), (c, xu)),
+            total((b, y), (c, yu)),
             total((bb, one), (c and 2 * b * c, u), (c**2, uu)),
         )
 
@@ -190,11 +189,7 @@ class Offspring:
         with np.errstate(over="ignore"):
             s, gain = float(np.exp(log_s)), float(np.expm1(log_s))
         tilt = self.per_claim and self.per_claim * gain
-        if self.linear:
-            log_claim, paid, driver = self.payment.tilted(theta, tilt)
-        else:
-            claims, power = self.payment.claims, self.per_claim_power
-            log_claim, paid, driver = jointly_tilted(claims, power, theta, tilt)
+        log_claim, paid, driver = self.payment.tilted(theta, tilt, self.per_claim_power)
         log_own, own = map(float, self.own.tilted(log_s))
         driven = self.per_claim and self.per_claim * s * driver
         return TiltedParent(log_claim + log_own, paid, own + driven)
@@ -216,7 +211,7 @@ class Offspring:
 
     def driven_argument(self, y: NDArray[Any], *, bounded: bool) -> NDArray[Any]:
         """y as the count that claims drive can take it, or NaN where its transform diverges."""
-        if bounded or self.linear:
+        if bounded or (self.linear and (self.payment.whole or not self.bursts)):
             return within_reach(self.driver, y)
         return np.where(self.per_claim * y.real <= self.driver.mgf_radius, y, np.nan)
 

@@ -85,3 +85,7 @@ class PiecewiseLinear:
                 if low < knot < top:
                     pieces.append((start + (knot - low) / slope, value, slope * factor))
         return self.of(pieces)
+
+
+WHOLE = PiecewiseLinear()
+"""f(x) = x."""

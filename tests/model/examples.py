@@ -42,7 +42,7 @@ class Example:
         for weight, twin, low, high in self.slices:
             mass = twin.sf(low) - twin.sf(high)
             inner = twin.isf(twin.sf(high) + mass * np.array([0.5, 1e-2, 1e-5]))
-            edges = np.unique(np.clip([low, *inner, kink, high], low, high))
+            edges = np.unique(np.clip([low, *inner, *np.ravel(kink), high], low, high))
             for a, b in pairwise(edges):
                 with np.errstate(all="ignore"):
                     part = integrate.tanhsinh(

@@ -1,7 +1,8 @@
 """Laws that are made of other laws."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ _SLOW_DECAY = 0.2
 """A moment this close to the tail index has a share past any grid, so the uncut law gives it."""
 
 
-class _Composite(Law):
+class Composite(Law):
     """A law that is known by its components."""
 
     @property
@@ -65,7 +66,7 @@ class _Composite(Law):
         return self.invert(p)
 
 
-class Mixture(_Composite):
+class Mixture(Composite):
     """One of several laws, picked at random with these weights."""
 
     law: Literal["mixture"] = "mixture"
@@ -100,7 +101,7 @@ def _log_between(law: Law, low: ArrayLike, high: float) -> Floats:
         return np.where(above > beyond, above + np.log(-np.expm1(beyond - above)), -math.inf)
 
 
-class Truncated(_Composite):
+class Truncated(Composite):
     """Another law, given that low < X ≤ high."""
 
     law: Literal["truncated"] = "truncated"
@@ -206,3 +207,27 @@ class _Slice(Law):
 
     def logpdf(self, x: NDArray[Any]) -> NDArray[Any]:
         return self.of.logpdf(x) - self.log_mass
+
+
+@lru_cache(maxsize=256)
+def cut_at(law: Law, knots: tuple[float, ...]) -> Parts:
+    """The law's components, each cut so that it lies between two neighbours of these knots.
+
+    The knots rise from 0. An atom at a knot goes with the values above it.
+    """
+    if len(knots) == 1:
+        return law.components
+    found: list[tuple[float, Law]] = []
+    for weight, part in law.components:
+        for low, high in pairwise((*knots, math.inf)):
+            if part.atoms is not None:
+                values, chances = part.atoms
+                if (kept := (values >= low) & (values < high)).any():
+                    mass = float(chances[kept].sum())
+                    found.append((weight * mass, Atoms.of(values[kept], chances[kept])))
+            elif low < part.support[1] and high > part.support[0]:
+                ends = max(low, part.support[0]), min(high, part.support[1])
+                if mass := math.exp(_log_between(part, *ends)):
+                    cut = part if ends == part.support else _Slice.between(part, low, high)
+                    found.append((weight * mass, cut))
+    return tuple(each for each in found if each[0] > 1e-300)

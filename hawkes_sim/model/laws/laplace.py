@@ -7,6 +7,7 @@ import numpy as np
 
 from hawkes_sim.model.laws import survival
 from hawkes_sim.model.laws.base import AnalyticLaw, Law
+from hawkes_sim.model.laws.stretched import Stretched
 from hawkes_sim.numerics.exponential_sum import ExponentialSum
 from hawkes_sim.numerics.quadrature import Array
 from hawkes_sim.numerics.trapezoid import log_trapezoid
@@ -57,12 +58,20 @@ def _along_a_ray(law: Law, z: Array) -> Array:
     return np.where(z.imag < 0, unshifted.conj(), unshifted)
 
 
+def _unshifted(law: Law, z: Array) -> Array:
+    """E exp(z·(X − low)) − 1, for a law without atoms."""
+    if isinstance(law, Stretched):
+        return _unshifted(law.of, law.slope * z)
+    along = isinstance(law, AnalyticLaw) and math.isinf(law.support[1])
+    return (_along_a_ray if along else survival.transform)(law, z)
+
+
 def _numerical(law: Law, z: Array, *, tabled: bool) -> Array:
     if parts := law.parts:
         return np.sum([weight * transform(part, z, tabled=tabled) for weight, part in parts], 0)
     if law.discrete:
         return _as_sum(law, 0.0).tabled(z) if tabled else _as_sum(law, 0.0).direct(z)
-    unshifted = (_along_a_ray if isinstance(law, AnalyticLaw) else survival.transform)(law, z)
+    unshifted = _unshifted(law, z)
     return np.expm1(z * law.support[0]) * (1 + unshifted) + unshifted
 
 

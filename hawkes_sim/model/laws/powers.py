@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from hawkes_sim.model.laws import far_tail
 from hawkes_sim.model.laws.base import AtomicLaw, Atoms, Floats, Law
 from hawkes_sim.model.laws.cells import cells, density_rule
-from hawkes_sim.model.laws.composite import Mixture
+from hawkes_sim.model.laws.composite import Mixture, cut_at
 from hawkes_sim.model.laws.discrete import Constant
 from hawkes_sim.model.laws.families import Exponential, LogGamma, Lognormal, Pareto, Weibull
+from hawkes_sim.model.piecewise import WHOLE, PiecewiseLinear
 from hawkes_sim.model.tails import PowerTail
 from hawkes_sim.numerics.adaptive import log_values
 from hawkes_sim.numerics.quadrature import gauss_on, ladder
@@ -131,10 +132,10 @@ def _density_nodes(law: Law, power: float) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=64)
-def _rule(law: Law, power: float) -> tuple[Floats, Floats]:
-    """X and X^power at the nodes of a rule that follows any tilt, and its log weights."""
+def tilted_rule(law: Law, power: float, paid: PiecewiseLinear) -> tuple[Floats, Floats]:
+    """paid(X) and X^power at the nodes of a rule that follows any tilt, and its log weights."""
     values, logs = [], []
-    for share, part in law.components:
+    for share, part in cut_at(law, paid.knots):
         if part.atoms is None:
             nodes, weights = _density_nodes(part, power)
         else:
@@ -142,11 +143,13 @@ def _rule(law: Law, power: float) -> tuple[Floats, Floats]:
         values.append(nodes)
         logs.append(weights + math.log(share))
     x = np.concatenate(values)
-    return np.array([x, x**power]), np.concatenate(logs)
+    return np.array([paid(x), x**power]), np.concatenate(logs)
 
 
 def joint_diverges(law: Law, power: float, theta: Any, tilt: Any) -> Any:
     """Whether E exp(θX + tilt·X^power) is infinite. The higher power decides, if it is there."""
+    if power == 1:
+        return (theta + tilt > 0) & (theta + tilt >= law.mgf_radius)
     by_claim = (theta > 0) & (theta >= law.mgf_radius)
     by_power = (tilt > 0) & (tilt >= raised(law, power).mgf_radius)
     if power < 1:
@@ -154,21 +157,29 @@ def joint_diverges(law: Law, power: float, theta: Any, tilt: Any) -> Any:
     return np.where(tilt == 0, by_claim, by_power)
 
 
-def jointly_tilted(law: Law, power: float, theta: float, tilt: float) -> tuple[float, float, float]:
-    """log E exp(θX + tilt·X^power), and the means of X and of X^power under that weight."""
+def jointly_tilted(
+    law: Law, power: float, theta: float, tilt: float, paid: PiecewiseLinear = WHOLE
+) -> tuple[float, float, float]:
+    """log E exp(θY + tilt·X^power) for Y = paid(X), and the means of Y and X^power under it.
+
+    Unless the whole claim is paid, θ and the tilt may not both be 0.
+    """
     if not (theta or tilt):
         return 0.0, law.expectation, law.moment(power)
-    if -math.inf in (theta, tilt):
+    if tilt == -math.inf or (theta == -math.inf and paid.slopes[0]):
         return law.tilted(-math.inf)[0], 0.0, 0.0
-    if joint_diverges(law, power, theta, tilt) or math.inf in (theta, tilt):
+    far = paid.slopes[-1] and paid.slopes[-1] * theta
+    if math.inf in (theta, tilt) or joint_diverges(law, power, far, tilt):
         return math.inf, math.inf, math.inf
-    values, logs = _rule(law, power)
+    values, logs = tilted_rule(law, power, paid)
     with np.errstate(over="ignore", invalid="ignore"):
-        exponents = theta * values[0] + tilt * values[1]
+        exponents = np.where(values[0] > 0, theta * values[0], 0) + tilt * values[1]
         top = float(np.max(exponents + logs))
         weights = np.exp(exponents + logs - top)
-    beyond_the_rule = math.isinf(law.support[1]) and weights[values[0].argmax()] > 1e-12
-    if not top < math.inf or (beyond_the_rule and max(theta, tilt) > 0):
+    if top == -math.inf:
+        return top, 0.0, 0.0
+    beyond_the_rule = math.isinf(law.support[1]) and weights[values[1].argmax()] > 1e-12
+    if not top < math.inf or (beyond_the_rule and max(far, tilt) > 0):
         return math.inf, math.inf, math.inf
     log_transform = top + math.log(weights.sum())
     if abs(log_transform) < 0.5:  # Keeps the relative error small near 0.
