@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model import counts, laws
 from hawkes_sim.model.baseline_factors import Exposure, Season
 from hawkes_sim.model.clusters import AnyCluster
@@ -211,6 +212,38 @@ def with_treaties(model: Model, count: int) -> Model:
 def per_claim_part(model: Model) -> Model:
     """The model without its treaties from the first that has annual terms or covers events."""
     return with_treaties(model, len(model.programme.leading))
+
+
+def with_price(model: Model, price: float | None) -> Model:
+    """The model with this price for every treaty. With None they are all free."""
+    terms = {"price": price, "loading": None}
+    treaties = tuple(each.model_copy(update=terms) for each in model.reinsurance or ())
+    if treaties == (model.reinsurance or ()):
+        return model
+    return replace(model, reinsurance=treaties, year=model.year or (price and 1.0))
+
+
+def unpriced(model: Model) -> Model:
+    """The model with the same treaties for free."""
+    return with_price(model, None)
+
+
+def with_loaded_prices(model: Model, pure_premium: Callable[[int], float]) -> Model:
+    """The model with a price in place of each loading, from the pure premium at each index."""
+    if not model.programme.loaded:
+        return model
+    treaties = list(model.reinsurance or ())
+    for index, treaty in enumerate(treaties):
+        if treaty.loading is not None and not treaty.free:
+            # Theory's last digits differ between machines, and prices must not.
+            price = float(f"{(1 + treaty.loading) * pure_premium(index):.7g}")
+            if math.isinf(price):
+                raise NotApplicableError(
+                    f"the {treaty.label} has an infinite mean recovery, so no loading gives it a "
+                    "price. Give it a price or a limit"
+                )
+            treaties[index] = treaty.model_copy(update={"price": price, "loading": None})
+    return replace(model, reinsurance=treaties)
 
 
 def per_unit_baseline(model: Model) -> Model:

@@ -1,0 +1,90 @@
+"""An amount f(R), for a broken line f of a sum R over one year: a recovery, or a net total.
+
+With M(x) = E min(R, x), the mean is Σ slope·(M(end) − M(start)) over the pieces of f.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from hawkes_sim.exact.claim_sums import ClaimSum
+from hawkes_sim.exact.event_sums import EventSum
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.piecewise import PiecewiseLinear
+from hawkes_sim.numerics.quadrature import gauss_on
+
+Known = tuple[float, float]
+"""A value and its estimated absolute error."""
+
+_PANELS = 64
+
+
+@dataclass(frozen=True)
+class Amount:
+    """f(R). With no sum, it is 0."""
+
+    sum: ClaimSum | EventSum | None
+    f: PiecewiseLinear = PiecewiseLinear()
+
+    def then(self, outer: PiecewiseLinear) -> "Amount":
+        return Amount(self.sum, self.f.then(outer))
+
+    def _limited(self, x: float) -> Known:
+        assert self.sum
+        if x in (0, math.inf):
+            return self.sum.mean() if x else (0.0, 0.0)
+        values, errors = self.sum.limited(np.array([x]))
+        return float(values[0]), float(errors[0])
+
+    def mean(self) -> Known:
+        value, error = 0.0, 0.0
+        for slope, ends in zip(self.f.slopes, pairwise([*self.f.knots, math.inf]), strict=True):
+            if slope and self.sum:
+                (low, blur), (high, other) = map(self._limited, ends)
+                value, error = value + slope * (high - low), error + slope * (blur + other)
+        return max(value, 0.0), error
+
+    def above(self, y: Floats) -> tuple[Floats, Floats]:
+        """P(f(R) > y) for y ≥ 0, and its error."""
+        x, (values, errors) = self.f.inverse(y), np.zeros((2, *y.shape))
+        if self.sum and (finite := np.isfinite(x)).any():
+            values[finite], errors[finite] = self.sum.above(x[finite])
+        return values, errors
+
+    def reaches(self, limit: float) -> Known:
+        """P(f(R) = limit), for a limit that f does not pass."""
+        if not self.sum or self.f.bound < limit * (1 - 1e-12):
+            return 0.0, 0.0
+        values, errors = self.sum.above(np.array(self.f.knots[-1:]), closed=True)
+        return float(values[0]), float(errors[0])
+
+    def variance(self) -> Known:
+        """E f(R)² is 2∫ f·f′·P(R > x) dx. Past the last knot, the moments of R give the rest."""
+        if not self.sum:
+            return 0.0, 0.0
+        f, last, slope = self.f, self.f.knots[-1], self.f.slopes[-1]
+        square, error = 0.0, 0.0
+        if slope:
+            spread, blur = self.sum.variance()
+            if not last or math.isinf(spread):
+                return slope**2 * spread, slope**2 * blur
+            (whole, shift), (limited, other) = self.sum.mean(), self._limited(last)
+            gap = 2 * slope * (f.values[-1] - slope * last)
+            square = slope**2 * (spread + whole**2) + gap * (whole - limited)
+            error = slope**2 * (blur + 2 * whole * shift) + abs(gap) * (shift + other)
+        jumps = np.minimum(self.sum.jump * np.arange(1, _PANELS), last)
+        knots = np.union1d(f.knots, jumps)
+        edges = np.unique(np.linspace(knots[:-1], knots[1:], max(4 * _PANELS // knots.size, 4)))
+        integrals = []
+        for order in (3, 5) if last else ():
+            x, weights = (each.ravel() for each in gauss_on(edges[:-1], edges[1:], order))
+            rise = np.take(f.slopes, np.searchsorted(f.knots, x) - 1)
+            weights = 2 * weights * (f(x) * rise - slope**2 * x)
+            chances, blurs = self.sum.above(x[weights != 0])
+            integrals.append(float(weights[weights != 0] @ chances))
+            error += float(np.abs(weights[weights != 0]) @ blurs) / 2
+        crude, fine = integrals or (0.0, 0.0)
+        mean, shift = self.mean()
+        return max(square + fine - mean**2, 0.0), error + abs(fine - crude) + 2 * mean * shift

@@ -1,0 +1,81 @@
+"""The sum R of what is paid of each claim in a period: a total of a model of the same family."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hawkes_sim.errors import InputError, NotApplicableError
+from hawkes_sim.exact.distribution import largest_law, rough_law, total_law
+from hawkes_sim.exact.excess import _limited_mean
+from hawkes_sim.exact.moments import mean, variance
+from hawkes_sim.model import Model
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.model import replace
+from hawkes_sim.model.treaties import Cover, ExcessOfLoss, QuotaShare, Treaty
+
+_JUST_BELOW = 1 - 1e-7
+
+
+@dataclass(frozen=True)
+class ClaimSum:
+    """R over (0, t]. ``model`` has only treaties that act on each claim alone."""
+
+    model: Model
+    t: float
+
+    def _after(self, treaties: list[Treaty]) -> "ClaimSum":
+        try:
+            longer = replace(self.model, reinsurance=(*self.model.programme.treaties, *treaties))
+        except InputError:
+            raise NotApplicableError("the layer is too remote, or the programme too long") from None
+        return ClaimSum(longer, self.t)
+
+    @property
+    def jump(self) -> float:
+        """The most that one claim adds. R may have atoms at its multiples."""
+        return self.model.payment.law.support[1]
+
+    def inside(self, cover: Cover) -> "ClaimSum | None":
+        """The sum of the parts in a layer, or None if no claim reaches it."""
+        if not cover.layer(self.jump):
+            return None
+        # It is what an insurer would keep after ceding all below the layer and all above.
+        others: list[Treaty] = []
+        if cover.retention:
+            others.append(ExcessOfLoss(retention=0, limit=cover.retention))
+        if cover.limit < np.inf:
+            others.append(ExcessOfLoss(retention=cover.limit))
+        if cover.share < 1:
+            others.append(QuotaShare(ceded=1 - cover.share))
+        return self._after(others)
+
+    def outside(self, cover: Cover) -> "ClaimSum | None":
+        """The sum of the other parts, or None if there are none."""
+        if not cover.layer.complement()(self.jump):
+            return None
+        if cover.share < 1:
+            return self._after([QuotaShare(ceded=cover.share)])
+        return self._after([ExcessOfLoss(retention=cover.retention, limit=cover.limit)])
+
+    def mean(self) -> tuple[float, float]:
+        return mean(self.model, self.t, return_error=True)
+
+    def variance(self) -> tuple[float, float]:
+        return variance(self.model, self.t, return_error=True)
+
+    def limited(self, x: Floats) -> tuple[Floats, Floats]:
+        """E min(R, x) for finite x > 0, and its error."""
+        return _limited_mean(rough_law(self.model, self.t), x)
+
+    def above(self, x: Floats, *, closed: bool = False) -> tuple[Floats, Floats]:
+        """P(R > x), or P(R ≥ x) if ``closed``, and its error."""
+        law = (total_law if x.any() else largest_law)(self.model, self.t)
+        return 1 - law.cdf(x * _JUST_BELOW if closed else x), np.full(x.shape, law.error)
+
+    def quantile(self, p: Floats) -> Floats:
+        return total_law(self.model, self.t).quantile(p)
+
+    @property
+    def error(self) -> float:
+        """That of the distribution function, at its worst."""
+        return total_law(self.model, self.t).error

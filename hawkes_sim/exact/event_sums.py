@@ -1,0 +1,213 @@
+"""The sum R = Σ g(D) over the events of a period, where D is a cluster's total within it.
+
+Clusters are the points of a Poisson process, so −log E exp(−sS) = Σ E(1 − exp(−sD)) for the total
+S = Σ D. Divided by s², that is the Laplace transform of G(x) = Σ E min(D, x), and the mean of any
+layer on events is a difference of G. R itself is compound Poisson. Its jumps are put on a lattice
+with G unchanged at the lattice's points (Gerber, Insurance: Mathematics and Economics 1, 1982), and
+its law follows by a damped FFT (Grübel and Hermesmeier, ASTIN Bulletin 29, 1999).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+import scipy
+
+from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.exact.discretisation import SAFETY
+from hawkes_sim.exact.first_claims import mixed_over_years
+from hawkes_sim.exact.functional_solver import first_solver, refine
+from hawkes_sim.exact.generating_functional import ExponentialFunction
+from hawkes_sim.exact.lattice import positive_median
+from hawkes_sim.exact.moments import mean
+from hawkes_sim.model import Model
+from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.model import replace
+from hawkes_sim.model.piecewise import PiecewiseLinear
+from hawkes_sim.numerics.bromwich import contour
+
+_AIM = _NEGLIGIBLE = 1e-8
+_BAND = 4.0
+"""One inversion serves the amounts within this factor of its reach."""
+
+# Budgets, by trial: a fraction of a second for each band, and for each lattice.
+_FIRST_TERMS, _MOST_TERMS, _MOST_EFFORT = 128, 2048, 1e6
+_TABLE_POINTS = 513
+_STEPS = 4096
+_DAMPING = 7.0
+"""Over the lattice. The FFT is four times as long, so what wraps round is damped by exp(−28)."""
+
+
+@lru_cache(maxsize=256)
+def _band(model: Model, t: float, reach: float) -> tuple[scipy.interpolate.CubicSpline, float]:
+    """G between reach/4 and reach, and its error."""
+    probes = ExponentialFunction(-np.array([8, 8 + 30j]) / reach)
+    solver = refine(first_solver(model, t), probes, lambda logs: 1 / (abs(logs) + 1e-300), _AIM)
+    x = np.linspace(reach / _BAND, reach, _TABLE_POINTS)
+
+    def series(terms: int, *, fine: bool) -> Floats:
+        s, weights = contour(reach, terms, real=True, kinked=False, fine=fine)
+        weights = -solver(ExponentialFunction(-s), fine=fine) / s * weights / s
+        return np.asarray(np.einsum("xs,s->x", np.exp(np.outer(x, s)), weights).real)
+
+    terms, most = _FIRST_TERMS, min(_MOST_TERMS, _MOST_EFFORT / solver.effort(probes))
+    values = series(terms // 2, fine=True)
+    while True:
+        before, values = values, series(terms, fine=True)
+        change = np.abs(values - before).max()
+        if change <= _AIM * values.max() or 2 * terms > most:
+            break
+        terms *= 2
+    if not np.isfinite(values).all():
+        return scipy.interpolate.CubicSpline(x, 0 * x), math.inf
+    spline = scipy.interpolate.CubicSpline(x, values)
+    between = scipy.interpolate.CubicSpline(x[::2], values[::2])(x) - values
+    gaps = np.abs([between, values - series(terms, fine=False)]).max(axis=1)
+    return spline, float(SAFETY * (change + gaps.sum()))
+
+
+def _limited_events(model: Model, t: float, x: Floats) -> tuple[Floats, Floats]:
+    """G(x) and its error, for x from 0 to infinity."""
+    values, errors = np.zeros(x.shape), np.zeros(x.shape)
+    if (endless := np.isinf(x)).any():
+        values[endless], errors[endless] = mean(model, t, return_error=True)
+    inner = (x > 0) & ~endless
+    reaches = _BAND ** np.ceil(np.log(np.where(inner, x, 1)) / math.log(_BAND))
+    for reach in np.unique(reaches[inner]):
+        chosen = inner & (reaches == reach)
+        with np.errstate(all="ignore"):
+            spline, errors[chosen] = _band(model, t, float(reach))
+        values[chosen] = spline(x[chosen])
+    return values, errors
+
+
+@dataclass(frozen=True)
+class EventSum:
+    """R over (0, t]. ``model`` pays by the claim, and has no history."""
+
+    model: Model
+    t: float
+    g: PiecewiseLinear = PiecewiseLinear()
+
+    def through(self, outer: PiecewiseLinear) -> "EventSum":
+        """The sum of outer(g(D))."""
+        return EventSum(self.model, self.t, self.g.then(outer))
+
+    @property
+    def jump(self) -> float:
+        """The least amount above 0 at which g is flat. R may have atoms at its multiples."""
+        flats = [y for y, slope in zip(self.g.values, self.g.slopes, strict=True) if y and not slope]
+        return flats[0] if flats else math.inf
+
+    @cached_property
+    def _least(self) -> float:
+        """The shortest lattice that is worth making."""
+        return min(self.jump, positive_median(self.model.payment.law)) / 4
+
+    def _limited_jumps(self, y: Floats) -> tuple[Floats, Floats]:
+        """Σ E min(g(D), y), which the mean of the year's factor leaves as it is."""
+        plain, g = replace(self.model, baseline_cv=None), self.g
+        x = np.where(y < g.bound, g.inverse(y), math.inf)
+        values, errors = np.zeros(y.shape), np.zeros(y.shape)
+        for slope, ends in zip(g.slopes, pairwise([*g.knots, math.inf]), strict=True):
+            if slope:
+                high, blur = _limited_events(plain, self.t, x.clip(*ends))
+                low, other = _limited_events(plain, self.t, np.array(ends[:1]))
+                values += slope * (high - low)
+                errors += slope * (blur + other) * (x > ends[0])
+        return values, errors
+
+    def mean(self) -> tuple[float, float]:
+        values, errors = self._limited_jumps(np.array([math.inf]))
+        return max(float(values[0]), 0.0), float(errors[0])
+
+    def _require_one_factor(self) -> None:
+        if self.model.immigration.year_count(self.t) > 1:
+            raise NotApplicableError("with baseline_cv, a sum over events is known for one year")
+
+    def variance(self) -> tuple[float, float]:
+        """Σ E g(D)², and what the year's factor adds."""
+        self._require_one_factor()
+        if math.isinf(top := self.g.bound):
+            raise NotApplicableError("the variance of an unlimited layer on events is not computed")
+        values, errors = self._limited_jumps(np.linspace(0, top, _STEPS + 1))
+        fine, crude = (
+            2 * top * np.trapezoid(values[-1] - values[::k], dx=k / _STEPS) for k in (1, 2)
+        )
+        found = (4 * fine - crude) / 3 + (self.model.immigration.cv * values[-1]) ** 2
+        return float(found), float(abs(fine - crude) + 4 * top * errors.max())
+
+    @lru_cache(maxsize=64)  # noqa: B019
+    def _lattices(self, top: float) -> tuple[float, list[Floats], float]:
+        """A step h, P(R > k·step) at steps h and 2h up to just past ``top``, and G's error."""
+        step = top / _STEPS
+        if 16 * step < self.jump < math.inf:
+            step = self.jump / 2 ** math.ceil(math.log2(self.jump / step))
+        values, errors = self._limited_jumps(step * np.arange(2 * math.ceil(top / step / 2) + 9))
+        found = []
+        for k in (1, 2):
+            beyond = np.diff(values[::k]) / (k * step)
+            damped = np.exp(-_DAMPING * np.arange(size := beyond.size) / size)
+            length = scipy.fft.next_fast_len(4 * size, real=True)
+            logs = scipy.fft.rfft(-np.diff(beyond, prepend=0) * damped, length)
+            transform = np.exp(mixed_over_years(self.model.immigration, logs[:, None]))
+            found.append(1 - np.cumsum(scipy.fft.irfft(transform, length)[:size] / damped))
+        return step, found, float(errors.max())
+
+    def _read(self, x: Floats, side: int) -> tuple[Floats, Floats]:
+        """M(x) = E min(R, x) for side 0, else its slope on that side of x; and the error."""
+        self._require_one_factor()
+        values, errors = np.zeros(x.shape), np.zeros(x.shape)
+        tops = 2.0 ** np.ceil(np.log2(np.maximum(x, self._least)))
+        for top in np.unique(tops):
+            chosen = tops == top
+            step, lattices, blur = self._lattices(float(top))
+            fine, crude = (
+                _on_lattice(beyond, x[chosen] / (k * step), side) * (1 if side else k * step)
+                for k, beyond in enumerate(lattices, 1)
+            )
+            values[chosen] = fine + (fine - crude) / 3
+            # G's error is smooth, so its slope is about that error over the amount.
+            errors[chosen] = np.abs(fine - crude) + blur * (16 / top if side else 1) + 1e-10
+        return values, errors
+
+    def limited(self, x: Floats) -> tuple[Floats, Floats]:
+        """E min(R, x) for finite x > 0, and its error."""
+        return self._read(x, 0)
+
+    def above(self, x: Floats, *, closed: bool = False) -> tuple[Floats, Floats]:
+        """P(R > x), or P(R ≥ x) if ``closed``, and its error."""
+        if self.model.payment.law.atoms is not None:
+            raise NotApplicableError("the law of a sum over events needs payments without atoms")
+        values, errors = self._read(x, -1 if closed else 1)
+        return values.clip(0, 1), errors
+
+    def quantile(self, p: Floats) -> Floats:
+        """The least x with P(R ≤ x) ≥ p, by bisection."""
+        chances, top = 1 - p.ravel(), self._least
+        lowest = max(chances.min(where=chances > 0, initial=1), _NEGLIGIBLE)
+        while self.above(np.array([top]))[0] > lowest and top < 1e100:
+            top *= 2
+        low, high = np.zeros(p.size), np.full(p.size, top)
+        for _ in range(60):
+            middle = (low + high) / 2
+            enough = self.above(middle)[0] <= chances
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return np.where(chances > 0, high * (low > 0), math.inf).reshape(p.shape)
+
+    @cached_property
+    def error(self) -> float:
+        """That of the distribution function, at its worst among 2,000 quantiles."""
+        top = float(self.quantile(np.array(1 - 1e-4)))
+        return float(self.above(np.linspace(0, top, 2000))[1].max())
+
+
+def _on_lattice(beyond: Floats, place: Floats, side: int) -> Floats:
+    """In steps. A slope is carried on from the two nearest cells that lie wholly on its side."""
+    if not side:
+        return np.interp(place, np.arange(beyond.size + 1), np.append(0, np.cumsum(beyond)))
+    near = np.ceil(place - 1e-6) if side > 0 else np.maximum(np.floor(place + 1e-6) - 1, 1)
+    first, second = beyond[near.astype(int)], beyond[near.astype(int) + side]
+    return np.asarray(first + (first - second) * side * (near + 0.5 - place))
