@@ -17,7 +17,8 @@ from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.exact.recoveries import exact_pure_premium
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.model.model import unpriced, with_loaded_prices, with_price, with_treaties
+from hawkes_sim.model.model import unpriced, with_loaded_prices, with_treaties
+from hawkes_sim.model.treaties import Cover
 from hawkes_sim.model.treaty_tails import tail_indices
 
 _KEY = 2**127 + 1
@@ -37,9 +38,9 @@ class PurePremium(NamedTuple):
     paths: int = 0
 
 
-def premium_sums(recovery: Floats, reinstated: Floats) -> Floats:
+def premium_sums(cover: Cover, recovery: Floats) -> Floats:
     """Over paths, the sums of products of 1, the recovery, and the premiums per unit of price."""
-    terms = np.array([np.ones_like(recovery), recovery, 1 + reinstated])
+    terms = np.array([np.ones_like(recovery), recovery, 1 + cover.reinstated(recovery)])
     return np.asarray(np.einsum("ip,jp->ij", terms, terms))
 
 
@@ -61,10 +62,10 @@ def _simulated(model: Model) -> PurePremium:
     while True:
         paths = min(_BATCH, most - first)
         ceded = sample_paths(
-            with_price(model, 1.0), times=[year], key=_KEY, first=first, paths=paths, by_treaty=True
+            model, times=[year], key=_KEY, first=first, paths=paths, by_treaty=True
         ).cessions
         assert ceded is not None
-        sums += premium_sums(ceded.recovery[:, 0, -1], ceded.reinstatement[:, 0, -1])
+        sums += premium_sums(model.programme.treaties[-1].cover, ceded.recovery[:, 0, -1])
         found, first = estimated_premium(sums), first + paths
         if first == most or found.error < _AIM * found.value:
             return found

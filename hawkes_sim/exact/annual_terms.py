@@ -4,7 +4,7 @@ With M(x) = E min(R, x), the mean is Σ slope·(M(end) − M(start)) over the pi
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -26,7 +26,7 @@ class Amount:
     """f(R). With no sum, it is 0."""
 
     sum: ClaimSum | EventSum | None
-    f: PiecewiseLinear = PiecewiseLinear()
+    f: PiecewiseLinear = field(default_factory=PiecewiseLinear)
 
     def then(self, outer: PiecewiseLinear) -> "Amount":
         return Amount(self.sum, self.f.then(outer))

@@ -7,6 +7,7 @@ import numpy as np
 from hawkes_sim.errors import InputError, NotApplicableError
 from hawkes_sim.exact.distribution import largest_law, rough_law, total_law
 from hawkes_sim.exact.excess import _limited_mean
+from hawkes_sim.exact.kurtosis import fourth_cumulant
 from hawkes_sim.exact.moments import mean, variance
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
@@ -62,6 +63,14 @@ class ClaimSum:
 
     def variance(self) -> tuple[float, float]:
         return variance(self.model, self.t, return_error=True)
+
+    def fourth_cumulant(self) -> float:
+        return fourth_cumulant(self.model, self.t)
+
+    def takes(self, most: float) -> tuple[float, float]:
+        """The chance that one claim adds so much."""
+        law = largest_law(self.model, self.t)
+        return 1 - float(law.cdf(np.array([most * _JUST_BELOW]))[0]), law.error
 
     def limited(self, x: Floats) -> tuple[Floats, Floats]:
         """E min(R, x) for finite x > 0, and its error."""

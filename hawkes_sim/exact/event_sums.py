@@ -8,7 +8,7 @@ its law follows by a damped FFT (Grübel and Hermesmeier, ASTIN Bulletin 29, 199
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
 
@@ -89,7 +89,7 @@ class EventSum:
 
     model: Model
     t: float
-    g: PiecewiseLinear = PiecewiseLinear()
+    g: PiecewiseLinear = field(default_factory=PiecewiseLinear)
 
     def through(self, outer: PiecewiseLinear) -> "EventSum":
         """The sum of outer(g(D))."""
@@ -98,7 +98,9 @@ class EventSum:
     @property
     def jump(self) -> float:
         """The least amount above 0 at which g is flat. R may have atoms at its multiples."""
-        flats = [y for y, slope in zip(self.g.values, self.g.slopes, strict=True) if y and not slope]
+        flats = [
+            y for y, slope in zip(self.g.values, self.g.slopes, strict=True) if y and not slope
+        ]
         return flats[0] if flats else math.inf
 
     @cached_property
@@ -127,6 +129,11 @@ class EventSum:
         if self.model.immigration.year_count(self.t) > 1:
             raise NotApplicableError("with baseline_cv, a sum over events is known for one year")
 
+    def _require_no_atoms(self) -> None:
+        """One at 0 does no harm."""
+        if (atoms := self.model.payment.law.atoms) is not None and atoms[0][-1] > 0:
+            raise NotApplicableError("the law of a sum over events needs payments without atoms")
+
     def variance(self) -> tuple[float, float]:
         """Σ E g(D)², and what the year's factor adds."""
         self._require_one_factor()
@@ -138,6 +145,28 @@ class EventSum:
         )
         found = (4 * fine - crude) / 3 + (self.model.immigration.cv * values[-1]) ** 2
         return float(found), float(abs(fine - crude) + 4 * top * errors.max())
+
+    def fourth_cumulant(self) -> float:
+        """An upper bound, since no event adds more than the top of g."""
+        c, top = self.model.immigration.cv**2, self.g.bound
+        (spread, _), (mean, _) = self.variance(), self.mean()
+        return (
+            top**2 * spread
+            + c * (4 * top * spread * mean + 3 * spread**2)
+            + 12 * (c * mean) ** 2 * spread
+        )
+
+    def takes(self, most: float) -> tuple[float, float]:
+        """The chance that one event adds so much, where g does not pass that."""
+        self._require_one_factor()
+        self._require_no_atoms()
+        if self.g.bound < most * (1 - 1e-12):
+            return 0.0, 0.0
+        step = most / 512
+        values, errors = self._limited_jumps(most - step * np.arange(5))
+        rates = [(3 * values[0] - 4 * values[k] + values[2 * k]) / (2 * k * step) for k in (1, 2)]
+        fine, crude = -np.expm1(mixed_over_years(self.model.immigration, -np.array(rates)[:, None]))
+        return float(fine), float(abs(fine - crude) + 16 * errors.max() / most)
 
     @lru_cache(maxsize=64)  # noqa: B019
     def _lattices(self, top: float) -> tuple[float, list[Floats], float]:
@@ -179,8 +208,7 @@ class EventSum:
 
     def above(self, x: Floats, *, closed: bool = False) -> tuple[Floats, Floats]:
         """P(R > x), or P(R ≥ x) if ``closed``, and its error."""
-        if self.model.payment.law.atoms is not None:
-            raise NotApplicableError("the law of a sum over events needs payments without atoms")
+        self._require_no_atoms()
         values, errors = self._read(x, -1 if closed else 1)
         return values.clip(0, 1), errors
 

@@ -84,7 +84,9 @@ class NetLaw:
 
     def cdf(self, x: ArrayLike) -> Floats:
         x = np.asarray(x, dtype=float)
-        return np.where(x < 0, 0.0, 1 - self.amount.above(np.maximum(x, 0).ravel())[0].reshape(x.shape))
+        return np.where(
+            x < 0, 0.0, 1 - self.amount.above(np.maximum(x, 0).ravel())[0].reshape(x.shape)
+        )
 
     def quantile(self, p: ArrayLike) -> Floats:
         total, p = self.amount.sum, np.asarray(p, dtype=float)

@@ -129,6 +129,21 @@ class Recovery:
         """The chance that it pays all of a finite annual limit."""
         return self._parts.whole.reaches(self._cover.annual_limit)
 
+    def pierced(self) -> Known:
+        """The chance that some claim or event takes the whole of a finite limit."""
+        total = self._parts.whole.sum
+        return total.takes(self._cover.limit) if total else (0.0, 0.0)
+
+    def fourth_moment_bound(self) -> float:
+        """An upper bound on the fourth moment about the mean."""
+        amount = self._parts.whole
+        if amount.sum is None or amount.f.bound < math.inf:
+            return (amount.f.bound**2 * sum(self.variance())) if amount.sum else 0.0
+        square = amount.sum.variance()[0] ** 2
+        whole = amount.sum.fourth_cumulant() + 3 * square
+        # f moves two independent copies of the sum no further apart.
+        return whole if amount.f.identity else 2 * whole + 6 * square
+
     def reinstated(self) -> Known:
         """The mean of the reinstatement premiums, as a share of the price."""
         cover, total = self._cover, np.zeros(2)

@@ -214,18 +214,11 @@ def per_claim_part(model: Model) -> Model:
     return with_treaties(model, len(model.programme.leading))
 
 
-def with_price(model: Model, price: float | None) -> Model:
-    """The model with this price for every treaty. With None they are all free."""
-    terms = {"price": price, "loading": None}
-    treaties = tuple(each.model_copy(update=terms) for each in model.reinsurance or ())
-    if treaties == (model.reinsurance or ()):
-        return model
-    return replace(model, reinsurance=treaties, year=model.year or (price and 1.0))
-
-
 def unpriced(model: Model) -> Model:
     """The model with the same treaties for free."""
-    return with_price(model, None)
+    treaties = model.reinsurance or ()
+    free = tuple(each.model_copy(update={"price": None, "loading": None}) for each in treaties)
+    return model if free == treaties else replace(model, reinsurance=free)
 
 
 def with_loaded_prices(model: Model, pure_premium: Callable[[int], float]) -> Model:

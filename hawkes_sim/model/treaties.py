@@ -4,8 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.piecewise import PiecewiseLinear
 from hawkes_sim.model.schema import NonNegative, Positive, Real, Strict, fault, tagged
 
@@ -86,6 +88,11 @@ class Cover(NamedTuple):
     def annual_layer(self) -> PiecewiseLinear:
         """The year's recovery, as a function of the running sum."""
         return PiecewiseLinear.layer(self.annual_deductible, self.annual_limit)
+
+    def reinstated(self, recovery: Floats) -> Floats:
+        """The premiums that a year's recovery brings, as a share of the price."""
+        used = self.limit * np.arange(1, len(self.rates) + 1)
+        return np.interp(recovery, np.append(0, used), np.cumsum([0, *self.rates]))
 
     @property
     def per_event(self) -> bool:
