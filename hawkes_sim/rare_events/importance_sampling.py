@@ -61,11 +61,17 @@ _PILOT_PATHS, _PILOT_EVENTS = 2000, 4e6
 _MOST_VARIANCE = 1.5
 """Conditioning is used if a pilot of at most this size finds at most this relative variance."""
 
-_MIXTURE_EVENTS, _PATH_EVENTS = 60, 14
-"""The time of a mixture's claim and of starting a plain path, in events of the quickest kernel."""
+_PATH_EVENTS = 14
+"""The time of starting a path, under any kernel, in events of the quickest one."""
 
-_DOUBT = 0.5
-"""Plain paths win from this share of a tie on: a pilot can flatter the mixture that much."""
+_MIXTURE_EVENTS, _IN_ORDER = 80, 1.4
+"""The time of a mixture's claim in such events, and its factor where claims are taken in order."""
+
+_DOUBT = 0.3
+"""Plain paths win from this share of a tie on: a pilot can flatter the mixture that much.
+
+Its weights are skewed, so most pilots miss the few paths that hold much of the variance.
+"""
 
 _FEWEST_HITS = 8
 """A pilot worth so many equal weights gives the probability within a factor of about 2."""
@@ -169,10 +175,11 @@ def plain_tries(model: Model, barrier: Barrier, method: str, events: float) -> i
     (_, sampler), *others = _strata(model, barrier, method, events)
     if others or not isinstance(sampler, MixtureSampler) or sampler.pilot.effective < _FEWEST_HITS:
         return 0
-    work = _PATH_EVENTS + nominal_work(model, barrier.horizon)
+    work = nominal_work(model, barrier.horizon)
     if not capabilities.VECTOR_CHAIN.serves(model):
         work = 2 * work + nominal_start_work(model, barrier.horizon)
-    pilot, tries = sampler.pilot, math.ceil(sampler.work * _MIXTURE_EVENTS / work)
+    dearer = sampler.work * _MIXTURE_EVENTS * (1 if barrier.flat else _IN_ORDER)
+    pilot, tries = sampler.pilot, math.ceil(dearer / (_PATH_EVENTS + work))
     variance = (pilot.paths / pilot.effective - 1) / sampler.tries
     # Bursts of infinite variance give a plain past an infinite mean time, which so many would meet.
     endless = has_bursts(model) and math.isinf(model.offspring.moments().pairs)

@@ -20,7 +20,7 @@ from hawkes_sim.rare_events.remainder import with_exact_remainder
 from hawkes_sim.rare_events.scheme import choose
 from hawkes_sim.rare_events.weight_sums import Sums, estimate_from
 
-RARE_VERSION = 2
+RARE_VERSION = 3
 """Raise it when ``log_weights`` gives other numbers for the same arguments."""
 
 _CHUNK = 1 << 20

@@ -17,6 +17,7 @@ from hawkes_sim.rare_events.events import Barrier, Event, Method
 from hawkes_sim.rare_events.mixture.time_cells import lead_time
 from hawkes_sim.rare_events.one_jump import heavy_below_its_bound, heavy_guess
 from hawkes_sim.rare_events.proposal_tables import kind_of, resamples_past
+from hawkes_sim.rare_events.rare_marks import rare_part
 from hawkes_sim.rare_events.remainder import cut_horizon, later_ruin
 from hawkes_sim.rare_events.time_strata import cluster_time, likeliest, lundberg_tilt, ruinous_tilt
 
@@ -25,6 +26,9 @@ _RARE_EXPONENT = 2.0
 
 _RARE = 0.03
 """Above this probability a plain path's relative error is under 6, and its speed wins."""
+
+_OFTEN_DRAWN = 0.1
+"""A tilt that draws a rare, large mark so often a path finds the event by it."""
 
 _LONGEST = 1e5
 """At this many claims a path, 10,000 paths of the mixture take minutes."""
@@ -131,11 +135,21 @@ def _reaches_infinity(model: Model, rate: float) -> bool:
 def _automatic(model: Model, barrier: Barrier) -> str:
     light = _obstacle(model, barrier, "tilting")
     if not (light or heavy_below_its_bound(model, barrier)):
-        rare = math.isinf(barrier.horizon) or likeliest(model, barrier).exponent > _RARE_EXPONENT
-        return "tilting" if rare else "plain"
+        return "tilting" if math.isinf(barrier.horizon) else _for_light_tails(model, barrier)
     if heavy_guess(model, barrier) >= _RARE:
         return "plain"
     return "mixture" if _obstacle(model, barrier, "conditional") else "conditional"
+
+
+def _for_light_tails(model: Model, barrier: Barrier) -> str:
+    """Chernoff's exponent tells how rare the event is, unless a rare, large mark holds it down."""
+    saddle = likeliest(model, barrier)
+    rare = saddle.exponent > _RARE_EXPONENT
+    part = None if barrier.lower else rare_part(model, saddle)
+    if part is None or (rare and part.drawn > _OFTEN_DRAWN):
+        return "tilting" if rare else "plain"
+    common = part.of_claims and heavy_guess(model, barrier) >= _RARE
+    return "plain" if common and not rare else "mixture"
 
 
 def _by_large_counts(model: Model, method: str) -> bool:

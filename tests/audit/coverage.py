@@ -2,16 +2,17 @@
 
 import math
 import statistics
-import time
 from collections import Counter
 from typing import NamedTuple, get_args
 
 import numpy as np
+from scipy import stats
 
 import hawkes_sim as hs
 from hawkes_sim.model.premium import Premium
 from hawkes_sim.rare_events import Method, choose
 from hawkes_sim.rare_events.events import Barrier
+from tests.audit.journal import public_estimator, timed
 
 PATHS = 10_000
 NAMED = tuple(method for method in get_args(Method) if method not in ("auto", "plain"))
@@ -34,6 +35,8 @@ class Score(NamedTuple):
     withheld: int
     far: int
     """Estimates over four standard errors from the exact value."""
+    misses: tuple[float, ...]
+    """Each estimate less the exact value, in standard errors of that difference."""
     relative_error: float
     """The median over seeds of the greater of the stated and the actual relative error."""
     bias: float
@@ -55,6 +58,20 @@ class Score(NamedTuple):
     def coverage(self):
         return self.covered / self.runs
 
+    @property
+    def doubtful(self):
+        """Whether the runs so far leave a coverage under 80% as a fair guess.
+
+        A bias of 1.1 errors gives that coverage, and so do errors that are 1.5 times too small.
+        The sizes of the misses show either sooner than their count does.
+        """
+        misses = np.array(self.misses)
+        if self.coverage < LEAST_COVERAGE:
+            return True
+        faults = stats.norm(1.1), stats.norm(-1.1), stats.norm(0, 1.53)
+        worst = max(fault.logpdf(misses).sum() for fault in faults)
+        return bool(worst > stats.norm.logpdf(misses).sum())
+
     def __str__(self):
         withheld = f" ({self.withheld} withheld)" if self.withheld else ""
         name = self.method if self.used == self.method else f"{self.method}={self.used}"
@@ -64,21 +81,12 @@ class Score(NamedTuple):
         )
 
 
-def public_estimator(case, method, seed, paths):
-    return case.event.estimate(case.model, method=method, seed=seed, paths=paths)
-
-
 def scheme_for(case, method):
     """The estimator's plan, whose costs come from counts of events."""
     event = case.event
     premium = Premium(event.income, event.horizon)
     barrier = Barrier(event.level, premium, event.horizon, event.kind == "lower")
     return choose(case.model, barrier, method)
-
-
-def _timed(estimator, *arguments):
-    start = time.process_time()
-    return estimator(*arguments), time.process_time() - start
 
 
 def _whole(estimate):
@@ -94,7 +102,7 @@ def _plain_work(case, paths):
         return math.nan
     # Enough paths that the set-up of a call does not count against them.
     paths = max(paths, int(_PLAIN_SECONDS / scheme_for(case, "plain").seconds_per_path))
-    seconds = min(_timed(public_estimator, case, "plain", seed, paths)[1] for seed in range(2))
+    seconds = min(timed(public_estimator, case, "plain", seed, paths)[1] for seed in range(2))
     return case.event.exact * (1 - case.event.exact) / paths * seconds
 
 
@@ -110,6 +118,7 @@ def _score(case, method, runs, plain_work):
         covered=int((given & (misses <= np.hypot(1.96 * errors, case.event.error))).sum()),
         withheld=int((~given).sum()),
         far=int((given & (misses > 4 * errors + case.event.error)).sum()),
+        misses=tuple(((values - exact) / np.hypot(errors, case.event.error / 1.96))[given]),
         relative_error=float(statistics.median_high(relative)),
         bias=float(values[given].mean() / exact) if some else math.nan,
         blunt=bool(some and case.event.error > np.median(errors[given])),
@@ -127,7 +136,7 @@ def scores(case, *, seeds, seed=0, methods=("auto", *NAMED), paths=PATHS, estima
     found, automatic = [], []
     for method in methods:
         try:
-            runs = [_timed(estimator, case, method, keys[0], paths)]
+            runs = [timed(estimator, case, method, keys[0], paths)]
         except hs.NotApplicableError:
             if method == "auto":
                 raise
@@ -136,24 +145,24 @@ def scores(case, *, seeds, seed=0, methods=("auto", *NAMED), paths=PATHS, estima
         if automatic and (first.method, first.log_value) == automatic[0]:
             runs = automatic[1]
         else:
-            runs += [_timed(estimator, case, method, key, paths) for key in keys[1:]]
+            runs += [timed(estimator, case, method, key, paths) for key in keys[1:]]
         if method == "auto":
             automatic = [(first.method, first.log_value), runs]
         found.append(_score(case, method, runs, plain_work))
     return found
 
 
-def stays_undercovered(case, score, **keys):
-    """Whether a model's coverage is too low, and still so in enough runs to tell.
+def settled(case, score, *, most=DECIDING_RUNS, **keys):
+    """The score after more runs, of which all count: half as many again while it is doubtful.
 
-    A few runs often fall short by chance. So they are doubled, with fresh seeds, while they do.
+    A few runs often fall short by chance. One that is under 80% goes on beyond ``most``.
     """
-    covered, runs, round_ = score.covered, score.runs, 0
-    while covered < LEAST_COVERAGE * runs and runs < DECIDING_RUNS:
-        round_ += 1
-        (more,) = scores(case, seeds=runs, seed=round_, methods=[score.method], **keys)
-        covered, runs = covered + more.covered, runs + more.runs
-    return covered < LEAST_COVERAGE * runs
+    while score.doubtful and score.runs < (
+        DECIDING_RUNS if score.coverage < LEAST_COVERAGE else most
+    ):
+        runs = min(score.runs + math.ceil(score.runs / 2), DECIDING_RUNS)
+        (score,) = scores(case, seeds=runs, methods=[score.method], **keys)
+    return score
 
 
 class Totals(NamedTuple):

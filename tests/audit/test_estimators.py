@@ -10,15 +10,17 @@ import hawkes_sim as hs
 from tests.audit import features
 from tests.audit.cases import case, wish_for
 from tests.audit.coverage import (
+    DECIDING_RUNS,
+    LEAST_COVERAGE,
     NAMED,
     PATHS,
     census,
-    public_estimator,
     scheme_for,
     scores,
-    stays_undercovered,
+    settled,
     totals,
 )
+from tests.audit.journal import public_estimator
 
 MODELS = 220
 UNSTEADY_MODELS = range(features.UNSTEADY, features.UNSTEADY + 40)
@@ -26,8 +28,8 @@ QUICK_MODELS, QUICK_SEEDS = 6, 10
 LEVEL = 1e-4
 
 # These trade time for power. They leave the overall coverage a standard error of about 0.5%.
-FEWEST_RUNS, MOST_RUNS = 4, 20
-SECONDS_A_MODEL, SLOW_RUN = 2, 10
+FEWEST_RUNS, MOST_RUNS, NAMED_RUNS = 4, 20, 3
+SECONDS_A_MODEL, SLOW_RUN = 4, 10
 
 
 def too_few_cover(total):
@@ -106,18 +108,34 @@ def test_more_runs_tell_chance_from_a_fault(first_cases, shrink):
 
     each = first_cases[1]
     (score,) = scores(each, seeds=4, methods=["auto"], estimator=estimator)
-    assert stays_undercovered(each, score._replace(covered=2), estimator=estimator) == (shrink > 1)
+    score = settled(each, score._replace(covered=2), estimator=estimator)
+    assert (score.coverage < LEAST_COVERAGE) == (shrink > 1)
+    assert (score.runs == DECIDING_RUNS) == (shrink > 1)
 
 
-def runs_for(each, method):
-    """By the planned cost, not by a clock. Of the slowest runs only one is made, by ``auto``."""
-    try:
-        seconds = PATHS * scheme_for(each, method).seconds_per_path
-    except hs.NotApplicableError:
-        return 0
-    if seconds > SLOW_RUN:
-        return int(method == "auto")
-    return min(max(int(SECONDS_A_MODEL / seconds), FEWEST_RUNS), MOST_RUNS)
+def audited(each):
+    """The scores of a case. Runs go by their planned cost, not by a clock, and to doubtful scores.
+
+    A named method is run where it is quick and ``auto`` took another. Of the slowest runs only one
+    is made, unless it is doubtful.
+    """
+    found = []
+    for method in ("auto", *NAMED):
+        try:
+            seconds = PATHS * scheme_for(each, method).seconds_per_path
+        except hs.NotApplicableError:
+            continue
+        affordable = int(SECONDS_A_MODEL / seconds)
+        if method == "auto":
+            runs = 1 if seconds > SLOW_RUN else min(max(affordable, FEWEST_RUNS), MOST_RUNS)
+        elif affordable < 3 * NAMED_RUNS or method == found[0].used:
+            continue
+        else:
+            runs = NAMED_RUNS
+        (score,) = scores(each, seeds=runs, methods=[method])
+        found.append(score if score.partial else settled(each, score, most=3 * runs))
+    print(f"{each.index:3} {each.event.kind} {each.event.exact:.1e}", *found, sep=" | ", flush=True)
+    return found
 
 
 @pytest.mark.slow
@@ -133,13 +151,10 @@ def test_the_audit_of_unsteady_models():
 @pytest.mark.slow
 def test_the_whole_audit():
     """Work against plain simulation is printed and not asserted, as it rests on a clock."""
-    cases, found = [case(index) for index in range(MODELS)], []
-    for each in filter(lambda each: each.event, cases):
-        own = scores(each, seeds=runs_for(each, "auto"), methods=["auto"])
-        for method in NAMED:
-            if method != own[0].used and (runs := runs_for(each, method)):
-                own += scores(each, seeds=min(runs, FEWEST_RUNS), methods=[method])
-        found += own
+    cases, found = [], []
+    for index in range(MODELS):
+        cases.append(each := case(index))
+        found += audited(each) if each.event else []
     print("Cut short, with no remainder:", [(s.index, s.method) for s in found if s.partial])
     found = [score for score in found if not score.partial]
     by_method = totals(found)
@@ -150,8 +165,4 @@ def test_the_whole_audit():
     assert automatic.coverage >= 0.93, automatic
     for total in by_method.values():
         assert not too_few_cover(total), total
-    assert not [
-        (score.index, score.method)
-        for score in found
-        if stays_undercovered(cases[score.index], score)
-    ]
+        assert not total.undercovered, total

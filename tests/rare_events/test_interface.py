@@ -41,7 +41,7 @@ RUNS = {
     "sizes": (HEAVY["power_delay"], Tail(level=70, horizon=4)),
 }
 DIGESTS = {
-    2: {
+    3: {
         "lundberg": (200, -39.394318),
         "strata": (64, -19.955311),
         "unborn": (76, -15.402738),
@@ -51,6 +51,7 @@ DIGESTS = {
         "lower": (112, -5.309460),
         "one jump": (198, -16.971904),
         "sizes": (79, -3.233822),
+        "plain tries": (40, -0.566395),
     }
 }
 
@@ -176,10 +177,12 @@ def test_a_path_depends_on_its_key_and_number_alone(name):
     assert not np.array_equal(whole[:200], run(0, 200, key=2**100 + 6))
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", DIGESTS[RARE_VERSION])
 def test_the_version_changes_with_the_numbers(name):
     """If this fails, stored shards are out of date: raise RARE_VERSION and record new sums."""
-    sums = Sums.of(log_weights(*RUNS[name], "auto", key=1, first=0, paths=200))
+    run = RUNS.get(name, RUNS["families"])
+    method = choose(*run).method if name in RUNS else "auto"
+    sums = Sums.of(log_weights(*run, method, key=1, first=0, paths=200))
     assert (sums.hits, sums.log_sum) == pytest.approx(DIGESTS[RARE_VERSION][name], abs=1e-5)
 
 

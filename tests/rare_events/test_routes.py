@@ -195,3 +195,56 @@ def test_a_long_renewal_chain_from_the_past():
     assert not [run for run in runs if run.notes or run.relative_error > 0.05]
     error = math.hypot(*(run.stderr for run in runs)) / len(runs)
     assert sum(run.value for run in runs) / len(runs) == pytest.approx(1.12e-4, abs=4 * error)
+
+
+@pytest.mark.parametrize(
+    ("model", "event"),
+    [
+        (draw(0).model, Tail(level=334.12, horizon=1)),
+        (draw(97, markov=True).model, Ruin(capital=2724.4, premium=7.5177, horizon=1)),
+    ],
+    ids=["a short plain path", "a flattering pilot"],
+)
+def test_plain_paths_take_a_near_tie(model, event):
+    """One giant cluster brings these events, and the mixture's work is about plain simulation's."""
+    scheme = choose(model, event)
+    assert plain_tries(model, event.barrier, scheme.method, scheme.events_per_path) > 500
+
+
+def seldom(usual, large):
+    return {"law": "mixture", "weights": [0.9999, 0.0001], "of": [usual, large]}
+
+
+def constant(value):
+    return {"law": "constant", "value": value}
+
+
+def test_a_rare_large_atom_is_not_left_to_plain_paths():
+    """It holds Chernoff's exponent below 2. The event is that it comes."""
+    model = model_of(None, {"law": "empirical", "values": [1] * 9999 + [5000]})
+    got = tail(model, level=100, horizon=1)
+    assert got.relative_error < 0.05
+    assert score(got, math.log(-math.expm1(-1e-4))) < MOST_Z
+    assert choose(model, Tail(level=2, horizon=1)).method == "plain"
+    assert choose(model, Tail(level=4999, horizon=1)).method == "tilting"
+
+
+@pytest.mark.parametrize(
+    ("cluster", "claims"),
+    [
+        (hawkes(0.5, exponential(5)), seldom(exponential(1), exponential(1e-3))),
+        (hawkes(0.1, exponential(5), per_claim=0.2), seldom(constant(1), constant(1000))),
+        (hawkes(seldom(constant(0.1), constant(500)), exponential(5)), exponential(1)),
+        (
+            {
+                "kind": "mixed_binomial",
+                "offspring": {"law": "negative_binomial", "mean": 0.1, "shape": 1e-4},
+                "delay": exponential(5),
+            },
+            exponential(1),
+        ),
+    ],
+    ids=["a long exponential part", "an atom that drives", "a branching ratio", "a count"],
+)
+def test_any_rare_large_mark_goes_to_the_mixture(cluster, claims):
+    assert choose(model_of(cluster, claims), Tail(level=80, horizon=1)).method == "mixture"
