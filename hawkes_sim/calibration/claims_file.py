@@ -1,8 +1,10 @@
 """The times and amounts in a claims file."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from hawkes_sim.tables.numbers import DecimalMark, read_numbers
 from hawkes_sim.tables.table import Table, read_table, words
 
 _CURRENCY_NAME = re.compile(r"currency( code)?|ccy|wahrung|devise|valuta|moneda")
+_FEWEST_REPEATS, _REPEATED_SHARE = 3, 0.02
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Claims:
     """The days from each moment within which its claim lies, where the columns tell."""
     unit: str | None = None
     """The unit of plain times, where their header names it."""
+    warnings: tuple[str, ...] = ()
+    """Those of the notes that put the capital in doubt."""
 
 
 def read_claims(path: Path, layout: Layout) -> Claims:
@@ -60,22 +65,23 @@ def read_claims(path: Path, layout: Layout) -> Claims:
     lines, kept = np.array([row.line for row in table.records]), ~np.isnan(when.moments)
     if not kept.all():
         notes.append(f"Left out {count_rows(lines[~kept])} with no date.")
-    amounts = None
+    amounts, warnings = None, []
     if (index := _amount_column(table, when.columns, layout)) is not None:
         amounts = read_numbers(table.column(index), layout.decimal, DECIMAL_REMEDY, suffixes=True)
         amounts, scaling = multiplied(table, index, amounts)
         notes += scaling
         columns += f", amounts from {table.names[index]!r}"
         notes += _on_amounts(amounts[kept], lines[kept])
-        notes += _on_currencies(table)
         kept &= ~(amounts <= 0)
+        warnings = _on_currencies(table) + _on_repeats(table, when.moments, amounts, kept)
         amounts = amounts[kept]
     if not kept.any():
         raise InputError(f"{path}: has no claims ({columns}). {' '.join(notes)}")
     periods = None if when.periods is None else when.periods[kept]
     return Claims(
-        when.moments[kept], amounts, when.dated, when.order, columns, notes, periods, when.unit
-    )
+        when.moments[kept], amounts, when.dated, when.order, columns, notes + warnings, periods,
+        when.unit, tuple(warnings),
+    )  # fmt: skip
 
 
 def _amount_column(table: Table, when: list[int], layout: Layout) -> int | None:
@@ -95,6 +101,30 @@ def _on_amounts(amounts: Floats, lines: Floats) -> list[str]:
         "Kept {} with no amount for the arrivals, but not for the claim law.": np.isnan(amounts),
     }
     return [text.format(count_rows(lines[rows])) for text, rows in sentences.items() if rows.any()]
+
+
+def _on_repeats(table: Table, moments: Floats, amounts: Floats, kept: Any) -> list[str]:
+    """Rows that come twice, unless standard amounts make as many alike by chance."""
+    known = np.flatnonzero(kept & ~np.isnan(amounts))
+    seen, lines = set(), []
+    for row in map(table.records.__getitem__, known):
+        if row.cells in seen:
+            lines.append(row.line)
+        seen.add(row.cells)
+    if len(lines) < max(_FEWEST_REPEATS, _REPEATED_SHARE * known.size):
+        return []
+
+    def pairs(values: Floats) -> float:
+        sizes = np.unique(values[known], return_counts=True)[1]
+        return float(sizes @ (sizes - 1) / 2)
+
+    by_chance = pairs(moments) * pairs(amounts) / math.comb(known.size, 2)
+    if len(lines) < 2 * by_chance + 4 * math.sqrt(by_chance):
+        return []
+    return [
+        f"Kept {count_rows(lines)} with the same cells as an earlier row. If claims were listed "
+        "twice, remove the copies: they raise the rate and pass for clustering."
+    ]
 
 
 def _on_currencies(table: Table) -> list[str]:

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hawkes_sim.calibration.arrivals import Scan
 from hawkes_sim.calibration.backtest.scores import Backtest
+from hawkes_sim.calibration.bursts import find_bursts
 from hawkes_sim.calibration.diagnostics import Diagnostics
 from hawkes_sim.calibration.joint import forecast
 from hawkes_sim.calibration.joint.fitted import ArrivalsFit
+from hawkes_sim.calibration.joint.scoring import Maximum
 from hawkes_sim.calibration.joint.terms import Choices
 from hawkes_sim.calibration.joint.turn_of_year import current_year
 from hawkes_sim.calibration.observations import Observations
@@ -20,7 +23,8 @@ _FEW_CLAIMS = 100
 _REJECTED = 0.01
 # The gain in log-likelihood at which a term that was ruled out is worth a warning.
 _CLOSE = 2.0
-_SEARCHED = 5.0
+# So many periods in a row have exactly one Poisson claim each with a chance under 1e-5.
+_FEWEST_TOTALS = 12
 _FASTEST_GROWTH = 10.0
 # A forecast is unfit if it lies this factor beyond each of so many last years. A judgement: it
 # lets through a rate that trebles every year.
@@ -42,6 +46,12 @@ def on_arrivals(
         yield Remark(
             f"A list of {sample.times.size} claims says little about clustering or large claims."
         )
+    if _one_in_each_period(sample):
+        yield Remark(
+            f"Each period of {duration(sample.resolution, sample.clock.unit)} has one row, as in a "
+            "table of totals. Every row is taken for a single claim that came at a random time, so "
+            "the model is then wrong. Give a row for each claim."
+        )
     if not tests.clustered:
         outcome = "" if clustered else ", so the model has Poisson arrivals"
         beyond = "" if fit.terms.steady and fit.plain else " beyond what its baseline explains"
@@ -52,6 +62,14 @@ def on_arrivals(
     yield from _on_baseline(fit, sample)
     if clustered:
         yield from _on_memory(fit, sample, choices, found, tests)
+    if bursts := find_bursts(fit):
+        more = f" The list has {bursts.stretches} such bursts." * (bursts.stretches > 1)
+        yield Remark(
+            f"The {bursts.claims:,} claims within {duration(bursts.width, sample.clock.unit)} at "
+            f"about {sample.clock.show(bursts.time)} are far more than the model can give, so the "
+            f"capital is probably too low.{more} If they come from one event, such as a storm, add "
+            "up each event's claims in one row. If they were booked together, correct the dates."
+        )
     if (p_fit := tests.model_rescaling_p_value) < _REJECTED:
         yield Remark(
             f"The time-rescaling test rejects the fitted arrivals ({p_value(p_fit)}). Usual causes "
@@ -63,6 +81,12 @@ def on_arrivals(
             f"({p_value(tests.model_drift_p_value)}). Give the size of the portfolio with "
             "--exposure, or fit recent years only."
         )
+
+
+def _one_in_each_period(sample: Observations) -> bool:
+    rows = sample.times.size
+    filled = rows >= _FEWEST_TOTALS and 0.95 < rows * sample.resolution / sample.horizon < 1.05
+    return filled and np.unique(sample.middles).size == rows
 
 
 def _on_baseline(fit: ArrivalsFit, sample: Observations) -> Iterator[Remark]:
@@ -128,6 +152,13 @@ def _on_memory(
             "as clustering. Look for growth of the portfolio or inflation; give --exposure, fit "
             "recent years only, or bound the memory."
         )
+    elif (rival := fit.selection.unclustered) and _as_good(rival, estimate):
+        yield Remark(
+            f"A model with no clustering ({rival.terms.words}) explains the list about as well: "
+            f"its log-likelihood is {rival.log_likelihood:.1f}, against "
+            f"{estimate.log_likelihood:.1f}. So the clusters may be changes of the baseline. "
+            "--arrivals poisson fits without them."
+        )
     elif fit.plain and choices.trend is False and trend > found.peaks[0].gain - _CLOSE:
         yield Remark(
             f"A trend could explain the list as well as clustering: it gains {trend:.1f} in "
@@ -149,6 +180,14 @@ def _on_memory(
             "it.",
             warning=False,
         )
+
+
+def _as_good(rival: Maximum, estimate: Maximum) -> bool:
+    """Whether another baseline fits about as well, without the free choice of a break's date."""
+    if len(rival.terms.breaks) > len(estimate.terms.breaks):
+        return False
+    other = rival.terms.words != replace(estimate.terms, delay=None).words
+    return other and rival.log_likelihood > estimate.log_likelihood - _CLOSE
 
 
 def on_backtest(backtest: Backtest | None, why_none: str | None) -> Iterator[Remark]:

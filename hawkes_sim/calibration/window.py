@@ -93,7 +93,8 @@ def _periods(claims: Claims) -> tuple[Floats, Floats, list[str]]:
     if claims.dated and patterned and (monthly := _monthly(moments)):
         return *monthly, ["The dates only give the month or longer, so claims are spread over it."]
     step = float(np.gcd.reduce(np.diff(distinct).astype(np.int64))) if patterned else 1.0
-    note = f"The times move in whole steps of {step:g}, so each claim is spread over its step."
+    length = f"{step:g}{' days' * claims.dated}"
+    note = f"The times move in whole steps of {length}, so each claim is spread over its step."
     return moments, np.full(moments.size, step), [] if claims.dated and step == 1 else [note]
 
 

@@ -1,5 +1,6 @@
 """``hawkes-sim calibrate``: from a claims file to a model, a figure and a solvency study."""
 
+import dataclasses
 import enum
 import shlex
 import sys
@@ -194,6 +195,7 @@ def calibrate(
         exposure=steps,
         **settings,
     )
+    fit = dataclasses.replace(fit, warnings=(*claims.warnings, *fit.warnings))
     read = textwrap.fill(f"Read {file.name}: {claims.columns}; {found.span}.", summary.WIDTH)
     report = f"{read}\n\n{summary.describe(fit, [*claims.notes, *found.notes])}"
     settings["exposure"] = exposure and exposure.name

@@ -65,6 +65,8 @@ class Selection:
     """Whether its clusters last so long that a drift of the baseline would look the same."""
     unproven_trend: tuple[float, float] | None = None
     """The estimate and the variance of a trend that was tried and left out."""
+    unclustered: Maximum | None = None
+    """The best model with Poisson arrivals."""
 
 
 def select(record: Record, choices: Choices, peaks: list[Slice] | None = None) -> Selection:
@@ -119,7 +121,7 @@ class _Search:
         clustered = choices.must_cluster or (choices.arrivals == "auto" and p_value < level)
         best = hawkes if clustered else poisson
         doubts = self.slow(best), self._unproven_trend(best)
-        return Selection(best.surface, best, self.memories, p_value, level, *doubts)
+        return Selection(best.surface, best, self.memories, p_value, level, *doubts, poisson)
 
     def _unproven_trend(self, estimate: Maximum) -> tuple[float, float] | None:
         """From one step of scoring, which is enough for a trend too weak to be kept."""
