@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hawkes_sim as hs
+from hawkes_sim.calibration.arrivals import scan
 from hawkes_sim.calibration.likelihood import Likelihood
 
 
@@ -108,6 +109,16 @@ def test_intervals_end_where_a_general_optimiser_finds_the_drop():
             assert fit.log_likelihood + found.fun == pytest.approx(1.92, abs=0.15)
 
 
+def intervals(truth, horizon, runs):
+    """The low and the high ends, by list and parameter. The choice of terms is spared."""
+    found = [
+        scan(Likelihood(simulate(*truth, horizon, seed), horizon), None, None).intervals
+        for seed in range(runs)
+    ]
+    assert found[0] == hs.calibrate(simulate(*truth, horizon, 0), horizon=horizon).intervals
+    return np.array([list(each.values()) for each in found]).transpose(2, 0, 1)[1:]
+
+
 @pytest.mark.parametrize(
     ("truth", "horizon", "runs"),
     [
@@ -119,8 +130,7 @@ def test_intervals_end_where_a_general_optimiser_finds_the_drop():
     ],
 )
 def test_intervals_cover_the_truth(truth, horizon, runs):
-    fits = (hs.calibrate(simulate(*truth, horizon, seed), horizon=horizon) for seed in range(runs))
-    _, low, high = np.array([list(fit.intervals.values()) for fit in fits]).transpose(2, 0, 1)
+    low, high = intervals(truth, horizon, runs)
 
     def coverage(values):
         return np.mean((low <= values) & (values <= high), axis=0)
@@ -134,8 +144,7 @@ def test_intervals_cover_the_truth(truth, horizon, runs):
 def test_a_short_near_critical_list_covers_as_the_manual_says():
     """Such a list mostly lacks the rare huge cluster, so the likelihood itself points too low."""
     runs = 2000
-    fits = (hs.calibrate(simulate(0.01, 0.8, 0.025, 2922, s), horizon=2922) for s in range(runs))
-    _, low, high = np.transpose([fit.intervals["branching"] for fit in fits])
+    low, high = intervals((0.01, 0.8, 0.025), 2922, runs)[:, :, 1]
     tolerance = 3 * math.sqrt(0.93 * 0.07 / runs)
     assert np.mean((low <= 0.8) & (high >= 0.8)) == pytest.approx(0.93, abs=tolerance)
     assert np.mean(high < 0.8) > np.mean(low > 0.8)
