@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from hawkes_sim import exact, limits
     from hawkes_sim.calibration import calibrate
     from hawkes_sim.engine.conditional_intensity import intensity
-    from hawkes_sim.engine.simulation.simulate import events, simulate
     from hawkes_sim.estimate import Estimate
     from hawkes_sim.model import Model, clusters, counts, laws, treaties
     from hawkes_sim.rare_events import ruin_probability, tail_probability
+    from hawkes_sim.simulator import events, simulate
 
 _HOMES = {
     "Estimate": "estimate",
@@ -25,13 +25,13 @@ _HOMES = {
     "calibrate": "calibration",
     "clusters": "model",
     "counts": "model",
-    "events": "engine.simulation.simulate",
+    "events": "simulator",
     "exact": None,
     "intensity": "engine.conditional_intensity",
     "laws": "model",
     "limits": None,
     "ruin_probability": "rare_events",
-    "simulate": "engine.simulation.simulate",
+    "simulate": "simulator",
     "tail_probability": "rare_events",
     "treaties": "model",
 }

@@ -11,7 +11,9 @@ from functools import lru_cache
 import numpy as np
 
 from hawkes_sim.engine.random.encoding import sampler_of
+from hawkes_sim.engine.requests import BYTES_A_CLAIM
 from hawkes_sim.engine.stream_layout import (
+    chain_suits,
     earlier_work,
     nominal_events,
     nominal_work,
@@ -72,10 +74,26 @@ def seconds_per_event(
 
 
 def bytes_per_path(model: Model, horizon: float, *, ordered: bool) -> float:
-    """The working memory of a thread, apart from its results. It is bounded for any path."""
+    """The working memory of a thread, apart from its results. Only ``held_bytes`` has no bound."""
+    if model.programme.rest:
+        return 2.0**23 + held_bytes(model, horizon)
     if VECTOR_CHAIN.serves(model):
         return 2.0**20
     return 2.0**23 + ordered * (2.0**25 + 48 * min(expected_events(model, horizon), 2.0**22))
+
+
+def held_bytes(model: Model, horizon: float, *, overrun: bool = False) -> float:
+    """What annual terms and cover per event make a thread hold: claims, or unborn children."""
+    if not (rest := model.programme.rest):
+        return 0.0
+    by_event, claims = sum(each.cover.per_event for each in rest), expected_events(model, horizon)
+    if _grows_trees(model, overrun) or not chain_suits(model, horizon):
+        claims = nominal_work(model, horizon, overrun=True) if overrun else claims
+        return (BYTES_A_CLAIM + 16 * by_event) * max(claims, 2.0**18)
+    # A claim leaves κ children, of which a share of about 1/(βT) is unborn at a time.
+    share = min(1 / max((model.offspring.decay or math.inf) * horizon, 1e-300), 5.0)
+    unborn = share * model.offspring.mean * claims
+    return by_event * (2.0**25 + 40 * max(unborn, min(8 * unborn, 2.0**24)))
 
 
 def _grows_trees(model: Model, overrun: bool) -> bool:

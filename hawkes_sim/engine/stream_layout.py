@@ -33,6 +33,9 @@ _EVENTS_A_CANDIDATE = 20
 _FEW_DELAYS = 1.37
 """In a window of fewer mean delays, the tree's start has about half the candidates or less."""
 
+_CROWDED = 4.37
+"""With more unborn children for each event, a block's lists of them could pass 100 MB."""
+
 _EVENTS_A_YEAR = 10
 """Roughly how many take as long as drawing a year's factor on the baseline."""
 
@@ -120,6 +123,23 @@ def nominal_events(model: Model, horizon: float) -> float:
 def outlasts_window(model: Model, horizon: float) -> bool:
     """Whether the chain's start would find mostly children that are born after the horizon."""
     return bool(chain_start_work(model)) and (model.offspring.decay or 0) * horizon < _FEW_DELAYS
+
+
+def chain_suits(model: Model, horizon: float) -> bool:
+    """Whether the Markov chain, where it serves the model, suits this window."""
+    if outlasts_window(model, horizon):
+        return False
+    by_event = any(treaty.cover.per_event for treaty in model.programme.rest)
+    return not (by_event and _crowded_start(model, nominal_work(model, horizon)))
+
+
+def _crowded_start(model: Model, work: float) -> bool:
+    """Whether the unborn at time 0, which cover per event must list, far outnumber the events."""
+    immigration, offspring = model.immigration, model.offspring
+    unborn = float(immigration.past.pending()) if immigration.past else 0.0
+    if immigration.stationary and offspring.decay:
+        unborn = immigration.peak * offspring.descendants / offspring.decay
+    return unborn > _CROWDED * (work + 32)
 
 
 def chain_start_work(model: Model) -> float:

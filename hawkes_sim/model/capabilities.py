@@ -163,6 +163,16 @@ def _whole_clusters(model: Model) -> str | None:
     return None
 
 
+def _no_annual_terms(model: Model) -> str | None:
+    annual = [treaty for treaty in model.programme.rest if treaty.cover.annual]
+    if annual and not model.offspring.null:
+        return (
+            f"the claims still to come have no net value of their own, as the {annual[0].label} "
+            "has annual terms, which they share with later clusters. Leave that treaty out"
+        )
+    return None
+
+
 def _finitely_many_unborn(model: Model) -> str | None:
     offspring = model.offspring
     if not (model.immigration.stationary and offspring.mean):
@@ -304,18 +314,18 @@ def _free_subexponential_claims(model: Model) -> str | None:
     return None
 
 
-SIMULATION = Capability(
-    "`simulate`, `events`; exact mean and largest claims", (per_claim_terms, whole_claims)
+SIMULATION = Capability("`simulate`, `events`")
+PER_CLAIM = Capability(
+    "exact mean, largest claims and cluster totals", (per_claim_terms, whole_claims)
 )
-
-PER_CLAIM = Capability("exact largest claims, and cluster totals", (per_claim_terms, whole_claims))
 _EXACT = (poisson_immigrants, per_claim_terms, whole_claims)
 MARKOV_CHAIN = Capability("the Markov chain of unborn children", (poisson_immigrants, _markov))
 VECTOR_CHAIN = Capability(
     "the quicker kernel of `simulate`", (poisson_immigrants, _markov, _tabulated_chain)
 )
-WHOLE_CLUSTERS = Capability("simulation of whole clusters", (_whole_clusters,))
-RESIDUE = Capability("`residue`", (_whole_clusters, _finitely_many_unborn))
+WHOLE_CLUSTERS = Capability("simulation of whole clusters", (_whole_clusters, per_claim_terms))
+LATER_CLAIMS = Capability("clusters followed past the horizon", (_whole_clusters, _no_annual_terms))
+RESIDUE = Capability("`residue`", (*LATER_CLAIMS.needs, _finitely_many_unborn))
 EXACT_LAWS = Capability("exact variance and law of the total; `solvency`", _EXACT)
 EXACT_RUIN = Capability("exact ruin", (*_EXACT, _markov_for_ruin))
 EXACT_RUIN_FOREVER = Capability(
@@ -361,7 +371,9 @@ SECTIONS = {
         VECTOR_CHAIN,
         MARKOV_CHAIN,
         WHOLE_CLUSTERS,
+        LATER_CLAIMS,
         RESIDUE,
+        PER_CLAIM,
         EXACT_LAWS,
         EXACT_RUIN,
         EXACT_RUIN_FOREVER,

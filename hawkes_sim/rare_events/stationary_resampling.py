@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from hawkes_sim.engine.random.streams import Stream
+from hawkes_sim.engine.simulation.labels import BY_PATH
 from hawkes_sim.engine.simulation.stationary_start import StationaryStart
 from hawkes_sim.engine.simulation.workspace import Workspace
 from hawkes_sim.model import Model
@@ -35,7 +36,7 @@ class PastResampler:
         self._slices = min(max(math.ceil(variance), 1), 256)
         self._candidates = min(math.ceil(4 * variance) + 3, _MOST_CANDIDATES) if variance else 1
         self._past = StationaryStart(
-            replace(model, baseline=model.immigration.rate / self._slices), stratum.stop, 0
+            replace(model, baseline=model.immigration.rate / self._slices), stratum.stop, BY_PATH
         )
         self._log_factor = proposal.delays[..., layout.LOG_TWIST]
         if not proposal.cells_per_time:

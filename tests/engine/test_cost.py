@@ -9,6 +9,7 @@ from hawkes_sim.engine import cost
 from hawkes_sim.engine.random.lanes import new_stream
 from hawkes_sim.engine.random.streams import split_key
 from hawkes_sim.engine.simulation import stationary_start
+from hawkes_sim.engine.simulation.labels import BY_PATH
 from hawkes_sim.engine.simulation.workspace import Workspace
 
 GAMMA = {"law": "gamma", "shape": 2, "rate": 1 / 15}
@@ -29,7 +30,7 @@ def test_the_steps_of_a_start_are_foreseen_within_a_factor_of_three(kappa, delay
     """The search yields after a fixed number of steps, so its yields count them."""
     model = stationary(kappa, delay)
     paths = math.ceil(2e6 / cost.start_work(model, horizon))
-    start = stationary_start.StationaryStart(model, horizon, 0)
+    start = stationary_start.StationaryStart(model, horizon, BY_PATH)
     parts = list(start.pending(new_stream(split_key(1), 1), paths, Workspace(8)))
     assert 2e6 / 3 < len(parts) * stationary_start._STEPS_A_CALL < 3 * 2e6
 

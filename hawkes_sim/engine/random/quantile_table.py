@@ -150,7 +150,9 @@ def _rows(law: Law, bias: float) -> Floats:
         rows = _pieces(law, lower, SLACK, bias)
     end, last = rows[-1, HIGH], np.zeros(ROW)
     last[:POWERS] = _hazard(law, np.array([end]))[0], end, end
-    reached = rows[-1, START] if last[START] == 745 else last[START]
+    # After an atom or a kink, the tail may truly drop to nothing.
+    drops = end in law.breakpoints or (law.atoms is not None and end in law.atoms[0])
+    reached = rows[-1, START] if last[START] == 745 and not drops else last[START]
     if law.support[1] == math.inf and reached < -math.log(_UNSEEN):
         raise _refusal(law, f"its tail is lost beyond {end:.3g}, at {math.exp(-reached):.2g}")
     rows = np.vstack([rows, last])

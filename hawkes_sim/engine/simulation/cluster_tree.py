@@ -29,10 +29,11 @@ from hawkes_sim.engine.simd.elementary import smaller
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined, pasted
 from hawkes_sim.engine.simulation.envelope import whole_envelope
 from hawkes_sim.engine.simulation.first_claims import HistoryStart, thinned_immigrants
+from hawkes_sim.engine.simulation.labels import BY_PATH, Labels
+from hawkes_sim.engine.simulation.payments import encode_payment, pay
 from hawkes_sim.engine.simulation.renewal_immigrants import renewal_immigrants
 from hawkes_sim.engine.simulation.stationary_start import StationaryStart
 from hawkes_sim.engine.simulation.workspace import (
-    GENERATION,
     GROUP,
     Events,
     Ints,
@@ -41,6 +42,7 @@ from hawkes_sim.engine.simulation.workspace import (
 )
 from hawkes_sim.model import Model, counts
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.piecewise import PiecewiseLinear
 
 _BATCHES_A_CALL = 1 << 13
 """Some tens of milliseconds, after which an interrupt is heard. It changes no result."""
@@ -63,8 +65,8 @@ class _TreeSetup(NamedTuple):
     recursive: bool
     sequential: bool
     count_immigrants: bool
-    step: int
-    """What a generation adds to a label."""
+    labels: Labels
+    paid: Floats
 
 
 class ClusterTree:
@@ -73,17 +75,16 @@ class ClusterTree:
     Args:
         overrun: Follow the clusters that start in the window to their end.
         earlier: Follow those that started before it to their end.
-        families: Label claims by cluster and generation, not by path.
+        paid: What is listed of each claim, if not all of it.
         immigrants: The law of a path's number of immigrants, if not Poisson.
     """
 
     def __init__(
         self, model: Model, horizon: float, key: Stream, block_paths: int, *,
-        overrun: bool = False, earlier: bool = False, families: bool = False,
-        immigrants: counts.CountLaw | None = None,
+        overrun: bool = False, earlier: bool = False, labels: Labels = BY_PATH,
+        paid: PiecewiseLinear | None = None, immigrants: counts.CountLaw | None = None,
     ) -> None:  # fmt: skip
-        offspring, step = model.offspring, GENERATION * families
-        immigration = model.immigration
+        offspring, immigration = model.offspring, model.immigration
         self._timed: Callable[..., Iterator[Records]] | None = None
         """What draws the immigrants' times, unless they are uniform."""
         if immigration.gaps:
@@ -103,21 +104,22 @@ class ClusterTree:
             recursive=offspring.recursive,
             sequential=offspring.sequential,
             count_immigrants=model.payment.immigrants,
-            step=step,
+            labels=labels,
+            paid=encode_payment(paid),
         )
         self._start_end = np.inf if earlier else horizon
         self._start: StationaryStart | HistoryStart | None = None
         if immigration.past:
-            self._start = HistoryStart(immigration.past, self._start_end, step)
+            self._start = HistoryStart(immigration.past, self._start_end, labels)
         elif immigration.stationary and not offspring.null:
-            self._start = StationaryStart(model, self._start_end, step)
+            self._start = StationaryStart(model, self._start_end, labels)
         self._end = np.inf if overrun else horizon
         self._key, self._paths = key, block_paths
 
     def events(self, block: int, space: Workspace, paths: int = 1) -> Iterator[Events]:
         """The block's claims, a buffer at a time. Its paths share batches, so all are made."""
         stream, state = new_stream(self._key, 2 * block), np.zeros(1, dtype=_STATE)
-        first, families = new_stream(self._key, 2 * block + 1), bool(self._setup.step)
+        first, labels = new_stream(self._key, 2 * block + 1), self._setup.labels
         if self._start is not None:
             for pending in self._start.pending(first, self._paths, space):
                 yield from self._run(stream, pending, 0, self._start_end, state, space)
@@ -125,7 +127,7 @@ class ClusterTree:
         if self._timed is None:
             yield from self._run(stream, np.empty(0, GROUP), self._paths, self._end, state, space)
         else:
-            for pending in self._timed(first, paths=self._paths, families=families, space=space):
+            for pending in self._timed(first, paths=self._paths, labels=labels, space=space):
                 yield from self._run(stream, pending, 0, self._end, state, space)
         yield space.events.head(state["listed"][0])
 
@@ -174,9 +176,9 @@ def _take_immigrants(
         if left == 0:
             path += 1
             left = int(immigrants[path]) if path < immigrants.size else 0
-    if setup.step:
+    if setup.labels.cluster:
         for i in range(size):
-            label[i] = state.clusters + i
+            label[i] = setup.labels.path * label[i] + state.clusters + i
     state.path, state.left, state.clusters = path, left, state.clusters + size
     fill_uniform(stream, time[: padded(size)])
     for i in range(size):
@@ -233,11 +235,11 @@ def _stack_offspring(
     fill_offspring(stream, setup.offspring, born.claim, children, rows[2:])
     if setup.delay_power:
         raise_to(setup.delay_power, 1.0, born.claim, scratch)
-    top = state.top
+    top, step = state.top, setup.labels.generation
     for i in range(size):
         group = stack[np.uint64(top)]
         group.time, group.scale = born.time[i], scratch[i] if setup.delay_power else 1.0
-        group.left, group.label = int(smaller(children[i], MOST)), born.label[i] + setup.step
+        group.left, group.label = int(smaller(children[i], MOST)), born.label[i] + step
         top += children[i] > 0
     state.top = top
 
@@ -278,6 +280,8 @@ def _branch(
         fill(stream, setup.claims, born.claim[: padded(size)], spare)
         if immigrating or setup.recursive:
             _stack_offspring(stream, setup, state, stack, born, size, rows)
+        if setup.paid.size:
+            pay(setup.paid, born.claim[: padded(size)], rows[0, : padded(size)])
         if setup.count_immigrants or not immigrating:
             state.listed += size
     return _PAUSED

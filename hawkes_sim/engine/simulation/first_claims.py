@@ -14,7 +14,7 @@ from hawkes_sim.engine.random.batches import BATCH
 from hawkes_sim.engine.random.lanes import fill_uniform, padded
 from hawkes_sim.engine.random.samplers import poisson
 from hawkes_sim.engine.random.streams import Stream
-from hawkes_sim.engine.simd.jit import bare_kernel
+from hawkes_sim.engine.simd.jit import bare_kernel, inlined
 from hawkes_sim.engine.simulation.envelope import (
     Envelope,
     by_year,
@@ -22,6 +22,7 @@ from hawkes_sim.engine.simulation.envelope import (
     draw_year_factor,
     is_kept,
 )
+from hawkes_sim.engine.simulation.labels import Labels
 from hawkes_sim.engine.simulation.tally import guide_to
 from hawkes_sim.engine.simulation.workspace import GENERATION, GROUP, Ints, Records, Workspace
 from hawkes_sim.model.history import PastParents
@@ -37,17 +38,17 @@ _STATE = np.dtype(
 
 
 def thinned_immigrants(
-    stream: Stream, envelope: Envelope, paths: int, families: bool, space: Workspace
+    stream: Stream, envelope: Envelope, paths: int, labels: Labels, space: Workspace
 ) -> Iterator[Records]:
     """The immigrants of so many paths, as groups in which ``time`` is the claim's own."""
     state, out = np.zeros(1, dtype=_STATE), np.zeros(_CLAIMS_A_CALL, dtype=GROUP)
     while state["path"][0] < paths:
-        yield out[: _thin(stream, envelope, paths, families, state, space.rows, out)]
+        yield out[: _thin(stream, envelope, paths, labels, state, space.rows, out)]
 
 
 @bare_kernel
 def _thin(
-    stream: Stream, envelope: Envelope, paths: int, families: bool, states: Records, rows: Floats,
+    stream: Stream, envelope: Envelope, paths: int, labels: Labels, states: Records, rows: Floats,
     out: Records,
 ) -> int:  # fmt: skip
     """Run on until ``out`` is full, or for a while; say how many immigrants were found."""
@@ -70,11 +71,12 @@ def _thin(
             fill_uniform(stream, heights)
             used = 0
         size = min(state.left, BATCH - used)
-        before, within, path, clusters = state.before, state.within, state.path, state.clusters
+        before, within = state.before, state.within
+        label = labels.path * state.path + labels.cluster * state.clusters
         for i in range(used, used + size):
             cell, time = candidate(envelope, before + within * places[np.uint64(i)])
             immigrant = out[np.uint64(found)]
-            immigrant.time, immigrant.label = time, clusters + found if families else path
+            immigrant.time, immigrant.label = time, label + labels.cluster * found
             found += is_kept(envelope, cell, time, heights[np.uint64(i)])
         state.left, used = state.left - size, used + size
     state.clusters += found
@@ -87,6 +89,15 @@ def _draw_counts(stream: Stream, mean: float, out: Ints) -> None:
         out[path] = poisson(stream, mean)
 
 
+@inlined
+def parent_at(cumulative: Floats, guide: Ints, level: float) -> int:
+    """The first past claim whose cumulative weight reaches this share of all."""
+    parent = guide[int(level * (guide.size - 1))]
+    while cumulative[parent] < level * cumulative[-1]:
+        parent += 1
+    return int(parent)
+
+
 @bare_kernel
 def _draw_parents(
     stream: Stream, cumulative: Floats, guide: Ints, parents: Ints, levels: Floats
@@ -94,18 +105,15 @@ def _draw_parents(
     """Pick parents by their cumulative weights, and leave a uniform for each in ``levels``."""
     fill_uniform(stream, levels)
     for i in range(parents.size):
-        parent = guide[int(levels[i] * (guide.size - 1))]
-        while cumulative[parent] < levels[i] * cumulative[-1]:
-            parent += 1
-        parents[i] = parent
+        parents[i] = parent_at(cumulative, guide, levels[i])
     fill_uniform(stream, levels)
 
 
 class HistoryStart:
-    """The children of a history in (0, horizon]. ``step`` is what a generation adds to a label."""
+    """The children of a history in (0, horizon]."""
 
-    def __init__(self, past: PastParents, horizon: float, step: int) -> None:
-        self._past, self._horizon, self._step = past, horizon, step
+    def __init__(self, past: PastParents, horizon: float, labels: Labels) -> None:
+        self._past, self._horizon, self._labels = past, horizon, labels
         self._later = past.unborn_shares(horizon)
         self._within = np.maximum(past.unborn_shares(0.0) - self._later, 0)
         self._cumulative = np.cumsum(past.means * self._within)
@@ -124,9 +132,9 @@ class HistoryStart:
             time = past.times[parent] + past.scales[parent] * delay
             # Rounding must not take a child out of the window.
             out["time"] = np.clip(time, np.finfo(float).tiny, self._horizon)
-            if self._step:
-                out["label"] = GENERATION - 1 - parent + self._step
-            else:
-                taken = np.diff(np.clip(ends, start, start + out.size))
-                out["label"] = np.repeat(np.arange(paths), taken)
+            by_path, by_cluster, child = self._labels
+            taken = np.diff(np.clip(ends, start, start + out.size))
+            out["label"] = np.repeat(by_path * np.arange(paths) + child, taken)
+            if by_cluster:
+                out["label"] += GENERATION - 1 - parent
             yield out

@@ -28,6 +28,7 @@ from hawkes_sim.engine.random.streams import STREAM_WORDS, Stream, seed
 from hawkes_sim.engine.random.ziggurat import fill_exponential
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined, pasted
 from hawkes_sim.engine.simd.vectors import fma, lowest_bit
+from hawkes_sim.engine.simulation.ledger import Ledger, clear, close, post, record
 from hawkes_sim.engine.simulation.markov_steps import (
     CHILDREN,
     CHOICE,
@@ -46,6 +47,16 @@ from hawkes_sim.engine.simulation.markov_steps import (
     step_one,
     step_one_curved,
 )
+from hawkes_sim.engine.simulation.parentage import (
+    Pool,
+    assign_clusters,
+    begin_pool,
+    make_room,
+    new_pool,
+    prepare_batch,
+)
+from hawkes_sim.engine.simulation.payments import encode_payment, pay
+from hawkes_sim.engine.simulation.tally import unrecorded
 from hawkes_sim.engine.simulation.time_change import (
     CALENDAR,
     TimeChange,
@@ -53,18 +64,23 @@ from hawkes_sim.engine.simulation.time_change import (
     time_change,
     turn_calendar,
 )
-from hawkes_sim.engine.simulation.unborn_draws import unborn_at_start
+from hawkes_sim.engine.simulation.unborn_draws import UnbornAtStart
 from hawkes_sim.engine.simulation.workspace import BlockResults, Events, Records, Workspace
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.piecewise import PiecewiseLinear
 
 _BATCHES_A_CALL = 1 << 13
 """Some ten milliseconds, after which an interrupt is heard. It changes no result."""
 
+_PICKS = 1 << 62
+"""The number of the first stream that assigns claims to clusters."""
+
 _STATE = np.dtype(
-    [(name, "i8") for name in ("next", "running", "steps", "listed")]
+    [(name, "i8") for name in ("next", "running", "steps", "listed", "cramped")]
     + [(name, "i8", LANES) for name in ("path", "slot", "begun")]
 )
+"""A chain is ``cramped`` while a batch that is drawn waits for room in the pool."""
 
 
 class _ChainSetup(NamedTuple):
@@ -73,6 +89,7 @@ class _ChainSetup(NamedTuple):
     decay: float
     claims: Floats
     offspring: OffspringSampler
+    paid: Floats
     times: Floats
     width: int
     """The lanes in use: all, or one."""
@@ -82,10 +99,17 @@ class _ChainSetup(NamedTuple):
     """This and ``ratio`` are as ``markov_steps`` takes them."""
 
 
-class MarkovChain:
-    """A model's paths over (0, times[-1]], block by block."""
+_Treaties = tuple[Ledger, Pool] | None
+"""Kernels are compiled apart for None, and then hold no code for treaties."""
 
-    def __init__(self, model: Model, times: Floats, key: Stream, block_paths: int) -> None:
+
+class MarkovChain:
+    """A model's paths over (0, times[-1]], block by block. ``paid`` is what counts of a claim."""
+
+    def __init__(
+        self, model: Model, times: Floats, key: Stream, block_paths: int,
+        paid: PiecewiseLinear | None = None,
+    ) -> None:  # fmt: skip
         immigration, decay = model.immigration, model.offspring.decay or 0.0
         varying = immigration.varies or immigration.cv
         self._change = time_change(immigration, float(times[-1])) if varying else None
@@ -93,36 +117,42 @@ class MarkovChain:
         claims, offspring = encode_law(model.payment.claims), encode_offspring(model.offspring)
         width = LANES if block_paths > 1 else 1
         ratio = immigration.baseline / decay if decay else 1.0
-        self._setup = _ChainSetup(baseline, decay, claims, offspring, times, width, ratio)
-        self._start = unborn_at_start(model)
+        self._setup = _ChainSetup(
+            baseline, decay, claims, offspring, encode_payment(paid), times, width, ratio
+        )
+        self._start = UnbornAtStart(model)
         self._key = key
 
     def summarise(self, block: int, premium: Floats, out: BlockResults, space: Workspace) -> None:
         """Fill ``out``, against a cumulative premium that is linear between even knots."""
-        paths = out.first + out.largest.size
-        for _ in self._run(block, paths, premium, out, space.events.head(0), space):
+        for _ in self._run(block, premium, out, space.events.head(0), space):
             pass
 
     def events(self, block: int, space: Workspace, paths: int) -> Iterator[Events]:
         """The claims of the block's first ``paths`` paths, a buffer at a time."""
-        nothing = np.empty(0)
-        out = BlockResults(paths, np.empty((0, 0), np.int64), np.empty((0, 0)), *[nothing] * 3)
-        for listed in self._run(block, paths, np.zeros(2), out, space.events, space):
-            yield space.events.head(listed)
+        return self._run(block, np.zeros(2), unrecorded(paths), space.events, space)
+
+    def cede(
+        self, block: int, ledger: Ledger, out: BlockResults, space: Workspace, listed: bool
+    ) -> Iterator[Events]:
+        """Fill ``out`` for stage 0 and the ledger's results, and on request list the net claims."""
+        events = space.events if listed else space.events.head(0)
+        return self._run(block, ledger.knots[0], out, events, space, ledger)
 
     def _run(
-        self,
-        block: int,
-        paths: int,
-        premium: Floats,
-        out: BlockResults,
-        events: Events,
-        space: Workspace,
-    ) -> Iterator[int]:
+        self, block: int, premium: Floats, out: BlockResults, events: Events, space: Workspace,
+        ledger: Ledger | None = None,
+    ) -> Iterator[Events]:  # fmt: skip
         stream, state = new_stream(self._key, 2 * block), np.zeros(1, dtype=_STATE)
-        lanes, unborn = np.zeros((DUE + 1, LANES)), np.zeros(paths)
-        if self._start is not None:
-            self._start(new_stream(self._key, 2 * block + 1), unborn, space)
+        lanes, unborn = np.zeros((DUE + 1, LANES)), np.zeros(out.first + out.largest.size)
+        clustered = ledger is not None and len(ledger.events) > 0
+        picks = new_stream(self._key, _PICKS + 2 * block + 1) if clustered else None
+        broods = self._start.draw(new_stream(self._key, 2 * block + 1), unborn, space, picks)
+        treaties: _Treaties = None
+        if ledger is not None:
+            picks = new_stream(self._key, _PICKS + 2 * block)
+            most = int(unborn.max()) if clustered else 0
+            treaties = new_pool(ledger, self._setup.width, broods, most, picks)
         curved = bool(premium.size > 2 or premium[0])
         slope = (premium.size - 1 if curved else premium[1]) / self._setup.times[-1]
         setup, done = self._setup._replace(curved=curved, slope=float(slope)), False
@@ -134,9 +164,11 @@ class MarkovChain:
         while not done:
             space.check()
             done, listed = advance(
-                stream, setup, premium, unborn, state, lanes, space.rows, out, events
+                stream, setup, premium, unborn, state, lanes, space.rows, out, events, treaties
             )
-            yield listed
+            if treaties and state["cramped"][0]:
+                treaties = make_room(*treaties)
+            yield events.head(listed)
 
 
 @pasted
@@ -148,6 +180,27 @@ def _refill(stream: Stream, setup: _ChainSetup, draws: Floats, choices: bool) ->
         fill_offspring(stream, setup.offspring, draws[CLAIM], draws[CHILDREN], spare)
         if choices:
             fill_words(stream, draws[CHOICE])
+    if setup.paid.size:
+        pay(setup.paid, draws[CLAIM], spare[0])
+
+
+@inlined
+def _lacks_room(state: Any, draws: Floats, treaties: _Treaties) -> bool:
+    if treaties is not None:
+        pool = treaties[1]
+        state.cramped = pool.members.size > 0 and not prepare_batch(pool, draws)
+    return bool(state.cramped)
+
+
+@inlined
+def _cede(treaties: _Treaties, width: int, start: int, end: int, draws: Floats) -> None:
+    """Turn the claims of these steps into net ones."""
+    if treaties is not None:
+        ledger, pool = treaties
+        if start < end:
+            if pool.members.size:
+                assign_clusters(pool.members, pool.counts, draws, start, end)
+            post(ledger, draws, 1, start, end, width)
 
 
 @pasted
@@ -171,7 +224,10 @@ def _step(
 
 
 @inlined
-def _begin(state: Any, lane: Any, stop: float, loss: float, unborn: Floats, lanes: Floats) -> None:
+def _begin(
+    state: Any, lane: Any, stop: float, loss: float, unborn: Floats, lanes: Floats,
+    treaties: _Treaties,
+) -> None:  # fmt: skip
     """Give a lane the next path, or leave it to idle if there is none."""
     path = state.next
     if path >= unborn.size:
@@ -181,24 +237,34 @@ def _begin(state: Any, lane: Any, stop: float, loss: float, unborn: Floats, lane
     state.path[lane], state.slot[lane], state.begun[lane] = path, 0, state.steps
     lanes[NOW, lane] = lanes[TOTAL, lane] = lanes[LARGEST, lane] = 0.0
     lanes[UNBORN, lane], lanes[LOSS, lane], lanes[STOP, lane] = unborn[path], loss, stop
+    if treaties is not None:
+        ledger, pool = treaties
+        clear(ledger, np.int64(lane))
+        if pool.members.size:
+            begin_pool(pool, ledger.events, np.int64(lane), int(unborn[path]))
 
 
 @inlined
 def _record(
-    state: Any, lane: Any, due: float, times: Floats, lanes: Floats, out: BlockResults
-) -> bool:
+    state: Any, lane: Any, due: float, times: Floats, lanes: Floats, out: BlockResults,
+    treaties: _Treaties,
+) -> bool:  # fmt: skip
     """Record a path at the times before its next claim is due, and say whether it has ended."""
     row, slot = state.path[lane] - out.first, state.slot[lane]
     while slot < times.size and times[slot] < due:
         if row >= 0:
             out.count[row, slot] = state.steps - state.begun[lane]
             out.total[row, slot] = lanes[TOTAL, lane]
+            if treaties is not None:
+                record(treaties[0], np.int64(lane), row, slot, lanes[TOTAL, lane])
         slot += 1
     if slot < times.size:
         state.slot[lane], lanes[STOP, lane] = slot, times[slot]
         return False
     if row >= 0:
         out.largest[row], out.max_loss[row] = lanes[LARGEST, lane], lanes[LOSS, lane]
+        if treaties is not None:
+            close(treaties[0], np.int64(lane), row)
     return True
 
 
@@ -219,7 +285,7 @@ def _list_claims(
 @bare_kernel
 def _advance(
     stream: Stream, setup: _ChainSetup, premium: Floats, unborn: Floats, states: Records,
-    lanes: Floats, draws: Floats, out: BlockResults, events: Events,
+    lanes: Floats, draws: Floats, out: BlockResults, events: Events, treaties: _Treaties,
 ) -> tuple[bool, int]:  # fmt: skip
     """Run on for a while, listing the claims if ``events`` has room for any.
 
@@ -229,15 +295,19 @@ def _advance(
     state.listed = 0
     if state.next == 0:
         for empty in range(setup.width):
-            _begin(state, empty, times[0], opening, unborn, lanes)
+            _begin(state, empty, times[0], opening, unborn, lanes, treaties)
     for _ in range(_BATCHES_A_CALL):
         if 0 < events.time.size < state.listed + BATCH:
             break
-        _refill(stream, setup, draws, True)
+        if not state.cramped:
+            _refill(stream, setup, draws, True)
+        if _lacks_room(state, draws, treaties):
+            break
         i: Any = np.int64(0)
         while i < BATCH:
             start, (i, late) = i, _step(setup, premium, lanes, draws, i)
             state.steps += (i - start) // LANES if setup.width > 1 else i - start
+            _cede(treaties, setup.width, start, i, draws)
             if events.time.size:
                 _list_claims(state, setup.width, start, i, draws, events)
             while late:
@@ -247,9 +317,9 @@ def _advance(
                     fma(setup.decay, lanes[UNBORN, lane], setup.baseline),
                 )
                 due = lanes[NOW, lane] + draws[WAIT, at] / rate if times.size > 1 else np.inf
-                if _record(state, lane, due, times, lanes, out):
+                if _record(state, lane, due, times, lanes, out, treaties):
                     state.running -= 1
-                    _begin(state, lane, times[0], opening, unborn, lanes)
+                    _begin(state, lane, times[0], opening, unborn, lanes, treaties)
                     # The wait that ended a path is too long for the next: make this step empty.
                     draws[WAIT, at] = draws[CLAIM, at] = draws[CHILDREN, at] = draws[CHOICE, at] = (
                         0.0
@@ -264,7 +334,7 @@ def _advance(
 def _advance_varying(
     change: TimeChange, streams: Stream, calendars: Records,
     stream: Stream, setup: _ChainSetup, premium: Floats, unborn: Floats, states: Records,
-    lanes: Floats, draws: Floats, out: BlockResults, events: Events,
+    lanes: Floats, draws: Floats, out: BlockResults, events: Events, treaties: _Treaties,
 ) -> tuple[bool, int]:  # fmt: skip
     """``_advance`` under a time change. A step that is not taken has used none of its draws."""
     state, times, opening = states[0], setup.times, 0.0 - premium[0]
@@ -283,10 +353,10 @@ def _advance_varying(
                 lane, late = lowest_bit(late), late & (late - 1)
                 calendar, own, due = calendars[lane], streams[lane], lanes[DUE, lane]
                 turn, ended = min(calendar.due, calendar.year_end), state.path[lane] < 0
-                if not ended and _record(state, lane, min(due, turn), times, lanes, out):
+                if not ended and _record(state, lane, min(due, turn), times, lanes, out, treaties):
                     state.running, ended = state.running - 1, True
                 if ended:
-                    _begin(state, lane, times[0], opening, unborn, lanes)
+                    _begin(state, lane, times[0], opening, unborn, lanes, treaties)
                     lanes[HAZARD, lane] = exponential(own) if setup.decay else np.inf
                     begin_year(own, change, calendars, lanes, lane, zero)
                 elif turn < due:
@@ -298,9 +368,13 @@ def _advance_varying(
                 return True, state.listed
             start, (i, late) = i, _step(setup, premium, lanes, draws, i)
             state.steps += (i - start) // LANES if setup.width > 1 else i - start
+            _cede(treaties, setup.width, start, i, draws)
             if events.time.size:
                 _list_claims(state, setup.width, start, i, draws, events)
         if batches == _BATCHES_A_CALL or 0 < events.time.size < state.listed + BATCH:
             return False, state.listed
-        _refill(stream, setup, draws, False)
+        if not state.cramped:
+            _refill(stream, setup, draws, False)
+        if _lacks_room(state, draws, treaties):
+            return False, state.listed
         i, batches = zero, batches + 1

@@ -38,7 +38,8 @@ HAZARD, PLACE, ARRIVAL, SPACING, DUE = range(6, 11)
 place among the cells and its time, the cells to an immigrant, and the step that was not taken."""
 
 WAIT, CLAIM, CHILDREN, CHOICE = range(4)
-"""Rows of ``draws``. ``CHOICE`` is random bits. A step overwrites its ``WAIT`` with the time."""
+"""Rows of ``draws``. ``CHOICE`` is random bits. A step overwrites its ``WAIT`` with the time,
+and its ``CHOICE`` with 1 for a child or 0 for an immigrant."""
 
 
 _NO_BIRTHS = 1e-300
@@ -133,7 +134,9 @@ def _stepper(width: int, curved: bool) -> Any:
                     now.store(lanes.data, WORD(DUE * LANES))
                 leave()
             now.store(draws.data, i)
-            unborn = (unborn + children) - where(method.take(unborn, wait, choice), 1.0, 0.0)
+            born = where(method.take(unborn, wait, choice), 1.0, 0.0)
+            born.store(draws.data, builder.add(i, WORD(CHOICE * BATCH)))
+            unborn = (unborn + children) - born
             total += claim
             net = total - _interpolate(premium, now * slope) if curved else fma(-slope, now, total)
             following = (now, unborn, total, larger(largest, claim), larger(loss, net))

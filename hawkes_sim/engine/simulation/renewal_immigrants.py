@@ -8,6 +8,7 @@ from hawkes_sim.engine.random.batches import BATCH, fill
 from hawkes_sim.engine.random.encoding import encode_law
 from hawkes_sim.engine.random.streams import Stream
 from hawkes_sim.engine.simd.jit import bare_kernel
+from hawkes_sim.engine.simulation.labels import Labels
 from hawkes_sim.engine.simulation.workspace import GROUP, Records, Workspace
 from hawkes_sim.model.immigration import Immigration
 from hawkes_sim.model.laws.base import Floats
@@ -24,7 +25,7 @@ _STATE = np.dtype([("path", "i8"), ("clusters", "i8"), ("time", "f8"), ("lost", 
 
 
 def renewal_immigrants(
-    stream: Stream, immigration: Immigration, horizon: float, paths: int, families: bool,
+    stream: Stream, immigration: Immigration, horizon: float, paths: int, labels: Labels,
     space: Workspace,
 ) -> Iterator[Records]:  # fmt: skip
     """The immigrants of so many paths, as groups in which ``time`` is the claim's own."""
@@ -34,12 +35,12 @@ def renewal_immigrants(
     state, out = np.zeros(1, dtype=_STATE), np.zeros(_CLAIMS_A_CALL, dtype=GROUP)
     while state["path"][0] < paths:
         space.check()
-        yield out[: _renew(stream, law, scale, horizon, paths, families, state, space.rows, out)]
+        yield out[: _renew(stream, law, scale, horizon, paths, labels, state, space.rows, out)]
 
 
 @bare_kernel
 def _renew(
-    stream: Stream, law: Floats, scale: float, horizon: float, paths: int, families: bool,
+    stream: Stream, law: Floats, scale: float, horizon: float, paths: int, labels: Labels,
     states: Records, rows: Floats, out: Records,
 ) -> int:  # fmt: skip
     """Run on until ``out`` is full, or for a while; say how many immigrants were found.
@@ -59,7 +60,7 @@ def _renew(
                 time, lost = later, gap - (later - time)
                 immigrant = out[np.uint64(found)]
                 immigrant.time = max(time, _EARLIEST)  # A gap can underflow.
-                immigrant.label = state.clusters + found if families else path
+                immigrant.label = labels.path * path + labels.cluster * (state.clusters + found)
                 found += 1
             else:
                 path, time, lost = path + 1, 0.0, 0.0

@@ -26,6 +26,7 @@ from hawkes_sim.engine.random.samplers import draw, draw_companions, draw_count,
 from hawkes_sim.engine.random.streams import STREAM_WORDS, Stream, uniform
 from hawkes_sim.engine.simd.elementary import exp, log, log1p
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined, pasted
+from hawkes_sim.engine.simulation.labels import Labels
 from hawkes_sim.engine.simulation.seasonal_start import (
     PastSeason,
     in_season,
@@ -69,7 +70,7 @@ class _StartSetup(NamedTuple):
     """The probability that a claim has a parent, for Hawkes clusters; else 0."""
     recursive: bool
     sequential: bool
-    step: int
+    labels: Labels
     size_biased: bool
     per_claim: float
     per_claim_power: float
@@ -95,13 +96,13 @@ def _size_biased(offspring: Offspring, power: float) -> _SizeBiasedClaim:
 
 
 class StationaryStart:
-    """The pending claims of a model's paths. ``step`` is what a generation adds to a label.
+    """The pending claims of a model's paths.
 
     With ``size_biased`` every candidate's cluster is kept, and the candidate comes first in it.
     """
 
     def __init__(
-        self, model: Model, horizon: float, step: int, *, size_biased: bool = False
+        self, model: Model, horizon: float, labels: Labels, *, size_biased: bool = False
     ) -> None:
         offspring = model.offspring
         q, candidates = start_proposal(model, horizon)
@@ -116,7 +117,7 @@ class StationaryStart:
             kappa=offspring.branching_ratio,
             recursive=offspring.recursive,
             sequential=offspring.sequential,
-            step=step,
+            labels=labels,
             size_biased=size_biased,
             per_claim=offspring.per_claim,
             per_claim_power=offspring.per_claim_power,
@@ -188,8 +189,9 @@ def _propose(
         return False
     time = uniform(stream) * min(delay, setup.horizon)
     state.ancestors = int(log(uniform(stream)) / log(setup.kappa)) if setup.kappa else 0
-    family = GENERATION - 1 - state.clusters + setup.step * (state.ancestors + 1)
-    state.label = family if setup.step else state.path
+    by_path, by_cluster, by_generation = setup.labels
+    cluster, generation = GENERATION - 1 - state.clusters, state.ancestors + 1
+    state.label = by_path * state.path + by_cluster * cluster + by_generation * generation
     state.priority, state.oldest = uniform(stream), time - delay
     later = min(int(uniform(stream) * (others + 1)), others) if setup.sequential else 0
     _put(out, at, time, scale, later, state.label)
@@ -205,7 +207,7 @@ def _draw_ancestor(stream: Stream, setup: _StartSetup, state: Any, stack: Record
     """Draw the next ancestor, and stack its other children."""
     scale, others = _draw_parent(stream, setup, setup.ancestor)
     state.oldest -= scale * draw(stream, setup.delay)
-    state.ancestors, state.label = state.ancestors - 1, state.label - setup.step
+    state.ancestors, state.label = state.ancestors - 1, state.label - setup.labels.generation
     _put(stack, 0, state.oldest, scale, others, state.label)
     state.top = others > 0
 
@@ -263,7 +265,8 @@ def _draw_descendant(
         claim = draw(stream, setup.claims) if setup.per_claim or setup.delay_power else 0.0
         mean = draw(stream, setup.own) + _driven_mean(setup, claim)
         children = poisson(stream, mean)
-        _put(stack, state.top, time, _delay_factor(setup, claim), children, label + setup.step)
+        following = label + setup.labels.generation
+        _put(stack, state.top, time, _delay_factor(setup, claim), children, following)
         state.top += children > 0
     return time, label
 

@@ -16,6 +16,12 @@ def guide_to(times: Floats) -> Ints:
     )
 
 
+def unrecorded(paths: int) -> BlockResults:
+    """Has a block's first paths made, and none of them recorded."""
+    nothing = np.empty(0)
+    return BlockResults(paths, np.empty((0, 0), np.int64), np.empty((0, 0)), *[nothing] * 3)
+
+
 @bare_kernel
 def tally(events: Events, times: Floats, guide: Ints, out: BlockResults) -> None:
     """Add each claim to the first of the times that is not before it, or else to the residue."""

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from hawkes_sim.engine.random.lanes import new_stream
 from hawkes_sim.engine.random.streams import Stream, split_key
+from hawkes_sim.engine.simulation.labels import BY_FAMILY
 from hawkes_sim.engine.simulation.stationary_start import StationaryStart
 from hawkes_sim.engine.simulation.workspace import GENERATION, GROUP, Ints, Records, Workspace
 from hawkes_sim.model import Model
@@ -80,11 +81,11 @@ class Past:
 
     def __init__(self, model: Model, edges: Floats) -> None:
         self._edges, span = edges, float(edges[-1] - edges[0])
-        self._plain = StationaryStart(_from_time(model, edges[0]), span, GENERATION)
+        self._plain = StationaryStart(_from_time(model, edges[0]), span, BY_FAMILY)
         self.means, self.siblings = np.zeros(edges.size - 1), 0.0
         """The mean number in each cell that a tilt can reach, and of others in one's family."""
         if not (edges[0] or model.immigration.season):
-            self._palm = StationaryStart(model, span, GENERATION, size_biased=True)
+            self._palm = StationaryStart(model, span, BY_FAMILY, size_biased=True)
             self.means = np.diff(mean_pending(model, edges)).clip(0)
             copies = math.ceil(_SAMPLE / max(self.means.sum(), 1e-3))
             first = _families(self._palm, new_stream(split_key(0), 0), copies, Workspace(0))[2]

@@ -4,21 +4,25 @@ import json
 from typing import Annotated, Any
 
 import numpy as np
-import psutil
 import xarray as xr
 from pydantic import BeforeValidator, Field
 
 from hawkes_sim._version import __version__
 from hawkes_sim.engine import cost
-from hawkes_sim.engine.random.streams import split_key
-from hawkes_sim.engine.requests import Seed, cores, refuse_if_huge
-from hawkes_sim.engine.simulation.cluster_tree import ClusterTree
-from hawkes_sim.engine.simulation.paths import BUFFER, sample_paths
-from hawkes_sim.engine.simulation.workspace import GENERATION, Workspace
+from hawkes_sim.engine.requests import (
+    BYTES_A_CLAIM,
+    Seed,
+    cores,
+    refuse_if_huge,
+    refuse_if_too_wide,
+)
+from hawkes_sim.engine.simulation.event_list import EventList, list_events
+from hawkes_sim.engine.simulation.paths import PathSample, sample_paths
+from hawkes_sim.engine.simulation.tree_ledger import cede_each_claim
 from hawkes_sim.engine.version import ENGINE_VERSION
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
-from hawkes_sim.model.capabilities import RESIDUE, SIMULATION
+from hawkes_sim.model.capabilities import RESIDUE
 from hawkes_sim.model.premium import RateOrCurve
 from hawkes_sim.model.schema import (
     Count,
@@ -39,6 +43,13 @@ _LONG_NAMES = {
     "claim": "size of the claim",
     "cluster": "number of the claim's cluster, in order of first appearance",
     "generation": "0 for an immigrant, 1 for its children or followers, and so on",
+    "gross": "amount after the policy terms and before reinsurance",
+    "ceded": "amount recovered from all the treaties",
+    "net": "amount that the insurer keeps",
+    "treaty": "place of the treaty in the model's list, from 0",
+    "terms": "terms of the treaty",
+    "recovery": "amount recovered from the treaty",
+    "reinstatement_premium": "amount paid to reinstate the treaty's limit",
 }
 
 _Times = Annotated[
@@ -63,12 +74,48 @@ def _dataset(variables: dict[str, Any], coords: dict[str, Any], model: Model, **
     return dataset
 
 
-def _refuse_if_too_wide(size: float) -> None:
-    if size > (memory := psutil.virtual_memory().total):
-        raise InputError(
-            f"the result would take about {size / 1e9:.3g} GB, but this machine has "
-            f"{memory / 1e9:.3g} GB. Ask for less, or run a study, whose memory is bounded"
-        )
+def _priced(model: Model, with_premium: bool) -> Model:
+    """The model with its loadings turned into prices, if a result rests on one of them."""
+    programme = model.programme
+    charged = any(any(treaty.cover.rates) and not treaty.free for treaty in programme.treaties)
+    if not (programme.loaded and (with_premium or charged)):
+        return model
+    from hawkes_sim.pricing import priced
+
+    return priced(model)
+
+
+def _treaty_coords(model: Model) -> dict[str, Any]:
+    if not (treaties := model.reinsurance):
+        return {}
+    terms = [treaty.label for treaty in treaties]
+    return {"treaty": np.arange(len(treaties)), "terms": ("treaty", terms)}
+
+
+def _ceded_by_path(model: Model, run: PathSample, times: int) -> dict[str, Any]:
+    by_time, total = ("path", "time"), run.total[:, :times]
+    if not (cessions := run.cessions):
+        return {"gross": (by_time, total.copy()), "ceded": (by_time, np.zeros_like(total))}
+    prices = np.array([treaty.price or 0.0 for treaty in model.programme.treaties])
+    recovery = cessions.recovery[:, :times].copy()
+    return {
+        "gross": (by_time, cessions.total[:, :times, 0].copy()),
+        "ceded": (by_time, np.einsum("ptk->pt", recovery)),
+        "recovery": ((*by_time, "treaty"), recovery),
+        "reinstatement_premium": ((*by_time, "treaty"), cessions.reinstated[:, :times] * prices),
+    }
+
+
+def _ceded_by_event(model: Model, listed: EventList, horizon: float) -> dict[str, Any]:
+    programme = model.programme
+    gross = programme.gross(listed.claim)
+    net, recovery, premium = cede_each_claim(programme, listed.time, gross, listed.cluster, horizon)
+    columns = {"gross": gross, "ceded": recovery.sum(axis=1), "net": net}
+    variables: dict[str, Any] = {name: ("event", column) for name, column in columns.items()}
+    if programme.treaties:
+        variables["recovery"] = (("event", "treaty"), recovery)
+        variables["reinstatement_premium"] = (("event", "treaty"), premium)
+    return variables
 
 
 @checked
@@ -86,14 +133,17 @@ def simulate(
 ) -> xr.Dataset:
     """Simulate independent paths over (0, horizon], exactly in law.
 
-    Path i depends on the model, the horizon, ``residue``, the seed and i alone.
+    Path i depends on the model, the horizon, ``residue``, the seed and i alone. With a ``policy``
+    or ``reinsurance``, amounts are net. Models that differ only in those terms get the same claims.
 
     Args:
         times: Rising times in [0, horizon] at which to record; by default the horizon.
         premium: A rate, or a function that gives the cumulative premium by a time. The function
-            must not fall. It is evaluated at the claims that could bring the greatest loss.
+            must not fall. It is evaluated at the claims that could bring the greatest loss. It is
+            the premium before reinsurance: prices and reinstatement premiums are taken off it.
         residue: Also follow every cluster that has begun by the horizon to its end, those of a
-            history or a stationary start included. It needs clusters that end.
+            history or a stationary start included. It needs clusters that end, and treaties
+            without annual terms.
         threads: By default one for each core. They do not change the result.
         max_events: A request that is expected to take more events is refused.
 
@@ -101,8 +151,9 @@ def simulate(
         ``count(path, time)``, ``total(path, time)``, ``largest(path)`` and, given a premium,
         ``max_loss(path)`` = sup S(t) − premium(t). Capital u is ruined where ``max_loss > u``.
         On request ``residue(path)``, the total of those clusters' claims after the horizon.
+        With a policy or treaties ``gross(path, time)`` and ``ceded(path, time)``, and with treaties
+        ``recovery`` and ``reinstatement_premium``, each along ``(path, time, treaty)``.
     """
-    SIMULATION.require(model)
     shown = np.array(times or [horizon])
     if np.any(np.diff(shown) <= 0) or shown[-1] > horizon:
         raise InputError(f"times: should rise, and end no later than the horizon ({horizon:g})")
@@ -110,10 +161,14 @@ def simulate(
         RESIDUE.require(model)
     work = (cost.residue_work if residue else cost.expected_work)(model, horizon)
     refuse_if_huge(model, horizon, paths * work, max_events)
-    _refuse_if_too_wide(paths * (16.0 * shown.size + 48))
+    stages, threads = len(model.programme.treaties) + bool(model.programme), threads or cores()
+    refuse_if_too_wide(paths * ((16.0 + 40 * stages) * (shown.size + 1) + 32))
+    held = min(threads, paths) * cost.held_bytes(model, horizon, overrun=residue)
+    refuse_if_too_wide(held, "the claims that these treaties need in time order")
+    priced = _priced(model, premium is not None)
     run = sample_paths(
-        model, times=np.union1d(shown, horizon), key=seed, first=0, paths=paths,
-        premium=premium, residue=residue, earlier=True, threads=threads or cores(),
+        priced, times=np.union1d(shown, horizon), key=seed, first=0, paths=paths,
+        premium=premium, residue=residue, earlier=True, by_treaty=True, threads=threads,
     )  # fmt: skip
     variables: dict[str, Any] = {
         "count": (("path", "time"), run.count[:, : shown.size]),
@@ -126,7 +181,10 @@ def simulate(
         given["premium"] = "a function of time" if callable(premium) else premium
     if residue:
         variables["residue"] = ("path", run.residue)
-    return _dataset(variables, {"path": np.arange(paths), "time": shown}, model, **given)
+    if model.policy or model.reinsurance:
+        variables |= _ceded_by_path(priced, run, shown.size)
+    coords = {"path": np.arange(paths), "time": shown} | _treaty_coords(model)
+    return _dataset(variables, coords, model, **given)
 
 
 @checked
@@ -143,33 +201,16 @@ def events(
     Returns:
         ``time``, ``claim``, ``cluster`` and ``generation``, along the dimension ``event``. A
         claim of a history is not listed, but counts as generation 0 of a cluster of its own.
+        ``claim`` is the whole claim. A policy or treaties add ``gross``, ``ceded`` and ``net``, and
+        treaties ``recovery(event, treaty)`` and ``reinstatement_premium(event, treaty)``.
     """
-    SIMULATION.require(model)
     work = cost.expected_events(model, horizon) + cost.start_work(model, horizon)
     refuse_if_huge(model, horizon, work, max_events)
-    _refuse_if_too_wide(80.0 * cost.expected_events(model, horizon))
+    each = BYTES_A_CLAIM + 16 * len(model.programme.treaties)
+    refuse_if_too_wide(each * cost.expected_events(model, horizon))
     refuse_if_huge(model, horizon, model.immigration.year_count(horizon) - 1, max_events)
-    parts, size = [], 0
-    for part in ClusterTree(model, horizon, split_key(seed), 1, families=True).events(
-        0, Workspace(BUFFER)
-    ):
-        size += part.time.size
-        if size > max_events:
-            raise InputError(
-                f"this path has passed the limit of {max_events:.2g} events. "
-                "Shorten the horizon, or raise max_events"
-            )
-        parts.append(part.copy())
-    time, claim, label = map(np.concatenate, zip(*parts, strict=True))
-    # Stable, because a parent is listed before its child and rounding can give them one time.
-    order = np.argsort(time, kind="stable")
-    generation, family = np.divmod(label[order], GENERATION)
-    _, firsts, family = np.unique(family, return_index=True, return_inverse=True)
-    columns = {
-        "time": time[order],
-        "claim": claim[order],
-        "cluster": np.argsort(np.argsort(firsts))[family],
-        "generation": generation,
-    }
-    variables = {name: ("event", column) for name, column in columns.items()}
-    return _dataset(variables, {}, model, horizon=horizon, seed=seed)
+    listed = list_events(model, horizon, seed, max_events)
+    variables = {name: ("event", column) for name, column in listed._asdict().items()}
+    if model.policy or model.reinsurance:
+        variables |= _ceded_by_event(_priced(model, False), listed, horizon)
+    return _dataset(variables, _treaty_coords(model), model, horizon=horizon, seed=seed)

@@ -1,0 +1,80 @@
+"""The cluster tree's claims, put in order of path and time.
+
+NumPy sorts whole numbers in vector registers, several times faster than it finds the order of
+anything. So a claim's path, its time to some thirty bits and its place are packed into one word.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hawkes_sim.engine.requests import BYTES_A_CLAIM, refuse_if_too_wide
+from hawkes_sim.engine.simd.elementary import smaller
+from hawkes_sim.engine.simd.jit import bare_kernel
+from hawkes_sim.engine.simulation.workspace import Events
+from hawkes_sim.errors import InputError
+
+_Keys = NDArray[np.uint64]
+
+
+def collect(parts: Iterable[Events], most: float = np.inf) -> Events:
+    """All the claims of a block, out of the buffer that they pass through."""
+    held, size = [], 0
+    for part in parts:
+        size += part.time.size
+        if size > most:
+            raise InputError(
+                f"this path has passed the limit of {most:.2g} events. "
+                "Shorten the horizon, or raise max_events"
+            )
+        refuse_if_too_wide(BYTES_A_CLAIM * size, "the claims of this path")
+        held.append(part.copy())
+    return held[0] if len(held) == 1 else Events(*map(np.concatenate, zip(*held, strict=True)))
+
+
+def in_time_order(claims: Events, horizon: float, paths: int = 1, path_bit: int = 63) -> Events:
+    """Claims at one time keep their order, in which a parent comes before its child.
+
+    A label's bits from ``path_bit`` up give its path.
+    """
+    size = claims.time.size
+    place_bits = size.bit_length()
+    time_bits = min(63 - place_bits - (paths - 1).bit_length(), 52)
+    keys, ordered = np.empty(size, dtype=np.uint64), Events.empty(size)
+    _pack(claims, horizon, path_bit, time_bits, place_bits, keys)
+    keys.sort()
+    if _unpack(claims, keys, place_bits, ordered):
+        _order_ties(keys >> np.uint64(place_bits), ordered)
+    return ordered
+
+
+def _order_ties(heads: _Keys, claims: Events) -> None:
+    same = heads[1:] == heads[:-1]
+    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+    order = tied[np.lexsort((claims.time[tied], heads[tied]))]
+    for column in claims:
+        column[tied] = column[order]
+
+
+@bare_kernel
+def _pack(
+    claims: Events, horizon: float, path_bit: int, time_bits: int, place_bits: int, keys: _Keys
+) -> None:
+    last = (1 << time_bits) - 1.0
+    for i in range(keys.size):
+        tick = int(smaller(claims.time[i] / horizon, 1.0) * last)
+        keys[i] = (claims.label[i] >> path_bit << time_bits | tick) << place_bits | i
+
+
+@bare_kernel
+def _unpack(claims: Events, keys: _Keys, place_bits: int, out: Events) -> bool:
+    """Copy the claims in the order of the keys. Says whether rounding left some in disorder."""
+    places, disorder = np.uint64((1 << place_bits) - 1), False
+    for i in range(keys.size):
+        place = keys[i] & places
+        out.time[i], out.claim[i] = claims.time[place], claims.claim[place]
+        out.label[i] = claims.label[place]
+    for i in range(1, keys.size):
+        disorder |= ((keys[i] ^ keys[i - 1]) <= places) & (out.time[i] < out.time[i - 1])
+    return disorder

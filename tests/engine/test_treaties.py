@@ -1,0 +1,388 @@
+"""Policy terms and treaties in the simulator, against a plain application of them to its claims."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hawkes_sim as hs
+from hawkes_sim.engine.random.streams import split_key
+from hawkes_sim.engine.simulation import parentage, paths
+from hawkes_sim.engine.simulation.cluster_tree import ClusterTree
+from hawkes_sim.engine.simulation.labels import BY_PATH_AND_CLUSTER
+from hawkes_sim.engine.simulation.markov import MarkovChain
+from hawkes_sim.engine.simulation.time_order import collect, in_time_order
+from hawkes_sim.engine.simulation.workspace import GENERATION, Events, Workspace
+from hawkes_sim.model.capabilities import VECTOR_CHAIN
+from hawkes_sim.model.model import replace
+from tests.engine import plain_treaties
+
+CLAIMS = {"law": "lognormal", "mu": 0, "sigma": 1.2}
+FAST, SLOW = {"law": "exponential", "rate": 12}, {"law": "exponential", "rate": 2}
+LOMAX = {"law": "lomax", "alpha": 2.5, "scale": 0.5}
+HAWKES = {"kind": "hawkes", "branching": 0.6, "delay": SLOW}
+FOLLOWERS = {"offspring": {"law": "geometric", "mean": 2}, "delay": LOMAX}
+SEASON, HISTORY = {"period": 1, "cos": [0.9]}, {"times": [-0.5, -0.1, -0.05, 0]}
+BRANCHY = HAWKES | {"branching": 3, "delay": {"law": "exponential", "rate": 0.3}}
+CHAINS = {
+    "poisson": {},
+    "hawkes": {"cluster": HAWKES},
+    "barren": {"cluster": HAWKES | {"branching": 0}},
+    "driven": {"cluster": HAWKES | {"branching": 0.1, "per_claim": 0.25}},
+    "stationary": {"cluster": HAWKES, "start": "stationary"},
+    "history": {"cluster": BRANCHY, "history": HISTORY, "baseline": 0.5},
+    "varying": {"cluster": HAWKES, "trend": 0.2, "baseline_cv": 0.5},
+    "season": {"cluster": HAWKES, "season": SEASON, "start": "stationary"},
+}
+TREES = {
+    "lomax": {"cluster": HAWKES | {"delay": LOMAX}, "start": "stationary"},
+    "past": {"cluster": HAWKES | {"delay": LOMAX}, "history": HISTORY, "season": SEASON},
+    "renewal": {"cluster": {"kind": "renewal", **FOLLOWERS}, "start": "stationary"},
+    "uncounted": {"cluster": {"kind": "mixed_binomial", **FOLLOWERS, "count_immigrants": False}},
+    "ties": {
+        "cluster": HAWKES | {"delay": {"law": "constant", "value": 0.25}},
+        "gaps": {"law": "constant", "value": 1},
+        "baseline": 4,
+    },
+}
+
+
+def model_of(name="hawkes", *treaties, **keys):
+    given = {"baseline": 3, "claims": CLAIMS, "reinsurance": treaties}
+    return hs.Model.from_dict(given | (CHAINS | TREES)[name] | keys)
+
+
+def excess(retention, limit=None, **terms):
+    return {"kind": "excess_of_loss", "retention": retention, "limit": limit, **terms}
+
+
+def stop_loss(retention, limit=None):
+    return {"kind": "stop_loss", "retention": retention, "limit": limit}
+
+
+QUOTA = {"kind": "quota_share", "ceded": 0.25}
+PROGRAMME = (
+    excess(3, 5, price=1),
+    excess(2, 2, per="event", window=0.25, reinstatements=[0, 1, 1, 0.5], price=2),
+    QUOTA,
+    excess(2, 4, per="event", aggregate_deductible=1),
+    stop_loss(4, 3),
+)
+
+amounts = st.sampled_from([0.3, 1, 2.5, 7])
+limits, prices = st.none() | amounts, st.sampled_from([0, 0.5, 4])
+rates = st.lists(st.sampled_from([0, 0.5, 1]), max_size=3)
+
+
+@st.composite
+def layers(draw, per_event=True):
+    terms = {"retention": draw(amounts), "limit": draw(limits)}
+    if per_event and draw(st.booleans()):
+        terms |= {"per": "event", "window": draw(st.sampled_from([None, 0.25, 0.5]))}
+    if draw(st.booleans()):
+        terms["aggregate_deductible"] = draw(amounts)
+    if terms["limit"] and draw(st.booleans()):
+        return excess(**terms, reinstatements=draw(rates))
+    return excess(**terms, aggregate_limit=draw(limits))
+
+
+def programmes(per_event=True, price=prices):
+    kinds = layers(per_event) | st.just(QUOTA) | st.builds(stop_loss, amounts, limits)
+    return st.lists(st.builds(lambda t, p: t | {"price": p}, kinds, price), min_size=1, max_size=4)
+
+
+policies = st.sampled_from([None, {"deductible": 0.5}, {"deductible": 0.2, "limit": 6}])
+names, years = st.sampled_from([*CHAINS, *TREES]), st.sampled_from([None, 0.5, 0.7])
+PREMIUMS = {
+    "rate": (14.0, lambda t: 14 * t),
+    "low rate": (2.0, lambda t: 2 * t),
+    "knots": (np.array([1, 9, 30, 45.0]), lambda t: np.interp(t, [0, 1, 2, 3], [1, 9, 30, 45])),
+    "flat knots": (np.array([0, 9, 9, 45.0]), lambda t: np.interp(t, [0, 1, 2, 3], [0, 9, 9, 45])),
+    "function": (lambda t: 9 * t + t * t,) * 2,
+}
+
+
+@given(names, programmes(), policies, years, st.integers(0, 99))
+def test_a_list_of_events_is_ceded_as_the_treaties_say(name, treaties, policy, year, seed):
+    model = model_of(name, *treaties, policy=policy, year=year)
+    found = hs.events(model, horizon=3, seed=seed)
+    stages, paid, charged = plain_treaties.apply(
+        model, *(found[each].values for each in ("time", "claim", "cluster"))
+    )
+    expected = {"gross": stages[0], "net": stages[-1], "ceded": paid.sum(axis=0)}
+    for key, values in (
+        expected | {"recovery": paid.T, "reinstatement_premium": charged.T}
+    ).items():
+        np.testing.assert_allclose(found[key], values, atol=1e-11)
+    bare = hs.events(replace(model, policy=None, reinsurance=None), horizon=3, seed=seed)
+    xr.testing.assert_equal(found[list(bare)], bare)
+
+
+def claims_of_paths(model, count, overrun=False):
+    """What the first paths of key 1 hold up to time 3, whole. Only the tree tells the clusters."""
+    work, key = paths.nominal_work(model, 3, overrun=overrun), split_key(1)
+    if VECTOR_CHAIN.serves(model) and not overrun:
+        chain = MarkovChain(model, np.array([3.0]), key, 8)
+        time, claim, path = collect(chain.events(0, Workspace(1 << 12), count))
+        cluster = np.arange(path.size)
+    else:
+        length = paths.tree_block_length(model, 3, work)
+        tree = ClusterTree(model, 3.0, key, length, overrun=overrun, labels=BY_PATH_AND_CLUSTER)
+        time, claim, label = collect(tree.events(0, Workspace(1 << 12)))
+        path, cluster = np.divmod(label, GENERATION)
+    for each in range(count):
+        own = np.flatnonzero(path == each)
+        own = own[np.argsort(time[own], kind="stable")]
+        yield time[own], claim[own], cluster[own]
+
+
+def check_paths(model, premium, stages):
+    times, first, count = np.array([0, 0.6, 1, 3]), 2, 11
+    run = paths.sample_paths(
+        model, times=times, key=1, first=first, paths=count - first, premium=PREMIUMS[premium][0],
+        ranks=3, stages=stages, by_treaty=True,
+    )  # fmt: skip
+    brief = paths.sample_paths(
+        model, times=times, key=1, first=first, paths=count - first, premium=PREMIUMS[premium][0]
+    )
+    found = run.cessions
+    for row, (time, *columns) in enumerate(list(claims_of_paths(model, count))[first:]):
+        left, paid, charged = plain_treaties.apply(model, time, *columns)
+        losses = plain_treaties.max_losses(model, 3, time, left, charged, PREMIUMS[premium][1])
+        come, ranked = time <= times[:, None], np.sort(np.append(left[-1], [0, 0, 0]))[:-4:-1]
+        shares = found.reinstated[row] * [each.price or 0 for each in model.reinsurance]
+        pairs = [
+            (found.total[row], come @ left.T),
+            (found.recovery[row], come @ paid.T),
+            (shares, come @ charged.T),
+            (found.largest[row], left.max(axis=1, initial=0)),
+            (run.ranked[row], ranked),
+        ]
+        for each in (run, brief):
+            pairs += [(each.count[row], come.sum(axis=1)), (each.total[row], come @ left[-1])]
+            pairs += [(each.largest[row], ranked[0])]
+            assert each.max_loss[row] == pytest.approx(
+                losses[-1], abs=1e-6 + 5e-5 * (premium == "function")
+            )
+        for got, expected in pairs:
+            np.testing.assert_allclose(got, expected, atol=1e-11)
+        np.testing.assert_array_equal(found.hit[row], paid.sum(axis=1) > 1e-11)
+        if stages:
+            np.testing.assert_allclose(found.max_loss[row], losses, atol=5e-5)
+
+
+@given(
+    st.sampled_from(list(CHAINS)), programmes(per_event=False), policies, years,
+    st.sampled_from(list(PREMIUMS)), st.booleans(),
+)  # fmt: skip
+def test_the_chain_cedes_its_claims_as_the_treaties_say(
+    name, treaties, policy, year, premium, stages
+):
+    check_paths(model_of(name, *treaties, policy=policy, year=year), premium, stages)
+
+
+@pytest.mark.parametrize("name", TREES)
+@pytest.mark.parametrize("treaties", [PROGRAMME, (excess(2, 3, price=1), QUOTA, excess(1, 1))])
+def test_the_tree_cedes_its_claims_as_the_treaties_say(name, treaties, monkeypatch):
+    monkeypatch.setattr(paths, "tree_block_length", lambda *_: 16)
+    model = model_of(name, *treaties, policy={"deductible": 0.1, "limit": 9})
+    for premium in PREMIUMS:
+        for stages in (False, True):
+            check_paths(model, premium, stages)
+
+
+@pytest.mark.parametrize("treaties", [(excess(2, 3), QUOTA), (QUOTA, excess(2, 4, per="event"))])
+def test_the_residue_is_net(treaties, monkeypatch):
+    monkeypatch.setattr(paths, "tree_block_length", lambda *_: 32)
+    model = model_of("hawkes", *treaties, policy={"deductible": 0.1})
+    run = hs.simulate(model, horizon=3, paths=20, seed=1, residue=True)
+    for row, (time, *columns) in enumerate(claims_of_paths(model, 20, overrun=True)):
+        net = plain_treaties.apply(model, time, *columns)[0][-1]
+        assert run["residue"][row] == pytest.approx(net[time > 3].sum())
+        assert run["total"][row, 0] == pytest.approx(net[time <= 3].sum())
+    assert run["residue"].sum() > 20
+
+
+def test_annual_terms_leave_the_residue_no_meaning():
+    with pytest.raises(hs.NotApplicableError, match="stop loss of 3 xs 4 has annual terms"):
+        hs.simulate(model_of("hawkes", *PROGRAMME[-1:]), horizon=1, paths=1, seed=1, residue=True)
+
+
+@pytest.mark.parametrize("name", [*CHAINS, *TREES])
+def test_treaties_leave_the_claims_as_they_are_and_net_plus_ceded_is_gross(name):
+    asked = {"horizon": 3, "paths": 300, "seed": 5, "times": [1, 3], "premium": 10}
+    bare = hs.simulate(model_of(name), **asked)
+    for treaties in (PROGRAMME, PROGRAMME[:1], PROGRAMME[-1:]):
+        run = hs.simulate(model_of(name, *treaties), **asked)
+        np.testing.assert_array_equal(run["gross"], bare["total"])
+        np.testing.assert_array_equal(run["count"], bare["count"])
+        np.testing.assert_allclose(run["total"] + run["ceded"], run["gross"], rtol=1e-13)
+        assert (run["total"] <= run["gross"]).all()
+        assert (run["recovery"].sum("path").sel(time=3) > 0).all()
+
+
+@given(st.sampled_from(list(CHAINS)), programmes(price=st.just(0)), amounts)
+def test_more_cover_at_no_price_never_raises_the_loss(name, treaties, more):
+    *earlier, last = treaties
+    if last["kind"] == "quota_share":
+        wider = last | {"ceded": 0.25 + more / 10}
+    else:
+        wider = last | {
+            "retention": last["retention"] / (1 + more),
+            "limit": last["limit"] and last["limit"] + more,
+        }
+    runs = [
+        hs.simulate(model_of(name, *each), horizon=3, paths=40, seed=2, premium=8)
+        for each in (earlier, treaties, [*earlier, wider])
+    ]
+    for key in ("total", "max_loss"):
+        assert np.diff([run[key] for run in runs], axis=0).max() <= 1e-11
+
+
+@pytest.mark.parametrize("name", [each for each in CHAINS if each != "poisson"])
+def test_the_chain_finds_the_clusters_that_the_tree_grows(name, monkeypatch):
+    """The two share no way to do so. A short window shows up the clusters from before time 0."""
+    covers = excess(3, 10, per="event"), excess(1, per="event", window=0.2)
+    asked = {"horizon": 0.8, "paths": 60_000, "seed": 3}
+
+    def recoveries(*treaties):
+        found = hs.simulate(model_of(name, *treaties), **asked)["recovery"].values[:, 0]
+        return found.mean(axis=0), found.var(axis=0) / len(found)
+
+    chain, by_claim = recoveries(*covers), recoveries(excess(3, 10), excess(1))
+    monkeypatch.setattr(paths, "chain_suits", lambda *_: False)
+    tree = recoveries(*covers)
+    assert (abs(chain[0] - tree[0]) < 4 * np.sqrt(chain[1] + tree[1])).all()
+    if name != "barren":
+        assert chain[0][0] - by_claim[0][0] > 12 * np.sqrt(chain[1][0] + by_claim[1][0])
+
+
+@pytest.mark.parametrize("name", ["driven", "history", "season"])
+@pytest.mark.parametrize("length", [1, 8])
+def test_the_size_of_the_pool_changes_no_result(name, length, monkeypatch):
+    monkeypatch.setattr(paths, "chain_block_length", lambda _: length)
+    model, horizon = model_of(name, *PROGRAMME), 12 if name == "history" else 900
+    asked, grown = {"horizon": horizon, "paths": 8, "seed": 1, "premium": 5}, []
+    roomy = hs.simulate(model, **asked)
+    monkeypatch.setattr(parentage, "_LEAST_ROOM", 11)
+    monkeypatch.setattr(parentage, "refuse_if_too_wide", lambda *size: grown.append(size))
+    xr.testing.assert_identical(hs.simulate(model, **asked), roomy)
+    assert len(grown) > 3
+
+
+@pytest.mark.parametrize("name", ["stationary", "history", "season", "varying", "past"])
+def test_a_path_is_the_same_whichever_others_are_asked_for(name):
+    asked = {"times": [1, 2], "key": 4, "premium": 9.0, "stages": True}
+    whole = paths.sample_paths(
+        model_of(name, *PROGRAMME), first=0, paths=40_000, threads=2, **asked
+    )
+    for first, count in ((3, 2), (32_760, 20)):
+        part = paths.sample_paths(model_of(name, *PROGRAMME), first=first, paths=count, **asked)
+        rows = slice(first, first + count)
+        np.testing.assert_array_equal(part.cessions.by_time, whole.cessions.by_time[rows])
+        np.testing.assert_array_equal(part.cessions.by_path, whole.cessions.by_path[rows])
+
+
+@pytest.mark.parametrize("name", ["hawkes", "lomax"])
+@pytest.mark.parametrize("alpha", [0.005, 0.1])
+def test_a_vast_claim_leaves_the_very_retention(name, alpha):
+    def run(*treaties):
+        model = model_of(name, *treaties, claims={"law": "pareto", "alpha": alpha, "scale": 10})
+        return hs.simulate(model, horizon=2, paths=2000, seed=1, premium=1)
+
+    assert set(run(excess(0.7))["largest"].values) <= {0, 0.7}
+    assert set(run(stop_loss(0.7), QUOTA)["total"].values[:, 0]) <= {0, 0.75 * 0.7, 0.75 * 1.4}
+    by_event = run(excess(0.5, per="event"))
+    assert (by_event["total"] % 0.5 == 0).all()
+    assert np.isfinite(by_event["max_loss"]).all()
+
+
+def test_a_treaty_is_hit_pierced_and_used_up_at_the_very_amounts():
+    """Three tenths do not add up to 0.3 in floating point."""
+    tenth = {"law": "constant", "value": 0.3}
+    terms = excess(0.2, 0.1, aggregate_deductible=0.3, reinstatements=[1, 1])
+    model = model_of("hawkes", terms, excess(0.25, 0.1), claims=tenth)
+    run = paths.sample_paths(model, times=[1], key=1, first=0, paths=500, by_treaty=True)
+    count, found = run.count[:, 0], run.cessions
+    np.testing.assert_array_equal(found.hit[:, 0], count > 3)
+    np.testing.assert_array_equal(found.used_up, np.column_stack([count >= 6, count < 0]))
+    np.testing.assert_array_equal(found.pierced, np.column_stack([count > 0, count < 0]))
+
+
+def test_claims_too_close_for_a_key_are_still_put_in_order():
+    random = np.random.default_rng(1)
+    time = random.choice([1e-30, 0.5, 3.0], 5000) * (1 + random.integers(0, 50, 5000) * 1e-15)
+    claims = Events(time, np.arange(5000.0), random.integers(0, 4, 5000) * GENERATION)
+    order = np.lexsort((time, claims.label))
+    np.testing.assert_array_equal(in_time_order(claims, 1.0, 4, 32).claim, order)
+
+
+STORM = {"baseline": 6, "cluster": HAWKES | {"delay": FAST}}
+DRIVEN = {
+    "baseline": 6,
+    "claims": {"law": "gamma", "shape": 2, "rate": 2},
+    "cluster": {"kind": "hawkes", "branching": 0.3, "per_claim": 0.3, "delay": FAST},
+}
+ANNUAL = excess(3, 5, aggregate_deductible=2, aggregate_limit=10)
+
+
+@pytest.mark.parametrize("tree", [False, True])
+@pytest.mark.parametrize(
+    ("keys", "treaties", "capital", "premium", "ruin", "level", "tail"),
+    [
+        (STORM, [excess(3, 10)], 15, 28, 0.089665, 50, 0.03780975),
+        (DRIVEN, [excess(1, 5)], 5, 12, 0.15735075, 20, 0.0647575),
+        (STORM, [ANNUAL], 15, 30, 0.1424665, 50, 0.076967),
+        (STORM, [excess(8, 30, per="event")], 10, 26, 0.1445215, 40, 0.0479425),
+        (STORM, [excess(5, 20), QUOTA, stop_loss(25, 15)], 8, 20, 0.16207575, 26, 0.03412575),
+    ],
+)
+def test_ruin_and_tails_match_an_independent_simulation(
+    keys, treaties, capital, premium, ruin, level, tail, tree, monkeypatch
+):
+    """The reference values come from 4·10⁶ paths each."""
+    monkeypatch.setattr(paths, "chain_suits", lambda *_: not tree)
+    count = 200_000 if tree else 600_000
+    model = model_of("hawkes", *treaties, **keys)
+    run = hs.simulate(model, horizon=1, paths=count, seed=1, premium=premium)
+    for hits, chance in ((run["max_loss"] > capital, ruin), (run["total"] > level, tail)):
+        error = np.sqrt(chance * (1 - chance) * (1 / count + 1 / 4e6))
+        assert abs(hits.mean() - chance) < 4 * error
+    assert abs((run["gross"] > level).mean() - tail) > 20 * error
+
+
+PARETO = {"baseline": 0.5, "claims": {"law": "pareto", "alpha": 1.2, "scale": 100}}
+LOGNORMAL = {"baseline": 10, "claims": {"law": "lognormal", "mu": 3, "sigma": 1.5}}
+
+
+@pytest.mark.parametrize(
+    ("keys", "treaty", "pure"),
+    [
+        (PARETO, excess(100, 100, reinstatements=[]), 27.8476),
+        (PARETO, excess(100, 100, reinstatements=[0]), 31.9360),
+        (PARETO, excess(100, 100, reinstatements=[1]), 24.9798),
+        (LOGNORMAL, excess(200, 800, aggregate_deductible=300, aggregate_limit=1600), 55.4386),
+    ],
+)
+def test_at_the_pure_premium_a_reinsurer_breaks_even(keys, treaty, pure):
+    model = model_of("poisson", treaty | {"price": pure}, **keys)
+    run = hs.simulate(model, horizon=1, paths=1_000_000, seed=1)
+    result = (pure + run["reinstatement_premium"] - run["recovery"]).values
+    assert abs(result.mean()) < 4 * result.std() / 1000 < 0.02 * pure
+
+
+def test_a_dataset_with_treaties_survives_netcdf(tmp_path):
+    model = model_of("hawkes", *PROGRAMME, policy={"limit": 20})
+    runs = hs.simulate(model, horizon=1, paths=5, seed=1), hs.events(model, horizon=1, seed=1)
+    for i, run in enumerate(runs):
+        assert run["terms"].values[2] == "25% quota share"
+        run.to_netcdf(tmp_path / f"{i}.nc")
+        xr.testing.assert_identical(xr.load_dataset(tmp_path / f"{i}.nc"), run)
+
+
+def test_a_policy_alone_cedes_nothing():
+    run = hs.simulate(model_of(policy={"deductible": 1, "limit": 2}), horizon=1, paths=99, seed=1)
+    assert (run["gross"] == run["total"]).all()
+    assert not run["ceded"].any()
+    assert run["largest"].max() == 2
