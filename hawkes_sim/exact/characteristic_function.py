@@ -15,7 +15,7 @@ import scipy
 
 from hawkes_sim.exact.functional_solver import Solver
 from hawkes_sim.exact.generating_functional import ExponentialFunction, StepFunction
-from hawkes_sim.exact.lattice import common_unit, lattice_span, positive_median
+from hawkes_sim.exact.lattice import atoms_unit, lattice_span, positive_median
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.numerics.quadrature import Array
 
@@ -124,7 +124,7 @@ class CharacteristicFunction:
         Their transform is periodic, so a discrete Fourier transform gives their masses.
         """
         values = self._atoms[0]
-        if not (self._densities and values.size and (unit := common_unit(values))):
+        if not (self._densities and values.size and (unit := atoms_unit(self.law, values))):
             return None
         whole = self.solver(ExponentialFunction(np.array([self.tilt]), 0.0))[0] - self.log_scale
         size = 2 ** math.ceil(math.log2(8 * values[-1] / unit))

@@ -29,8 +29,9 @@ class Discretisation:
 
     def claim_moment(self, paid: int, power: float) -> Floats:
         """Each mark's share of E[Y^paid·X^power]."""
-        marks, power = self.marks, paid + power
-        return marks.moment(power) if marks.delay_power else np.array([marks.law.moment(power)])
+        if self.marks.delay_power:
+            return self.marks.moment(paid, power)
+        return np.array([self.marks.payment.moment(paid, power)])
 
 
 def stopping_rule(offspring: Offspring, aim: float, detail: int = 1) -> tuple[float, int]:

@@ -38,9 +38,10 @@ def claims_by(model: Model, t: float) -> bool:
 def require_prompt_bursts(model: Model, what: str) -> None:
     """Refuse to call a moment infinite for the offspring of large claims, if those come late."""
     offspring = model.offspring
-    if offspring.delay_power > 0 and not offspring.linear:
+    if offspring.delay_power > 0 and not offspring.proportional:
+        key = "per_claim" if offspring.linear else "per_claim_power"
         raise NotApplicableError(
-            "per_claim_power gives large claims very many offspring and delay_power holds them "
+            f"{key} gives large claims very many offspring and delay_power holds them "
             f"back, so it is not known whether {what} is finite"
         )
 

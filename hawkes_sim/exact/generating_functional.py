@@ -4,6 +4,8 @@ With h(x) = exp(zx) the product over the claims in a window is exp(z·S(t)), and
 h(x) = 1{x ≤ level} it is 1{M(t) ≤ level}. Each object holds a batch of functions. Its ``exponent``,
 E h(X) − 1, is the logarithm of the functional for Poisson arrivals of mean 1. See Daley and
 Vere-Jones, An Introduction to the Theory of Point Processes, volume I, 2003, sections 5.5 and 6.3.
+
+Under a policy or treaties h is taken at what is paid of X, and X itself drives the offspring.
 """
 
 from dataclasses import dataclass, replace
@@ -40,13 +42,7 @@ class ExponentialFunction:
         return np.sum([w * (p.transform(self.z) if p.discrete else flat) for w, p in parts], axis=0)
 
     def exponent_shares(self, marks: MarkQuadrature) -> Array:
-        return marks.shares(
-            lambda rule: (
-                rule.transform(self.z)
-                if self.off_atoms is None or rule.law.discrete
-                else np.outer(rule.moment(0), self.exponent(rule.law))
-            )
-        )
+        return marks.shares(lambda rule: rule.transform(self.z, self.off_atoms))
 
     @property
     def upwards(self) -> bool:
@@ -73,7 +69,7 @@ class StepFunction:
         return (self.height - 1) * self.chance
 
     def exponent_shares(self, marks: MarkQuadrature) -> Array:
-        shares, law = marks.beyond(self.level), marks.law
+        shares, law = marks.beyond(self.level), marks.payment.law
         if law.atoms is not None and not law.discrete:  # The chance may take in part of an atom.
             before, above = np.nextafter(self.level, -1), law.sf(self.level)
             atom = np.isin(self.level, law.atoms[0]) * (law.sf(before) - above)
@@ -147,8 +143,17 @@ class Parent:
         return self._by_scale(weights) * own + self._by_scale(weights * driven) * (1 + own)
 
     @cached_property
+    def _far(self) -> Array:
+        """The value that stands for h among the large claims, as [member of the batch, 1]."""
+        assert isinstance(self._h, ExponentialFunction)
+        bound, z = self._offspring.payment.function.bound, self._h.z[:, None]
+        if bound < np.inf and not self._h.upwards:
+            return np.exp(z * bound)
+        return np.full(z.shape, float(self._offspring.per_claim_power > 1))
+
+    @cached_property
     def _driven_sums(self) -> BandedExponentials:
-        weights = self._shares + self._chances * (self._offspring.per_claim_power < 1)
+        weights = self._shares + self._chances * (1 - self._far)
         return BandedExponentials(self._offspring.driven_mean(self._sizes.ravel()), weights[..., 0])
 
     def _effect_by_driver(self, y: Array, own: Array, *, paid: bool) -> Array:
@@ -156,12 +161,14 @@ class Parent:
 
         At a complex y the driven factor oscillates among large claims, faster than the marks can
         follow. With p < 1, h oscillates there first and hides that. With p > 1, h − 1 is small.
+        Where the payment has a bound, h is constant there.
         """
         offspring = self._offspring
         y = offspring.driven_argument(y, bounded=not self._h.upwards)
         driven = self._driven_sums(y[0])[None] if paid else 0.0
-        if not paid or offspring.per_claim_power > 1:
-            driven = driven + offspring.driver.transform(offspring.per_claim * y, tabled=True)
+        if not paid or self._far.any():
+            whole = offspring.driver.transform(offspring.per_claim * y, tabled=True)
+            driven = driven + (self._far * whole if paid else whole)
         return np.asarray((1 + paid * self.exponent[:, None]) * own + driven * (1 + own))
 
     def value(self, y: Array, *, paid: bool) -> Array:

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.laws.paid import Paid
 
 
 def positive_median(claims: Law) -> float:
@@ -24,7 +25,16 @@ def lattice_span(claims: Law) -> float | None:
     """The largest number of which every claim is a multiple, to rounding, or None."""
     if claims.atoms is None or not claims.discrete:
         return None
-    return common_unit(claims.atoms[0][claims.atoms[0] > 0])
+    return atoms_unit(claims, claims.atoms[0][claims.atoms[0] > 0])
+
+
+def atoms_unit(law: Law, atoms: Floats) -> float | None:
+    """The common unit of some of a law's atoms. What is left of a claim has lost some digits."""
+    if (unit := common_unit(atoms)) or not isinstance(law, Paid):
+        return unit
+    size = max(atoms[-1], law.function.knots[-1])
+    rounded = np.round(atoms, 13 - math.ceil(math.log10(size)))
+    return common_unit(rounded[rounded > 0]) if rounded.any() else None
 
 
 def common_unit(values: Floats) -> float | None:

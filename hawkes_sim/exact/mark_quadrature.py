@@ -2,8 +2,8 @@
 
 This is product integration (Davis and Rabinowitz, Methods of Numerical Integration, 1984): with L_j
 the piecewise Lagrange polynomials in log x at the sizes x_j, E[h(X)·g(X)] is close to
-Σ E[h(X)·L_j(X)]·g(x_j). Only g need be smooth, so h may jump or oscillate. A claim is paid whole,
-so h is a function of it.
+Σ E[h(X)·L_j(X)]·g(x_j). Only g need be smooth, so h may jump or oscillate. So the sizes are the
+same whatever is paid: h is a function of the payment Y, which is linear in X on each cell.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,10 @@ from numpy.polynomial import legendre
 from hawkes_sim.exact.lattice import positive_median
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.laws.cells import cells, density_rule
+from hawkes_sim.model.laws.paid import claim_cells
 from hawkes_sim.model.offspring import Offspring
+from hawkes_sim.model.payments import Payment
+from hawkes_sim.model.piecewise import WHOLE, PiecewiseLinear
 from hawkes_sim.numerics.quadrature import (
     Array,
     fourier_moments,
@@ -60,6 +63,11 @@ class _ComponentRule:
     fine: bool
     detail: int
     per_claim_power: float
+    paid: PiecewiseLinear
+
+    @cached_property
+    def _payment(self) -> Payment:
+        return Payment(self.law, True, self.paid)
 
     @property
     def _order(self) -> int:
@@ -130,6 +138,7 @@ class _ComponentRule:
     @cached_property
     def _cells(self) -> Floats:
         edges = np.union1d(cells(self.law), np.exp(self._edges))
+        edges = np.union1d(edges, claim_cells(self.law, self.paid))
         return edges[(edges >= self.law.support[0]) & (edges <= self.law.support[1])]
 
     @cached_property
@@ -142,41 +151,50 @@ class _ComponentRule:
         return x, chances[..., None] * self._basis(x)
 
     @cached_property
-    def _moments(self) -> dict[float, Floats]:
+    def _moments(self) -> dict[tuple[int, float], Floats]:
         return {}
 
-    def moment(self, power: float) -> Floats:
-        """E[X^power·L_j], where the moment is finite."""
-        if power not in self._moments:
-            self._moments[power] = self._moment(power)
-        return self._moments[power]
+    def moment(self, paid: int, power: float) -> Floats:
+        """E[Y^paid·X^power·L_j], where the moment is finite."""
+        key = (0, paid + power) if self.paid.identity else (paid, power)
+        if key not in self._moments:
+            self._moments[key] = self._moment(*key)
+        return self._moments[key]
 
-    def _moment(self, power: float) -> Floats:
+    def _moment(self, paid: int, power: float) -> Floats:
         x, weights = self._rule
         with np.errstate(over="ignore"):
-            moments = np.einsum("cn,cnj->j", np.minimum(x**power, 1e300), weights)
-        missing = self.law.moment(power) - moments.sum()
-        if power and self.law.mgf_radius == 0 and np.isfinite(missing):
+            values = np.minimum(x**power, 1e300) * self.paid(x) ** paid
+            moments = np.einsum("cn,cnj->j", np.minimum(values, 1e300), weights)
+        missing = self._payment.moment(paid, power) - moments.sum()
+        if (paid or power) and self.law.mgf_radius == 0 and np.isfinite(missing):
             moments += missing * self._basis(x[-1:, -1])[0]
         return moments
 
     def beyond(self, levels: Floats) -> Floats:
-        """E[1{X > level}·L_j], as [j, level]."""
+        """E[1{Y > level}·L_j], as [j, level]."""
         x, weights = self._rule
         whole = np.cumsum(weights.sum(axis=1)[::-1], axis=0)[::-1]
         whole = np.vstack([whole, np.zeros(len(self.sizes))])
         if self.law.atoms is not None:
-            return whole[np.searchsorted(x[:, 0], levels, side="right")].T
+            return whole[np.searchsorted(self.paid(x[:, 0]), levels, side="right")].T
+        levels = np.where(levels < 0, 0, self.paid.inverse(levels))
         levels = np.clip(levels, self._cells[0], self._cells[-1])
         after = np.searchsorted(self._cells[:-1], levels, side="right")
         x, chances = density_rule(self.law, levels, self._cells[after], _RULE_ORDER)
         return (whole[after] + np.einsum("ln,lnj->lj", chances, self._basis(x))).T
 
-    def transform(self, z: Array) -> Array:
-        """E[(exp(zX) − 1)·L_j], as [j, z]."""
-        total = weighted_transform(*self._rule, z)
+    def transform(self, z: Array, off_atoms: float | None = None) -> Array:
+        """E[(exp(zY) − 1)·L_j], as [j, z]; with ``off_atoms`` for exp(zY) where Y has a density."""
+        x, weights = self._rule
+        if off_atoms is not None and not self.law.discrete:
+            flat = self.paid.slope(x[:, _RULE_ORDER // 2]) == 0
+            masses = weights[flat].sum(axis=1).T
+            rest = np.outer(self.moment(0, 0) - masses.sum(axis=1), np.full_like(z, off_atoms - 1))
+            return np.asarray(rest + masses @ np.expm1(self.paid(x[flat, :1]) * z))
+        total = weighted_transform(self.paid(x), weights, z)
         if z.real.max() > 0:  # A tilt can move mass beyond the last size.
-            total[:, -1] += self.law.transform(z) - total.sum(axis=1)
+            total[:, -1] += self._payment.transform(z) - total.sum(axis=1)
         return total.T
 
 
@@ -190,6 +208,7 @@ class MarkQuadrature:
         fine: False for the cruder rule from which the error is estimated.
         detail: Divides the width of the pieces, for a g with kinks.
         per_claim_power: The mean number of offspring grows as the claim to this power.
+        paid: What is paid of a claim.
     """
 
     law: Law
@@ -197,10 +216,15 @@ class MarkQuadrature:
     fine: bool
     detail: int
     per_claim_power: float = 1.0
+    paid: PiecewiseLinear = WHOLE
+
+    @cached_property
+    def payment(self) -> Payment:
+        return Payment(self.law, True, self.paid)
 
     @cached_property
     def _rules(self) -> list[tuple[float, _ComponentRule]]:
-        settings = self.delay_power, self.fine, self.detail, self.per_claim_power
+        settings = self.delay_power, self.fine, self.detail, self.per_claim_power, self.paid
         return [(weight, _ComponentRule(part, *settings)) for weight, part in self.law.components]
 
     @cached_property
@@ -216,8 +240,9 @@ class MarkQuadrature:
         """Each mark's share of an expectation, from its shares within each component."""
         return np.concatenate([weight * integral(rule) for weight, rule in self._rules])
 
-    def moment(self, power: float) -> Floats:
-        return self.shares(lambda rule: rule.moment(power))
+    def moment(self, paid: int, power: float = 0) -> Floats:
+        """Each mark's share of E[Y^paid·X^power]."""
+        return self.shares(lambda rule: rule.moment(paid, power))
 
     def beyond(self, levels: Floats) -> Floats:
         return self.shares(lambda rule: rule.beyond(levels))
@@ -228,5 +253,5 @@ _kept = lru_cache(maxsize=16)(MarkQuadrature)
 
 def mark_quadrature(offspring: Offspring, *, fine: bool, detail: int = 1) -> MarkQuadrature:
     """The rule for a parent's claim, with its tables kept between calls."""
-    claims = offspring.payment.claims
-    return _kept(claims, offspring.delay_power, fine, detail, offspring.per_claim_power)
+    claims, paid = offspring.payment.claims, offspring.payment.function
+    return _kept(claims, offspring.delay_power, fine, detail, offspring.per_claim_power, paid)

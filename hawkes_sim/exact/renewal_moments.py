@@ -74,7 +74,7 @@ class RenewalMoments(ClusterMoments):
         return terms
 
     def _tails(self, mark: int, terms: int) -> Floats:
-        """This mark's share of P(K ≥ n) and of E[X; K ≥ n], for n = 1, ..., terms."""
+        """This mark's share of P(K ≥ n) and of E[Y; K ≥ n], for n = 1, ..., terms."""
         shares = [self.scheme.claim_moment(paid, 0)[mark] for paid in (0, 1)]
         own = self.offspring.own.sf(np.arange(terms))
         tails = finite(np.array(shares))[:, None] * own
@@ -99,7 +99,7 @@ class RenewalMoments(ClusterMoments):
 
     @cached_property
     def _sums(self) -> Floats:
-        """By age: followers, followers times the immigrant's claim, and pairs of followers."""
+        """By age: followers, followers times the immigrant's payment, and pairs of followers."""
         return np.sum(
             [
                 _series(delay, np.vstack([tails, self._follower_pairs(mark, tails[0])]))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hawkes_sim.errors import InputError, NotApplicableError
+from hawkes_sim.exact.net_income import price_rate
 from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.limits.exponential_tilt import (
     Tilt,
@@ -15,6 +16,7 @@ from hawkes_sim.limits.exponential_tilt import (
     critical_tilt,
     tilt_at,
 )
+from hawkes_sim.limits.net_claims import net_conditions
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.schema import NonNegative, checked
@@ -119,7 +121,7 @@ def lundberg_exponent(model: Model, premium: NonNegative) -> float:
 
     Args:
         model: A model with light tails and a constant baseline, whose clusters end.
-        premium: The premium a unit of time.
+        premium: The premium a unit of time. The prices of any treaties come off it first.
 
     Raises:
         NotApplicableError: If a law has no exponential moment, or the premium is not between
@@ -137,13 +139,14 @@ def finite_horizon_exponent(model: Model, premium: NonNegative, z: Any) -> Any:
 
     Args:
         model: A model with light tails and a constant baseline, whose clusters end.
-        premium: The premium a unit of time.
+        premium: The premium a unit of time. The prices of any treaties come off it first.
         z: The horizon, as a multiple of the capital.
 
     Raises:
         NotApplicableError: As ``lundberg_exponent`` does.
     """
     theta, corner = lundberg_exponent(model, premium), kink(model, premium)
+    premium -= price_rate(model)
 
     def one(value: float) -> float:
         if value <= 0:
@@ -155,13 +158,24 @@ def finite_horizon_exponent(model: Model, premium: NonNegative, z: Any) -> Any:
 
 def kink(model: Model, premium: float) -> float:
     """z* = 1/(Γ′(θ†) − premium): given ruin from a large capital u, it comes near time z*·u."""
-    return 1 / (_lundberg_tilt(model, premium).slope - premium)
+    return 1 / (_lundberg_tilt(model, premium).slope - (premium - price_rate(model)))
 
 
 def highest_premium(model: Model) -> float:
-    """Γ(θ_c)/θ_c, above which there is no Lundberg root, for light tails."""
+    """Γ(θ_c)/θ_c and any prices, above which there is no Lundberg root, for light tails."""
     critical = critical_tilt(model)
-    return critical.cumulant / critical.theta if math.isfinite(critical.cumulant) else math.inf
+    if not math.isfinite(critical.cumulant):
+        return math.inf
+    return critical.cumulant / critical.theta + price_rate(model)
+
+
+def outgo(model: Model) -> float:
+    """The mean claims and the treaties' prices per unit of time, which a premium must exceed."""
+    return claim_rate(model) + price_rate(model)
+
+
+def _outgo_name(model: Model) -> str:
+    return f"the mean claim rate{'' if model.programme.free else ' plus the price of reinsurance'}"
 
 
 def _require_light_tails(model: Model, consequence: str) -> None:
@@ -171,7 +185,7 @@ def _require_light_tails(model: Model, consequence: str) -> None:
 
 def require_net_profit(model: Model, premium: float, valid: str = "") -> None:
     """Refuse a premium at which ruin is certain; ``valid`` ends the stated range."""
-    mean = claim_rate(model)
+    mean = outgo(model)
     if math.isinf(mean):
         raise NotApplicableError(
             "the mean claim rate is infinite, so no premium meets the net-profit condition"
@@ -179,7 +193,7 @@ def require_net_profit(model: Model, premium: float, valid: str = "") -> None:
     if premium <= mean:
         raise NotApplicableError(
             f"a premium of {premium:g} fails the net-profit condition, so ruin is certain in the "
-            f"long run. It should be above the mean claim rate, {mean:.6g}{valid}"
+            f"long run. It should be above {_outgo_name(model)}, {mean:.6g}{valid}"
         )
 
 
@@ -190,9 +204,9 @@ def _lundberg_tilt(model: Model, premium: float) -> Tilt:
     if premium >= highest:
         raise NotApplicableError(
             f"a premium of {premium:g} is too high for Γ(θ) = premium·θ to have a root. It should "
-            f"be above the mean claim rate, {claim_rate(model):.6g}, and below {highest:.6g}"
+            f"be above {_outgo_name(model)}, {outgo(model):.6g}, and below {highest:.6g}"
         )
-    return balanced_tilt(model, premium)
+    return balanced_tilt(model, premium - price_rate(model))
 
 
 def ending_condition(model: Model) -> Condition:
@@ -221,8 +235,8 @@ def setting_condition(model: Model) -> Condition:
 
 
 def net_profit_condition(model: Model, premium: float) -> Condition:
-    mean = claim_rate(model)
-    statement = "Net profit: the premium exceeds the mean claim rate"
+    mean = outgo(model)
+    statement = f"Net profit: the premium exceeds {_outgo_name(model)}"
     return Condition(statement, premium > mean, f"{premium:g} against {mean:.6g}")
 
 
@@ -233,15 +247,17 @@ def ldp_conditions(model: Model) -> list[Condition]:
     if ending.met and not part:
         detail = f"θ_c = {critical_tilt(model).theta:.6g}"
     statement = "Claims and offspring have an exponential moment (needed above the mean only)"
-    return [ending, Condition(statement, not part, detail), setting_condition(model)]
+    light = Condition(statement, not part, detail)
+    return [ending, light, setting_condition(model), *net_conditions(model)]
 
 
 def light_ruin_conditions(model: Model, premium: float) -> list[Condition]:
     """The hypotheses of the Lundberg and finite-horizon exponents."""
-    ending, light, setting = ldp_conditions(model)
+    ending, light, *setting = ldp_conditions(model)
     light = light._replace(statement="Claims and offspring have an exponential moment")
-    root = Condition("The premium is below Γ(θ_c)/θ_c, so that there is a Lundberg root", None)
+    top = f"Γ(θ_c)/θ_c{'' if model.programme.free else ' plus the price of reinsurance'}"
+    root = Condition(f"The premium is below {top}, so that there is a Lundberg root", None)
     if ending.met and light.met:
         highest = highest_premium(model)
         root = root._replace(met=premium < highest, detail=f"{premium:g} against {highest:.6g}")
-    return [ending, light, net_profit_condition(model, premium), root, setting]
+    return [ending, light, net_profit_condition(model, premium), root, *setting]

@@ -65,7 +65,8 @@ def diffusion_ruin(
     G is the centred Gaussian process with the covariance of S at baseline 1, whatever the model's
     own baseline is. It is the limit for a capital u·√ν and a cumulative premium E S(t) + c·t·√ν
     (Cheng and Seol's Theorem 2). A trend, season and exposure keep their shape as ν grows. A
-    history does not grow with it, and leaves no trace in G.
+    history does not grow with it, and leaves no trace in G. With treaties, S is net and that
+    premium is what is left after their prices.
 
     G is drawn on a grid, and each path scores the probability that Brownian bridges between its
     nodes cross the boundary. A shift of the mean keeps the relative error small at any capital.

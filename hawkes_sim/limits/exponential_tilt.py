@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import NEAR_RADIUS, Law
-from hawkes_sim.model.laws.powers import jointly_tilted
 from hawkes_sim.numerics.roots import positive_root
 
 
@@ -62,9 +61,9 @@ def _hawkes_tilt(model: Model, theta: float, log_x: float) -> Tilt:
 
 def _tilt_at_factor(model: Model, log_x: float) -> Tilt:
     """The tilt with this x > 1. Past the critical x this is the equation's larger root."""
-    y, offspring, claims = _expm1(log_x), model.offspring, model.claims
+    y, offspring, claims = _expm1(log_x), model.offspring, model.payment.law
     room = log_x - float(offspring.own.tilted(log_x)[0])
-    if not offspring.linear:
+    if not offspring.proportional:
         return _tilt_by_search(model, log_x, room)
     if not 0 < room < (greatest := _greatest_log_mgf(claims)) or math.isinf(y):
         return Tilt(0.0, log_x, math.inf, math.inf)
@@ -75,16 +74,18 @@ def _tilt_at_factor(model: Model, log_x: float) -> Tilt:
 
 
 def _tilt_by_search(model: Model, log_x: float, room: float) -> Tilt:
-    """The same where X^p drives the children, so that θ and x do not add into one tilt of X."""
-    claims, power = model.claims, model.offspring.per_claim_power
+    """The same where the children are not in proportion to Y, so θ and x make no one tilt of it."""
+    claims, power = model.payment.law, model.offspring.per_claim_power
     tilt = model.offspring.per_claim * _expm1(log_x)
 
     def excess(theta: float) -> float:
-        return jointly_tilted(claims, power, theta, tilt)[0] - room
+        return model.payment.tilted(theta, tilt, power).log_transform - room
 
     if not excess(0.0) < 0:
         return Tilt(0.0, log_x, math.inf, math.inf)
     last = claims.mgf_radius * NEAR_RADIUS
+    if last < math.inf and model.offspring.linear:
+        last = max(last - tilt / model.payment.function.slopes[-1], 0.0)
     if last < math.inf and excess(last) < 0:
         return _hawkes_tilt(model, last, log_x)
     return _hawkes_tilt(model, positive_root(excess, room / claims.expectation), log_x)
@@ -150,11 +151,11 @@ def critical_tilt(model: Model) -> Tilt:
 
 def _follower_radius(model: Model) -> float:
     """The least θ at which the claims' transform or the offspring's ceases to exist."""
-    claims, offspring = model.claims, model.offspring
+    claims, offspring = model.payment.law, model.offspring
     radius, guess = claims.mgf_radius, 1 / claims.expectation
     pgf_radius, paid, driven = (
         offspring.own.pgf_radius,
-        model.payment.immigrants,
+        model.payment.immigrants * model.payment.function.slopes[-1],
         offspring.per_claim,
     )
 
@@ -164,8 +165,8 @@ def _follower_radius(model: Model) -> float:
     if not offspring.linear:
         if math.isfinite(most := offspring.driver.mgf_radius):
             radius = min(radius, positive_root(lambda s: driven * gain(s) - most, guess))
-    elif driven and math.isfinite(radius):
-        radius = positive_root(lambda s: paid * s + driven * gain(s) - claims.mgf_radius, guess)
+    elif driven and math.isfinite(most := model.claims.mgf_radius):
+        radius = positive_root(lambda s: paid * s + driven * gain(s) - most, guess)
     if math.isfinite(pgf_radius):
         radius = min(radius, positive_root(lambda s: gain(s) + 1 - pgf_radius, guess))
     return radius
@@ -175,6 +176,8 @@ def _follower_radius(model: Model) -> float:
 def balanced_tilt(model: Model, premium: float) -> Tilt:
     """The tilt with θ > 0 and Γ = premium·θ, for light tails and a premium above the mean claims.
 
+    This premium is what is left after the prices of any treaties.
+
     If the premium is too high for a Lundberg root, this is the solution on the larger root of the
     fixed-point equation. It still makes a martingale, but its slope is infinite.
     """
@@ -182,7 +185,7 @@ def balanced_tilt(model: Model, premium: float) -> Tilt:
     def tilt(position: float) -> Tilt:
         if model.offspring.branching_ratio:
             return _tilt_at_factor(model, position)
-        return _follower_tilt(model, position / model.claims.expectation)
+        return _follower_tilt(model, position / model.payment.law.expectation)
 
     def excess(position: float) -> float:
         at = tilt(position)

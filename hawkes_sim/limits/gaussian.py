@@ -8,6 +8,7 @@ import scipy
 from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.limits.hypotheses import describe_delays, finite_clusters
 from hawkes_sim.limits.lags import delay_index
+from hawkes_sim.limits.net_claims import net_conditions
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Law
 
@@ -16,7 +17,7 @@ def gaussian_conditions(model: Model) -> list[Condition]:
     """The theorem's hypotheses. Only the first is necessary; the rest is the paper's setting."""
     m2 = model.payment.moment(2)
     found = [Condition("The claims have a finite second moment", m2 < math.inf, f"m2 = {m2:.6g}")]
-    found += _unsteady(model)
+    found += net_conditions(model) + _unsteady(model)
     if model.offspring.null:
         return found
     extras = _beyond_the_paper(model)

@@ -9,21 +9,24 @@ from hawkes_sim.limits.deviations import (
     elementwise,
     ending_condition,
     net_profit_condition,
+    outgo,
     require_net_profit,
     setting_condition,
 )
+from hawkes_sim.limits.net_claims import net_conditions
 from hawkes_sim.model import Model, capabilities
-from hawkes_sim.model.cluster_total import claim_rate, mean_line
+from hawkes_sim.model.cluster_total import mean_line
 from hawkes_sim.model.laws.base import Law
 from hawkes_sim.model.laws.powers import raised
+from hawkes_sim.model.payments import Payment
 from hawkes_sim.model.schema import NonNegative, PositiveOrInfinite, checked
 from hawkes_sim.numerics.roots import positive_root
 
 
 class _Jump(NamedTuple):
-    """Draws Y of a law, at some rate. Each costs paid·Y at once, and later·Y^power afterwards."""
+    """Draws X, at some rate. Each costs paid·Y at once, and later·X^power afterwards."""
 
-    law: Law
+    draws: Payment
     rate: float
     paid: float
     later: float = 0.0
@@ -34,23 +37,27 @@ class _Jump(NamedTuple):
     @property
     def heavy(self) -> bool:
         """Whether the cost has no exponential moment."""
-        parts = (self.paid, self.law), (self.later, raised(self.law, self.power))
+        parts = (self.paid, self.draws.law), (self.later, raised(self.draws.claims, self.power))
         return any(cost and law.mgf_radius == 0 for cost, law in parts)
 
     def draw_for(self, cost: float, later: float) -> float:
-        """The Y at which paid·Y + later·Y^power is this cost."""
+        """The X at which paid·Y + later·X^power is this cost."""
         if not (cost and self.paid):
             return float((cost / later) ** (1 / self.power))
         guess = min(cost / self.paid, math.exp(min(math.log(cost / later) / self.power, 700)))
-        return positive_root(lambda y: (self.paid * y + later * y**self.power) / cost - 1, guess)
+        net = self.draws.function
+        return positive_root(
+            lambda x: (self.paid * float(net(x)) + later * x**self.power) / cost - 1, guess
+        )
 
     def stop_loss(self, cost: float) -> float:
-        """The mean excess of the whole cost over this one. Both parts rise with Y."""
+        """The mean excess of the whole cost over this one. Both parts rise with X."""
         if math.isinf(cost):
             return 0.0
         draw = self.draw_for(cost, self.later)
-        later = raised(self.law, self.power).stop_loss(draw**self.power)
-        return float(self.paid * self.law.stop_loss(draw) + self.later * later)
+        later = raised(self.draws.claims, self.power).stop_loss(draw**self.power)
+        at_once = self.draws.law.stop_loss(self.draws.function(draw))
+        return float(self.paid * at_once + self.later * later)
 
 
 @checked
@@ -69,12 +76,12 @@ def heavy_ruin(
 
     Beyond their setting the same one-big-jump rule is applied: a claim that drives its offspring
     counts with the offspring's mean cost, and a heavy-tailed branching or offspring law adds a
-    term of its own.
+    term of its own. Under a policy or treaties the claim counts net, and drives them whole.
 
     Args:
         model: A model with a heavy tail and a constant baseline, whose clusters have a finite mean.
         capital: The surplus u at time 0.
-        premium: The premium a unit of time.
+        premium: The premium a unit of time. The prices of any treaties come off it first.
         horizon: T, the time by which ruin counts.
 
     Raises:
@@ -82,7 +89,7 @@ def heavy_ruin(
     """
     capabilities.HEAVY_RUIN.require(model)
     require_net_profit(model, premium)
-    margin = premium - claim_rate(model)
+    margin = premium - outgo(model)
     jumps = [jump for jump in _jumps(model, margin) if jump.heavy]
 
     def one(u: float) -> float:
@@ -95,7 +102,7 @@ def heavy_ruin(
 
 def _jumps(model: Model, margin: float) -> list[_Jump]:
     """Each kind of draw that can ruin by itself."""
-    claims, offspring, rate = model.payment.law, model.offspring, model.immigration.rate
+    claims, offspring, rate = model.payment, model.offspring, model.immigration.rate
     parents, cost, speed = rate / (1 - offspring.branching_ratio), mean_line(model), math.inf
     if offspring.sequential:
         # Followers come one by one, and the margin is earned meanwhile.
@@ -107,7 +114,7 @@ def _jumps(model: Model, margin: float) -> list[_Jump]:
         _Jump(claims, parents * offspring.mean, 1, driven * offspring.recursive, power=power),
     ]
     if offspring.own.heavy:
-        jumps.append(_Jump(offspring.own.tail_equivalent, parents, 0, cost, speed))
+        jumps.append(_Jump(Payment(offspring.own.tail_equivalent, True), parents, 0, cost, speed))
     if not any(jump.heavy for jump in jumps):
         raise NotApplicableError(
             "the followers of one renewal cluster come too slowly to outrun this premium, so no "
@@ -122,7 +129,8 @@ def _ruin_by(jump: _Jump, capital: float, margin: float, horizon: float) -> floa
 
     def in_full(length: float) -> float:
         if jump.power == 1 or not jump.later:
-            return _area(jump.law, capital / whole, margin / whole, length)
+            law = jump.draws.blended(jump.paid, jump.later)
+            return _area(law, capital / whole, margin / whole, length)
         return (jump.stop_loss(capital) - jump.stop_loss(capital + margin * length)) / margin
 
     if not jump.later or math.isinf(jump.speed * horizon):
@@ -134,7 +142,7 @@ def _ruin_by(jump: _Jump, capital: float, margin: float, horizon: float) -> floa
     area = in_full(last)
     if jump.paid:
         needed = capital + margin * last - jump.speed * (horizon - last)
-        area += _area(jump.law, needed, margin + jump.speed, horizon - last)
+        area += _area(jump.draws.law, needed, margin + jump.speed, horizon - last)
     return jump.rate * area
 
 
@@ -174,4 +182,5 @@ def heavy_ruin_conditions(model: Model, premium: float) -> list[Condition]:
         *_steady_offspring(model),
         net_profit_condition(model, premium),
         setting_condition(model),
+        *net_conditions(model),
     ]

@@ -8,6 +8,7 @@ import math
 from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.limits.lags import delay_index, lag_index
 from hawkes_sim.limits.maxima import domain
+from hawkes_sim.limits.net_claims import net_conditions
 from hawkes_sim.model import Model
 from hawkes_sim.model.cluster_total import (
     mean_total,
@@ -63,7 +64,7 @@ def extreme_conditions(model: Model) -> list[Condition]:
         )
     ]
     if model.offspring.null:
-        return found
+        return found + net_conditions(model)
     driven = model.offspring.claim_driven
     return [
         *found,
@@ -179,9 +180,9 @@ def _slowly_varying(model: Model) -> bool:
 
 def _variants(model: Model) -> list[Condition]:
     if model.payment.immigrants:
-        return []
+        return net_conditions(model)
     detail = (
         "they are left out here, as in Basrak, Wintenberger and Žugec's Remark 2.1; the constants "
         "allow for it"
     )
-    return [Condition("Immigrants count as claims", False, detail)]
+    return [Condition("Immigrants count as claims", False, detail), *net_conditions(model)]

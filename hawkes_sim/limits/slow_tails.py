@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from hawkes_sim.limits.deviations import outgo
 from hawkes_sim.limits.maxima import domain
 from hawkes_sim.limits.speeds import is_generalised_pareto, stable_power
 from hawkes_sim.model import Model
-from hawkes_sim.model.cluster_total import claim_rate, total_curve
+from hawkes_sim.model.cluster_total import total_curve
 
 _STEP = 0.05
 """Of the trapezoid rule in log x."""
@@ -35,10 +36,15 @@ class Pace(NamedTuple):
     """The power with which the other parts fall, where known."""
 
 
+def _bent(model: Model) -> bool:
+    """Whether a deductible or a layer leaves a tail that is a plain power only far out."""
+    return len(model.payment.function.knots) > 1
+
+
 def stable_pace(model: Model) -> Pace | None:
     """The Laplace exponent of νt jumps with the tail of D, against the stable law's."""
     curve = total_curve(model)
-    if curve.plain:
+    if curve.plain and not _bent(model):
         return None
     alpha, factors = curve.power.index, np.array([0.5, 1, 2])
     gamma = math.gamma(1 - alpha)
@@ -86,9 +92,9 @@ def extreme_pace(model: Model, rank: int = 1) -> Pace | None:
 def ruin_pace(model: Model, premium: float) -> Pace | None:
     """Beside the big jump, the surplus has fallen by ν·E min(D, u)²/δ, or a second jump comes."""
     curve = total_curve(model)
-    if curve.plain:
+    if curve.plain and not (_bent(model) and math.isfinite(curve.power.index)):
         return None
-    load = model.immigration.rate / (premium - claim_rate(model))
+    load = model.immigration.rate / (premium - outgo(model))
 
     def gap(capital: float) -> float:
         y = np.exp(np.arange(-30, 400, _STEP))

@@ -72,7 +72,7 @@ def _mixed_term(model: Model, alpha: float) -> float:
     """A large claim costs X itself and a multiple of X^p. The lesser of the two fades slowly."""
     offspring, power = model.offspring, model.offspring.per_claim_power
     index = offspring.driver.tail_index
-    if offspring.linear or math.isinf(index):
+    if offspring.linear or math.isinf(index) or not model.payment.function.slopes[-1]:
         return -math.inf
     if alpha < 1:  # The X^p offspring, of index α, sum to about X^(p/α).
         return 1 / index - 1 if offspring.recursive or model.payment.immigrants else -math.inf

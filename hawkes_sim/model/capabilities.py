@@ -236,7 +236,12 @@ def _stable_tail(model: Model) -> str | None:
 
 
 def _continuous_maximum(model: Model) -> str | None:
-    law = model.payment.law
+    law, paid = model.payment.law, model.payment.function
+    if not paid.slopes[-1] and model.claims.support[1] > paid.knots[-1]:
+        return (
+            f"no claim costs more than {paid.bound:g} net, and the largest of many costs just "
+            "that, so it has no extreme-value limit. `exact.largest_cdf` gives its law"
+        )
     if law.atoms is not None and law.atoms[0][-1] == law.support[1]:
         return (
             f"the largest of many {law.law} claims falls on one of their atoms, so it has "
@@ -268,12 +273,17 @@ def _a_heavy_tail(model: Model) -> str | None:
     return None
 
 
+def _cost_power(model: Model) -> float:
+    """The power of a large claim with which its payment and its offspring's grow together."""
+    return max(model.offspring.per_claim_power, bool(model.payment.function.slopes[-1]))
+
+
 def _prompt_offspring(model: Model) -> str | None:
     offspring = model.offspring
     if offspring.sequential:
         slow = offspring.per_claim or math.isfinite(offspring.own.tail_index)
     else:
-        slow = offspring.per_claim and offspring.delay_power >= max(offspring.per_claim_power, 1)
+        slow = offspring.per_claim and offspring.delay_power >= _cost_power(model)
     if offspring.delay_power and slow:
         return (
             "with this delay_power the time that a large cluster takes depends on its claim and "
@@ -285,14 +295,14 @@ def _prompt_offspring(model: Model) -> str | None:
 def noisy_offspring(model: Model) -> str | None:
     """Why a large claim's offspring cannot be counted at their mean cost, if they cannot.
 
-    A claim x has x^p ± x^(p/2) of them, in a total of order x^max(p, 1). Where −log P(X > x) grows
-    as x^k, that noise moves the log of the total's tail by x^(k + p/2 − max(p, 1)). For p = 1 this
+    A claim x has x^p ± x^(p/2) of them, in a total of order x^q. Where −log P(X > x) grows as
+    x^k, that noise moves the log of the total's tail by x^(k + p/2 − q). For p = q = 1 this
     is the condition known as square-root insensitivity.
     """
     offspring, power = model.offspring, model.offspring.per_claim_power
     if not offspring.per_claim or offspring.own.heavy:
         return None
-    shape, most = weibull_shape(model.claims), max(power, 1) - power / 2
+    shape, most = weibull_shape(model.claims), _cost_power(model) - power / 2
     if shape < most - 1e-3:
         return None
     return (
@@ -315,10 +325,8 @@ def _free_subexponential_claims(model: Model) -> str | None:
 
 
 SIMULATION = Capability("`simulate`, `events`")
-PER_CLAIM = Capability(
-    "exact mean, largest claims and cluster totals", (per_claim_terms, whole_claims)
-)
-_EXACT = (poisson_immigrants, per_claim_terms, whole_claims)
+PER_CLAIM = Capability("exact mean, largest claims and cluster totals", (per_claim_terms,))
+_EXACT = (poisson_immigrants, per_claim_terms)
 MARKOV_CHAIN = Capability("the Markov chain of unborn children", (poisson_immigrants, _markov))
 VECTOR_CHAIN = Capability(
     "the quicker kernel of `simulate`", (poisson_immigrants, _markov, _tabulated_chain)
@@ -345,7 +353,7 @@ ENDLESS_RUIN = Capability(
     (*_POISSON, _steady_for("an estimate of ruin at an infinite horizon", "Give a finite horizon")),
 )
 
-_ENDING = (per_claim_terms, whole_claims, _claims, _steady, _subcritical)
+_ENDING = (per_claim_terms, _claims, _steady, _subcritical)
 _POISSON_ENDING = (poisson_immigrants, *_ENDING)
 GAUSSIAN_LIMIT = Capability(
     "`fclt`, `ruin_diffusion`", (*_EXACT, _claims, _no_random_baseline, _variance_in_a_window)

@@ -20,6 +20,7 @@ that is too low, or a result that it cannot compute accurately.
 
 _EXPONENTIAL = {"law": "exponential", "rate": 1}
 _HAWKES = {"kind": "hawkes", "branching": 0.5, "delay": _EXPONENTIAL}
+_LAYER = {"kind": "excess_of_loss", "retention": 2}
 _FOLLOWERS = {"offspring": {"law": "poisson", "mean": 2}, "delay": _EXPONENTIAL}
 
 
@@ -54,6 +55,20 @@ _EXAMPLES: dict[str, dict[str, Any]] = {
     "lognormal claims": {"claims": {"law": "lognormal", "mu": 0, "sigma": 1}},
     "Pareto(1.5) claims": {"claims": _pareto(1.5)},
     "the same, with `per_claim`": {"claims": _pareto(1.5), "cluster": _HAWKES | {"per_claim": 0.2}},
+    "a deductible, or a quota share": {"policy": {"deductible": 0.5}},
+    "a limit on each claim": {"policy": {"limit": 2}},
+    "Pareto(1.5) claims, a layer with a limit": {
+        "claims": _pareto(1.5),
+        "reinsurance": _LAYER | {"limit": 3},
+    },
+    "Pareto(1.5) claims, a layer with no limit": {"claims": _pareto(1.5), "reinsurance": _LAYER},
+    "that layer, and `per_claim`": {
+        "claims": _pareto(1.5),
+        "cluster": _HAWKES | {"per_claim": 0.2},
+        "reinsurance": _LAYER,
+    },
+    "annual terms, or a stop loss": {"reinsurance": _LAYER | {"aggregate_limit": 5}},
+    "cover per event": {"reinsurance": _LAYER | {"per": "event"}},
 }
 
 

@@ -51,8 +51,8 @@ def total_curve(model: Model) -> TailCurve:
     """The tail of D, for clusters that end.
 
     D is large through one large claim, which brings per_claim·X^p offspring with it, through a
-    large number of offspring, or through one large offspring. With p below 1 the claim outweighs
-    those offspring, and with p above 1 they outweigh it.
+    large number of offspring, or through one large offspring. With p below 1 a payment that has no
+    bound outweighs those offspring, and with p above 1 they outweigh it.
     """
     claim, offspring = TailCurve.of(model.payment.law), model.offspring
     own, driver = TailCurve(), TailCurve.of(offspring.driver)
@@ -69,11 +69,14 @@ def total_curve(model: Model) -> TailCurve:
     many, driven = own.scaled(line), offspring.per_claim * line
     if not offspring.linear:
         many, driven = curve_of_sum(many, driver.scaled(driven)), 0.0
+
+    def cost(paid: float) -> TailCurve:
+        return TailCurve.of(model.payment.blended(paid, driven)).scaled(paid + driven)
+
     child = claim
     if offspring.recursive:
-        child = curve_of_sum(claim.scaled(1 + driven), many).repeated(1 / (1 - offspring.mean))
-    immigrant = claim.scaled(model.payment.immigrants + driven)
-    return curve_of_sum(immigrant, many, child.repeated(offspring.mean))
+        child = curve_of_sum(cost(1), many).repeated(1 / (1 - offspring.mean))
+    return curve_of_sum(cost(model.payment.immigrants), many, child.repeated(offspring.mean))
 
 
 def _with_no_means(claim: TailCurve, count: TailCurve) -> TailCurve:

@@ -83,6 +83,11 @@ class Offspring:
         return self.per_claim_power == 1
 
     @property
+    def proportional(self) -> bool:
+        """Whether the offspring that a claim drives, if any, are in proportion to its payment."""
+        return not self.per_claim or (self.linear and self.payment.whole)
+
+    @property
     def driver(self) -> Law:
         """The law of X^p, which ``per_claim`` multiplies."""
         return raised(self.payment.claims, self.per_claim_power)
@@ -126,10 +131,12 @@ class Offspring:
 
     @property
     def heavy_law(self) -> str | None:
-        """The name of a law other than the claims' that leaves K no exponential moment."""
+        """The name of a law other than the payments' that leaves K no exponential moment."""
         role = "branching" if self.recursive else "offspring"
         if self.bursts and not self.linear:
             return f"the power {self.per_claim_power:g} of a {self.payment.claims.law} claim"
+        if self.bursts and self.payment.law.mgf_radius:
+            return f"the {self.payment.claims.law} law of the whole claims that drive offspring"
         return f"the {self.own.law} law of the {role}" if self.own.heavy else None
 
     @property
@@ -147,7 +154,7 @@ class Offspring:
 
     def finite_in_window(self, power: int) -> bool:
         """Whether K leaves that number a finite first or second moment."""
-        pairs = self.moments().pairs if power > 1 and not self.linear else self.own.pairs
+        pairs = self.moments().pairs if power > 1 and not self.proportional else self.own.pairs
         return self.sequential or math.isfinite(self.mean + (pairs if power > 1 else 0))
 
     def driven_mean(self, claim: Any) -> Any:
@@ -211,7 +218,7 @@ class Offspring:
 
     def driven_argument(self, y: NDArray[Any], *, bounded: bool) -> NDArray[Any]:
         """y as the count that claims drive can take it, or NaN where its transform diverges."""
-        if bounded or (self.linear and (self.payment.whole or not self.bursts)):
+        if bounded or self.proportional or (self.linear and not self.bursts):
             return within_reach(self.driver, y)
         return np.where(self.per_claim * y.real <= self.driver.mgf_radius, y, np.nan)
 

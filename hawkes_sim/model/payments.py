@@ -45,6 +45,10 @@ class Payment:
         """The law of Y."""
         return paid_law(self.claims, self.function)
 
+    def blended(self, paid: float, driven: float) -> Law:
+        """The law of (paid·Y + driven·X)/(paid + driven): a claim's cost with its offspring's."""
+        return paid_law(self.claims, self.function.blended(paid, driven))
+
     def beyond_ties(self, level: Any, premium: float) -> Any:
         """What a computed total, less up to this premium, must pass to exceed a level.
 

@@ -60,6 +60,10 @@ class PiecewiseLinear:
         along = np.where(slope > 0, x - np.take(self.knots, piece), 0)
         return np.take(self.values, piece) + slope * along
 
+    def slope(self, x: ArrayLike) -> Floats:
+        """The slope just above x ≥ 0."""
+        return np.take(self.slopes, np.searchsorted(self.knots, x, side="right") - 1)
+
     def inverse(self, y: ArrayLike) -> Floats:
         """The greatest x with f(x) ≤ y, for y ≥ 0. So f(X) > y exactly if X exceeds it."""
         y = np.maximum(np.asarray(y, dtype=float), 0)
@@ -73,6 +77,14 @@ class PiecewiseLinear:
         """x − f(x): what is left."""
         pieces = zip(self.knots, self.values, self.slopes, strict=True)
         return self.of((x, x - y, 1 - slope) for x, y, slope in pieces)
+
+    def blended(self, own: float, whole: float) -> "PiecewiseLinear":
+        """The mean of f(x) and x with these weights."""
+        if not whole or self.identity:
+            return self
+        share = whole / (own + whole)
+        pieces = zip(self.knots, self.values, self.slopes, strict=True)
+        return self.of((x, y + share * (x - y), s + share * (1 - s)) for x, y, s in pieces)
 
     def then(self, outer: "PiecewiseLinear") -> Self:
         """outer(f(x))."""

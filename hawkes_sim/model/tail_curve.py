@@ -8,6 +8,7 @@ import numpy as np
 
 from hawkes_sim.model.laws import Lomax, Pareto
 from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.laws.paid import Paid
 from hawkes_sim.model.tails import PowerTail, same_index, tail_of_sum
 from hawkes_sim.numerics.adaptive import log_values
 from hawkes_sim.numerics.roots import least_where
@@ -23,13 +24,14 @@ class TailCurve(NamedTuple):
     power: PowerTail = PowerTail()
     log_tail: Callable[[Floats], Floats] = _nothing
     plain: bool = True
-    """Whether those are all Pareto or Lomax laws, for which the constant says enough."""
+    """Whether those are all of Pareto or Lomax claims, for which the constant says enough."""
 
     @classmethod
     def of(cls, law: Law) -> "TailCurve":
         if math.isinf(law.tail_index):
             return cls()
-        return cls(law.tail, lambda x: log_values(law.logsf, x), isinstance(law, Pareto | Lomax))
+        plain = isinstance(law.claims if isinstance(law, Paid) else law, Pareto | Lomax)
+        return cls(law.tail, lambda x: log_values(law.logsf, x), plain)
 
     def scaled(self, factor: float) -> "TailCurve":
         """The tail of factor·Y."""

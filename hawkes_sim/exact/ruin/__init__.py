@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from hawkes_sim.errors import AccuracyError
 from hawkes_sim.exact.finiteness import claims_by
 from hawkes_sim.exact.lattice import positive_median
+from hawkes_sim.exact.net_income import net_income
 from hawkes_sim.exact.ruin.double_transform import DoubleTransform
 from hawkes_sim.exact.ruin.extrapolation import Extrapolation
 from hawkes_sim.exact.ruin.solution import MOST_BYTES, Budget, Cost, Solution, in_turn
@@ -60,8 +61,6 @@ def _plans(
     model: Model, capitals: Floats, premium: Premium, tolerance: float, methods: list[type[_Plan]]
 ) -> list[tuple[NDArray[np.intp], _Plan]]:
     """Groups of capitals, from the largest down, each with its plan."""
-    forever = math.isinf(premium.horizon)
-    (capabilities.EXACT_RUIN_FOREVER if forever else capabilities.EXACT_RUIN).require(model)
     left = np.flatnonzero(np.isnan(_known(model, capitals, premium)))
     plans: list[tuple[NDArray[np.intp], _Plan]] = []
     if left.size and capitals[left].max() > _FARTHEST * positive_median(model.payment.law):
@@ -77,6 +76,13 @@ def _plans(
     return plans
 
 
+def _income(model: Model, premium: Premium) -> Premium:
+    """The premium less the treaties' prices, for a model that is served."""
+    forever = math.isinf(premium.horizon)
+    (capabilities.EXACT_RUIN_FOREVER if forever else capabilities.EXACT_RUIN).require(model)
+    return net_income(model, premium).paid_at_once
+
+
 def _with_first_premium(capitals: ArrayLike, premium: Premium) -> Floats:
     return np.ravel(np.asarray(capitals, dtype=float)) + premium.knots[0]
 
@@ -85,7 +91,7 @@ def cost(
     model: Model, capitals: ArrayLike, premium: Premium, *, tolerance: float = TOLERANCE
 ) -> Cost:
     """The estimated seconds and bytes of ``solve``. It is deterministic, and imports no Numba."""
-    premium = premium.paid_at_once
+    premium = _income(model, premium)
     plans = _plans(
         model, _with_first_premium(capitals, premium), premium, tolerance, _methods(model, premium)
     )
@@ -100,7 +106,7 @@ def solve(
     tolerance: float = TOLERANCE,
     most_seconds: float = MOST_SECONDS,
 ) -> Solution:
-    """log ψ at each capital, and its estimated relative error.
+    """log ψ at each capital, and its estimated relative error. The premium is before reinsurance.
 
     Time is counted by estimate and not by the clock, so that the result does not depend on the
     machine. If it runs out, the errors are above the tolerance, and the caller must judge them.
@@ -109,7 +115,7 @@ def solve(
         NotApplicableError: The model has no Markov chain, or its baseline varies for ever.
         AccuracyError: The cost is above ``most_seconds`` from the start.
     """
-    premium = premium.paid_at_once
+    premium = _income(model, premium)
     capitals = _with_first_premium(capitals, premium)
     plans = _plans(model, capitals, premium, tolerance, _methods(model, premium))
     seconds, memory = in_turn([plan.cost for _, plan in plans])

@@ -38,9 +38,9 @@ class _Points(NamedTuple):
     values: Floats
     logs: Floats
 
-    def raised(self, power: float, cap: float, theta: Floats) -> "_Points":
-        """The values to a power, up to a cap, with the weights times exp(θ·value) for each θ."""
-        logs = theta[..., None] * self.values + self.logs
+    def raised(self, power: float, cap: float, theta: Floats, paid: Floats) -> "_Points":
+        """The values to a power, up to a cap, with the weights times exp(θ·paid) for each θ."""
+        logs = theta[..., None] * paid + self.logs
         return _Points(np.minimum(self.values**power, cap), logs)
 
     def tilted(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
@@ -54,11 +54,11 @@ class _Points(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _capped(law: Law | None, cap: float) -> _Points:
+def _capped(law: Law | None, cap: float, cuts: tuple[float, ...] = ()) -> _Points:
     """The law of min(X, cap), gathered into bins that are a tenth of their distance from 0 wide."""
     if law is None or law.support[0] == law.support[1]:
         return _Points(np.array([min(law.support[0], cap) if law else 0.0]), np.zeros(1))
-    edges = ladder(min(positive_median(law), cap) / 20, cap, 1.1)
+    edges = np.union1d(ladder(min(positive_median(law), cap) / 20, cap, 1.1), cuts)
     values, weights, beyond = rule(law, edges, 3)
     bins = np.searchsorted(edges, values)
     mass, moment = np.bincount(bins, weights), np.bincount(bins, weights * values)
@@ -84,7 +84,8 @@ class Chernoff:
     def __init__(self, model: Model, premium: Premium, top: float, cap: float) -> None:
         self.model, self.top, self.decay = model, top, model.offspring.decay or 0.0
         self.scale = positive_median(model.payment.law)
-        self.claims = _capped(model.payment.claims, max(cap, self.scale))
+        self.claims = _capped(model.payment.law, max(cap, self.scale))
+        self._cap = max(cap, self.scale)
         horizon, rate = premium.horizon, premium.rate or 0.0
         _, mean, variance = (float(each[0]) for each in self.claims.tilted(np.zeros(1)))
         if math.isinf(horizon):
@@ -129,13 +130,28 @@ class Chernoff:
         kept = np.flatnonzero(law > 1e-300)
         return _Points(kept.astype(float), np.log(law[kept]))
 
+    @cached_property
+    def _whole_claims(self) -> tuple[_Points, Floats]:
+        """The claims, up to where their payment and their offspring are both capped, and those
+        payments."""
+        offspring, paid = self.model.offspring, self.model.payment.function
+        if paid.identity:
+            return self.claims, self.claims.values
+        cuts = np.append(paid.knots[1:], paid.inverse([*self.claims.values, self._cap]))
+        cuts = cuts[(cuts > 0) & (cuts < math.inf)]
+        far = math.log(self._most_children / offspring.per_claim) / offspring.per_claim_power
+        top = max(cuts.max(initial=0), math.exp(min(far, math.log(1e12 * self._cap))))
+        claims = _capped(self.model.claims, top, tuple(cuts))
+        return claims, np.minimum(paid(claims.values), self._cap)
+
     def _driver(self, theta: Any, y: Any) -> tuple[_Points, Any]:
         """What ``per_claim`` multiplies, and its tilt, under the weight exp(θX)·(1 + y)^K."""
         offspring = self.model.offspring
-        if offspring.linear:
+        if offspring.proportional:
             return self.claims, theta + offspring.per_claim * y
         cap = self._most_children / offspring.per_claim
-        driver = self.claims.raised(offspring.per_claim_power, cap, np.asarray(theta))
+        claims, paid = self._whole_claims
+        driver = claims.raised(offspring.per_claim_power, cap, np.asarray(theta), paid)
         return driver, offspring.per_claim * y
 
     @np.errstate(over="ignore")

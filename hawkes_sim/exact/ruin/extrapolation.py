@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from hawkes_sim.exact.first_claims import mixed_over_years
-from hawkes_sim.exact.lattice import common_unit, density_breaks, positive_median
+from hawkes_sim.exact.lattice import atoms_unit, density_breaks, positive_median
 from hawkes_sim.exact.ruin import time_steps
 from hawkes_sim.exact.ruin.backward_sweep import Lattice, sweep
 from hawkes_sim.exact.ruin.chernoff import WIDENING, Chernoff, chernoff
@@ -143,7 +143,7 @@ class Extrapolation:
     @cached_property
     def _unit(self) -> float | None:
         """The lattice of the atoms, if sweeps on it are worth their cost."""
-        unit = common_unit(self.atoms) if self.atoms.size else self.scale
+        unit = atoms_unit(self.model.payment.law, self.atoms) if self.atoms.size else self.scale
         if unit is None or not self._atoms_matter:
             return None
         cells = self._length / unit * math.sqrt(len(self._exact_phases(unit)[0]))

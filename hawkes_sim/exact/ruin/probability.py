@@ -34,9 +34,10 @@ def ruin_probability(
 
     Args:
         model: Poisson arrivals, or Hawkes clusters with exponential delays, with any claims,
-            baseline and history.
+            baseline and history, and any policy and treaties on single claims. S is then net.
         capital: An amount, or an array of them. Many cost little more than the largest alone.
-        premium: A rate, or a function that gives the premium earned by each time.
+        premium: A rate, or a function that gives the premium earned by each time. The prices of
+            the model's treaties come off it.
         horizon: A time. With a rate and a constant baseline it may be ``math.inf``.
         tolerance: The estimated relative error to reach, or else raise ``AccuracyError``.
         most_seconds: What would take longer than this, by estimate, is refused at once.
@@ -86,7 +87,7 @@ def capitals_for(
         if math.isinf(premium.horizon) and not logs[-1]:
             raise NotApplicableError(
                 "no capital brings the ruin probability down to 1 − p: the premium should exceed "
-                "the mean claims per unit of time"
+                f"the mean claims{'' if model.programme.free else ' and prices'} per unit of time"
             )
         # Go as far as an exponential tail would need, which a heavier one does too.
         slope = (logs[-10] - logs[-1]) / (grid[-1] - grid[-10])

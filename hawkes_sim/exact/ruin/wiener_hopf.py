@@ -82,7 +82,7 @@ class RuinTransform:
         model, terms = self.chain.model, self.chain.driven_terms
         paid = model.payment.transform(-s, tabled=True)
         driven = 1 + paid[None]
-        if terms > 1 and not model.offspring.linear:
+        if terms > 1 and not model.offspring.proportional:
             first = driven_transforms(model.offspring, terms - 1, -s)
             driven = np.vstack([first, driven - first.sum(axis=0)])
         elif terms > 1:

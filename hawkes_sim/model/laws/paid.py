@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hawkes_sim.model.laws.base import Atoms, Floats, Law
+from hawkes_sim.model.laws.cells import cells
 from hawkes_sim.model.laws.composite import Composite, Parts, cut_at
 from hawkes_sim.model.laws.powers import jointly_tilted, tilted_rule
 from hawkes_sim.model.laws.stretched import Stretched
@@ -49,10 +50,9 @@ class Paid(Composite):
     function: PiecewiseLinear
 
     def _cut(self) -> Iterator[_Piece]:
-        knots = self.function.knots
-        for weight, part in cut_at(self.claims, knots):
+        for weight, part in cut_at(self.claims, self.function.knots):
             low = part.support[0]
-            slope = self.function.slopes[np.searchsorted(knots, low, side="right") - 1]
+            slope = float(self.function.slope(low))
             excess: Law = Stretched(of=part, start=0.0, slope=1.0)
             if part.atoms is not None:
                 excess = Atoms.of(part.atoms[0] - low, part.atoms[1])
@@ -141,3 +141,12 @@ def paid_law(claims: Law, function: PiecewiseLinear) -> Law:
     if function.identity:
         return claims
     return Paid(law=f"net {claims.law}", claims=claims, function=function)
+
+
+def claim_cells(claims: Law, function: PiecewiseLinear) -> Floats:
+    """Edges in X that a rule for Y needs beside X's own: the knots, and those of Y's cells."""
+    if function.identity:
+        return np.empty(0)
+    law = paid_law(claims, function)
+    edges = np.append(function.knots, [] if law.discrete else function.inverse(cells(law)))
+    return edges[(edges > claims.support[0]) & (edges < claims.support[1])]

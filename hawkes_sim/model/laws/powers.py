@@ -111,8 +111,11 @@ def raised(law: Law, power: float) -> Law:
     return Mixture.model_construct(of=tuple(raised(each, power) for each in parts), weights=weights)
 
 
-def _density_nodes(law: Law, power: float) -> tuple[Floats, Floats]:
-    """A Gauss rule and its log weights, with cells that close in on both ends of the support."""
+def _density_nodes(law: Law, power: float, *, cut: bool) -> tuple[Floats, Floats]:
+    """A Gauss rule and its log weights, with cells that close in on both ends of the support.
+
+    A law that was ``cut`` at a limit can be tilted right up to it, so its rare cells count too.
+    """
     (low, high), body = law.support, cells(law)
     ratio = 1.15 if law.mgf_radius or raised(law, power).mgf_radius else 2.0
     near = (body[-1] - low) * 0.5 ** np.arange(1, 44)
@@ -122,6 +125,10 @@ def _density_nodes(law: Law, power: float) -> tuple[Floats, Floats]:
     nodes, weights = density_rule(law, edges[:-1], edges[1:], _ORDER)
     with np.errstate(divide="ignore"):
         logs = np.log(weights / weights.sum())
+    if cut:
+        rare = (law.sf(edges[:-1]) < 1e-4) & (edges[1:] < high * (1 - 1e-6))
+        widths = gauss_on(edges[:-1][rare], edges[1:][rare], _ORDER)[1]
+        logs[rare] = np.log(widths) + log_values(law.logpdf, nodes[rare])
     if body[-1] < (end := min(far_tail.reach(law), 1e200 ** (1 / max(power, 2)))):
         edges = ladder(body[-1], end, ratio)
         edges = edges[: np.count_nonzero(log_values(law.logsf, edges) > -_DEEPEST) + 1]
@@ -137,7 +144,7 @@ def tilted_rule(law: Law, power: float, paid: PiecewiseLinear) -> tuple[Floats, 
     values, logs = [], []
     for share, part in cut_at(law, paid.knots):
         if part.atoms is None:
-            nodes, weights = _density_nodes(part, power)
+            nodes, weights = _density_nodes(part, power, cut=not paid.identity)
         else:
             nodes, weights = part.atoms[0], np.log(part.atoms[1])
         values.append(nodes)

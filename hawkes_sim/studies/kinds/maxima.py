@@ -115,7 +115,7 @@ class Maxima(LongHorizon):
                 f"Maxima of {model.payment.law.law} claims approach it only as a power of log t, "
                 "with or without clusters, so no rate is expected."
             )
-        elif is_generalised_pareto(model.claims) and not (
+        elif is_generalised_pareto(model.payment.law) and not (
             model.offspring.mean or model.immigration.gaps
         ):
             analysis.findings.append(

@@ -74,7 +74,8 @@ class RuinHeavy(RuinStudy):
 
         # The asymptotic counts whole clusters, which a fixed horizon cuts short at any capital.
         offspring = model.offspring
-        driven = offspring.per_claim and offspring.per_claim_power >= 1
+        outweighs = offspring.per_claim_power >= 1 or math.isfinite(model.payment.function.bound)
+        driven = offspring.per_claim and outweighs
         cut = driven or offspring.own.heavy or not model.immigration.stationary
         horizon = self._horizon_condition(necessary=bool(offspring.mean and cut))
         conditions = [*heavy_ruin_conditions(model, self.premium), horizon]

@@ -10,8 +10,8 @@ from pydantic import model_validator
 from hawkes_sim import rare_events as rare
 from hawkes_sim.estimate import Estimate
 from hawkes_sim.limits.conditions import Condition
+from hawkes_sim.limits.deviations import outgo
 from hawkes_sim.model import Model
-from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.schema import Positive, PositiveOrInfinite, Probability, fault
 from hawkes_sim.studies.analysis import Analysis, Row, relative_gap
 from hawkes_sim.studies.checks import Reference
@@ -65,7 +65,7 @@ class RuinStudy(Study):
     """Ruin by capital, with a horizon that is infinite, fixed, or z times the capital."""
 
     premium: Positive
-    """The premium income per unit of time."""
+    """The premium income per unit of time. The prices of any treaties come off it."""
     capitals: Positives
     """The initial capitals to simulate."""
     z: Positives | None = None
@@ -135,7 +135,7 @@ class RuinStudy(Study):
     def _anchor(self, far: RareExperiment, capital: float, z: float) -> dict[Hashable, Experiment]:
         """In place of an infinite horizon, plain paths run until the margin is five capitals."""
         model = far.model
-        horizon = far.event.horizon or 5 * capital / (self.premium - claim_rate(model))
+        horizon = far.event.horizon or 5 * capital / (self.premium - outgo(model))
         horizon = far.event.horizon or float(f"{min(horizon, far.scheme().horizon):.2g}")
         return anchor.anchor_points(far, horizon, z)
 

@@ -13,8 +13,10 @@ from functools import cache
 import numpy as np
 
 from hawkes_sim import exact, limits
+from hawkes_sim.exact.net_income import net_income
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import claim_rate
+from hawkes_sim.model.model import unpriced
 from hawkes_sim.model.premium import Premium
 from hawkes_sim.rare_events.bounds import log_one_claim
 from hawkes_sim.rare_events.events import Barrier
@@ -80,19 +82,25 @@ def _unsteady_bounds(model: Model, capital: float, premium: Premium) -> tuple[fl
     if means is not None and 0 < means[-1] < math.inf:
         tried.add(int(np.argmin((barrier - means) / np.sqrt(np.maximum(means, 1e-12 * means[-1])))))
     low = max(_tail(model, float(times[i]), float(barrier[i]))[0] for i in tried)
-    high = _tail(model, horizon, capital)[1]
+    high = _tail(model, horizon, capital + min(premium.knots[0], 0))[1]
     return min(low, high), high
 
 
 def ruin_bounds(model: Model, capital: float, premium: Premium) -> tuple[float, float]:
-    """An interval that holds log ψ(capital) over the premium's horizon."""
+    """An interval that holds log ψ(capital) over the horizon of a premium before reinsurance."""
+    if model.programme.rest:
+        return _UNKNOWN
+    if not model.programme.free:
+        model, premium = unpriced(model), net_income(model, premium)
+    if capital + premium.knots[0] < 0:
+        return 0.0, 0.0
     if model.immigration.unsteady_keys:
         return _unsteady_bounds(model, capital, premium)
     horizon, rate = premium.horizon, premium.rate
     one_claim = log_one_claim(model, Barrier(capital, premium, horizon))
     lows, highs = [one_claim, _at_the_best_time(model, capital, premium, horizon)], [0.0]
     if math.isfinite(horizon):
-        highs.append(_tail(model, horizon, capital)[1])
+        highs.append(_tail(model, horizon, capital + min(premium.knots[0], 0))[1])
     if rate and model.immigration.stationary:
         highs.append(_log(claim_rate(model) / rate))
         if capital == 0 and math.isinf(horizon):
