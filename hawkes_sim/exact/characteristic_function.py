@@ -8,6 +8,7 @@ whatever the others. Any part may be taken off: a poor one only slows the decay,
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,15 @@ import scipy
 from hawkes_sim.exact.functional_solver import Solver
 from hawkes_sim.exact.generating_functional import ExponentialFunction, StepFunction
 from hawkes_sim.exact.lattice import atoms_unit, lattice_span, positive_median
+from hawkes_sim.model.laws import Exponential
 from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.laws.paid import Paid
+from hawkes_sim.model.laws.stretched import Stretched
 from hawkes_sim.numerics.quadrature import Array
 
 _STEP = 1e-4  # Of a central difference, whose error is its square.
 _LOG_NEGLIGIBLE = -40  # Below the rounding of a double.
+_MOST_JUMPS = 8  # Each costs a solution on the lattice.
 _SCAN = 2**18
 _MOST_POINTS = 2**13  # Each two cost three solutions, so this is about the work of an inversion.
 
@@ -33,7 +38,8 @@ def empty_window(claims: Law, height: Floats) -> StepFunction:
 class SingularPart(NamedTuple):
     """Atoms at ``points``, and ``singles`` there to which one claim is added, under the tilt.
 
-    That claim is from the mixture ``claim``, given that it is above 0.
+    That claim is from the mixture ``claim``, given that it is above 0. Each of
+    ``corrections`` is a further part on the same points, with no atoms and masses of either sign.
     """
 
     points: Floats
@@ -41,6 +47,13 @@ class SingularPart(NamedTuple):
     singles: Floats
     claim: tuple[tuple[float, Law], ...]
     error: float
+    corrections: tuple["SingularPart", ...] = ()
+
+    @property
+    def left(self) -> float:
+        """The mass that it leaves, where there is no tilt."""
+        corrected = sum(each.singles.sum() for each in self.corrections)
+        return float(1 - self.atoms.sum() - self.singles.sum() - corrected)
 
     @property
     def _mass(self) -> float:
@@ -65,7 +78,7 @@ class SingularPart(NamedTuple):
             total += (((gap >= 0) == lower) * factor) @ self.atoms[part] + single @ self.singles[
                 part
             ]
-        return total
+        return total + sum(each.tail(x, tilt, lower=lower) for each in self.corrections)
 
 
 class CharacteristicFunction:
@@ -144,11 +157,32 @@ class CharacteristicFunction:
                 points = [min(point, float(f"{point:.15g}")) for point in unit * kept]
                 weights = np.abs(transform) / np.maximum(np.arange(len(z)), 1)
                 error = float(self.solver.error(h[0], logs) @ weights)
-                return SingularPart(
+                part = SingularPart(
                     np.array(points), atoms[kept], singles[kept], self._densities, error
                 )
+                return part._replace(corrections=tuple(self._corrections(part, z, logs, kept)))
             size *= 2
         return None
+
+    def _corrections(
+        self, part: SingularPart, z: Array, logs: Array, kept: Array
+    ) -> Iterator[SingularPart]:
+        """Where claims drive arrivals, what comes with the one from the density depends on it.
+
+        ``part`` has the average, which gets the jumps of the total's density wrong. An exponential
+        density that starts at each jump of the payment's puts that right.
+        """
+        if not (isinstance(self.law, Paid) and self.solver.model.offspring.claim_driven):
+            return
+        decay = Exponential(rate=2 * max(self.tilt, 0) + 1 / positive_median(self.law))
+        average = part.singles / sum(weight for weight, _ in self._densities)
+        jumps = sorted(self.law.density_jumps, key=lambda each: -abs(each[1]))
+        for claim, jump in jumps[:_MOST_JUMPS]:
+            more = self.solver(ExponentialFunction(z, 0.0, (claim, _STEP / 100)))
+            own = scipy.fft.irfft(np.exp(logs - self.log_scale) * (more - logs) * 100 / _STEP)[kept]
+            law = Stretched(of=decay, start=float(self.law.function(claim)), slope=1.0)
+            singles = (own - average) * jump / decay.rate
+            yield SingularPart(part.points, 0 * singles, singles, ((1.0, law),), 0.0)
 
     def logs(self, frequency: Floats) -> Array:
         values = self.solver(ExponentialFunction(self.tilt + 1j * frequency.ravel()))
@@ -162,10 +196,13 @@ class CharacteristicFunction:
         if self.atoms_negligible:
             return np.exp(logs)
         part = self.singular
-        masses = np.array([part.atoms, part.singles])
+        masses = np.array([part.atoms, part.singles, *(each.singles for each in part.corrections)])
         rows = [masses @ np.exp(1j * np.outer(part.points, row)) for row in frequency]
-        atoms, singles = np.stack(rows, axis=1).reshape(2, *frequency.shape)
-        return np.exp(logs) - atoms - singles * part.claim_transform(self.tilt + 1j * frequency)
+        atoms, *singles = np.stack(rows, axis=1).reshape(len(masses), *frequency.shape)
+        left = np.exp(logs) - atoms
+        for each, sums in zip((part, *part.corrections), singles, strict=True):
+            left = left - sums * each.claim_transform(self.tilt + 1j * frequency)
+        return left
 
     def _last_peak(self, *, atoms: bool) -> float:
         """Narrow peaks come from claims that are close to a lattice: scan one claim's transform.

@@ -23,10 +23,14 @@ from hawkes_sim.numerics.quadrature import Array
 
 @dataclass(frozen=True)
 class ExponentialFunction:
-    """h(x) = exp(zx); with ``off_atoms``, only at the law's atoms, and that value elsewhere."""
+    """h(x) = exp(zx); with ``off_atoms``, only at the law's atoms, and that value elsewhere.
+
+    With ``extra``, a claim of that size and that weight in the product is added to the law.
+    """
 
     z: Array
     off_atoms: float | None = None
+    extra: tuple[float, float] | None = None
 
     def __len__(self) -> int:
         return len(self.z)
@@ -39,10 +43,12 @@ class ExponentialFunction:
             return law.transform(self.z)
         flat = np.full_like(self.z, self.off_atoms - 1)
         parts = law.components
-        return np.sum([w * (p.transform(self.z) if p.discrete else flat) for w, p in parts], axis=0)
+        terms = [w * (p.transform(self.z) if p.discrete else flat) for w, p in parts]
+        return np.sum(terms, axis=0) + (self.extra[1] if self.extra else 0)
 
     def exponent_shares(self, marks: MarkQuadrature) -> Array:
-        return marks.shares(lambda rule: rule.transform(self.z, self.off_atoms))
+        shares = marks.shares(lambda rule: rule.transform(self.z, self.off_atoms))
+        return shares + self.extra[1] * marks.at(self.extra[0])[:, None] if self.extra else shares
 
     @property
     def upwards(self) -> bool:

@@ -122,7 +122,7 @@ class _ComponentRule:
             return self.law.atoms[0]
         return np.exp(gauss_on(self._edges[:-1], self._edges[1:], self._order)[0].ravel())
 
-    def _basis(self, x: Floats) -> Floats:
+    def basis(self, x: Floats) -> Floats:
         """L_j(x) along a new last axis, constant beyond the last edges."""
         if self._keeps_atoms:
             return (x[..., None] == self.sizes).astype(float)
@@ -148,7 +148,7 @@ class _ComponentRule:
             x, chances = (part[:, None] for part in self.law.atoms)
         else:
             x, chances = density_rule(self.law, self._cells[:-1], self._cells[1:], _RULE_ORDER)
-        return x, chances[..., None] * self._basis(x)
+        return x, chances[..., None] * self.basis(x)
 
     @cached_property
     def _moments(self) -> dict[tuple[int, float], Floats]:
@@ -168,7 +168,7 @@ class _ComponentRule:
             moments = np.einsum("cn,cnj->j", np.minimum(values, 1e300), weights)
         missing = self._payment.moment(paid, power) - moments.sum()
         if (paid or power) and self.law.mgf_radius == 0 and np.isfinite(missing):
-            moments += missing * self._basis(x[-1:, -1])[0]
+            moments += missing * self.basis(x[-1:, -1])[0]
         return moments
 
     def beyond(self, levels: Floats) -> Floats:
@@ -182,7 +182,7 @@ class _ComponentRule:
         levels = np.clip(levels, self._cells[0], self._cells[-1])
         after = np.searchsorted(self._cells[:-1], levels, side="right")
         x, chances = density_rule(self.law, levels, self._cells[after], _RULE_ORDER)
-        return (whole[after] + np.einsum("ln,lnj->lj", chances, self._basis(x))).T
+        return (whole[after] + np.einsum("ln,lnj->lj", chances, self.basis(x))).T
 
     def transform(self, z: Array, off_atoms: float | None = None) -> Array:
         """E[(exp(zY) − 1)·L_j], as [j, z]; with ``off_atoms`` for exp(zY) where Y has a density."""
@@ -246,6 +246,13 @@ class MarkQuadrature:
 
     def beyond(self, levels: Floats) -> Floats:
         return self.shares(lambda rule: rule.beyond(levels))
+
+    def at(self, claim: float) -> Floats:
+        """Each mark's share of a function's value at a claim where the law has a density."""
+        rules = [rule for _, rule in self._rules]
+        dense = (rule for rule in rules if not rule.law.discrete)
+        chosen = next(r for r in dense if r.law.support[0] <= claim <= r.law.support[1])
+        return np.concatenate([r.basis(np.array([claim]))[0] * (r is chosen) for r in rules])
 
 
 _kept = lru_cache(maxsize=16)(MarkQuadrature)

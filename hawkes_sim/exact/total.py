@@ -146,7 +146,7 @@ class InvertedLaw(TotalLaw):
         self._start, bend, bulk = _frequencies(cf.solver)
         frequency = np.array([self._start])
         logs = cf.logs(frequency)
-        self._mass = 1 - cf.singular.atoms.sum() - cf.singular.singles.sum()
+        self._mass = cf.singular.left
         phase = logs.imag
         if not cf.atoms_negligible:
             # Where claims drive arrivals, more may be taken off than there is: the mass left is
@@ -156,6 +156,8 @@ class InvertedLaw(TotalLaw):
             bend = max(bend, (abs(remainder[0]) - abs(self._mass)) / 5)
         self._centre = float(phase[0]) / self._start
         aim = stopping_rule(cf.solver.model.offspring, AIM)[0]
+        if cf.singular.corrections:  # Each value is dear, and the transform decays only as 1/ω².
+            aim = max(aim, 50 * AIM)
         self._integral = invert(cf, self._start, bulk, aim)
         if len(cf.law.components) > 1 and 2000 * aim < self._integral.error < 1e-3:
             # A distant component uses up the panels. Near the default tolerance a second try pays:

@@ -18,7 +18,10 @@ from hawkes_sim.model.laws.composite import Composite, Parts, cut_at
 from hawkes_sim.model.laws.powers import jointly_tilted, tilted_rule
 from hawkes_sim.model.laws.stretched import Stretched
 from hawkes_sim.model.piecewise import PiecewiseLinear
+from hawkes_sim.numerics.adaptive import log_values
 from hawkes_sim.numerics.quadrature import Array
+
+_NEAR = np.array([1e-8, 1e-5])
 
 
 class _Piece(NamedTuple):
@@ -117,6 +120,21 @@ class Paid(Composite):
         if power < 0 and self.sf(0.0) < 1:
             return math.inf
         return super().moment(power) if power else 1.0
+
+    @cached_property
+    def density_jumps(self) -> list[tuple[float, float]]:
+        """The claims at the ends of the rising pieces, and by how much Y's density jumps there."""
+        found = []
+        for weight, part, _, slope, _ in self._pieces:
+            if part.discrete or not slope:
+                continue
+            width = min(part.support[1] - part.support[0], float(part.isf(0.5)))
+            for end, inwards in zip(part.support, (1, -1), strict=True):
+                if end < math.inf:
+                    near, far = log_values(part.logpdf, end + inwards * width * _NEAR).tolist()
+                    if abs(near - far) < 0.01:  # It neither vanishes there nor is infinite.
+                        found.append((end, inwards * weight * math.exp(near) / slope))
+        return found
 
     def joint_moment(self, power: int, claim_power: float) -> float:
         """E[Y^power·X^claim_power]."""
