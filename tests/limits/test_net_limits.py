@@ -1,6 +1,5 @@
 """The limits, net of a policy and of treaties on single claims. The net tail counts."""
 
-
 import numpy as np
 import pytest
 from scipy import integrate, optimize
