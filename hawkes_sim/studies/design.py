@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hawkes_sim.errors import HawkesError, InputError
-from hawkes_sim.model import Model, capabilities
+from hawkes_sim.model import Model
 from hawkes_sim.studies.kinds import KINDS
 from hawkes_sim.studies.origin import Origin
 from hawkes_sim.studies.recording.experiment import Point
@@ -54,7 +54,6 @@ class Design:
         layout = []
         for variant in found:
             try:
-                capabilities.SIMULATION.require(variant.model)
                 draws = origin.draws_for(variant.model) if origin else ()
                 experiments = {
                     **study.experiments(variant.model),
