@@ -12,7 +12,7 @@ rule fit_asymptotics:
         ),
     log:
         "logs/fit_asymptotics/{study}.log",
-    localrule: True
+    localrule: not RUN.remote_fits
     conda:
         ENVIRONMENT
     resources:

@@ -13,6 +13,7 @@ from hawkes_sim.cli.init import init
 from hawkes_sim.cli.plan import plan, status
 from hawkes_sim.cli.remake import remake
 from hawkes_sim.cli.run import run
+from hawkes_sim.cli.stop import stop
 from hawkes_sim.pipeline.driver import plain_errors
 
 app = typer.Typer(
@@ -24,7 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command(context_settings={"ignore_unknown_options": True})(run)
-for command in (plan, status, init, calibrate, remake):
+for command in (plan, status, stop, init, calibrate, remake):
     app.command()(command)
 
 

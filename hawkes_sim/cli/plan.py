@@ -167,6 +167,8 @@ def status(config: ConfigFile = None, overrides: Overrides = None) -> None:
     """Show the shards that are done and left, for each study. Safe during a run."""
     from hawkes_sim.cli.progress import duration
     from hawkes_sim.pipeline import lock
+    from hawkes_sim.pipeline.slurm import queue
+    from hawkes_sim.pipeline.slurm.commands import SlurmError
 
     found = _survey(config, overrides)
     rows, lacking = [], _left(found)
@@ -181,3 +183,11 @@ def status(config: ConfigFile = None, overrides: Overrides = None) -> None:
         print("\nWith `paths: auto` these are the pilots' shards. The others await the pilots.")
     holder = lock.holder()
     print(f"\nA run is alive here: {holder}." if holder else "\nNo run is alive in this folder.")
+    try:
+        entries = [entry for each in queue.recorded() for entry in each.listed().values()]
+    except SlurmError as error:
+        print(f"SLURM does not answer: {error}")
+        return
+    if not all(entry.leaving for entry in entries):
+        left_over = "" if holder else " `hawkes-sim stop` cancels them."
+        print(f"Jobs: {queue.summary(entries)}.{left_over}")

@@ -7,10 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from rich.console import Console
+from rich.markup import escape
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+from rich.table import Column
 
 from hawkes_sim.errors import HawkesError
 from hawkes_sim.pipeline import rounds
+from hawkes_sim.pipeline.bulletin import BULLETIN
 from hawkes_sim.pipeline.driver import say
 from hawkes_sim.pipeline.frozen import Run
 from hawkes_sim.pipeline.layout import Shard
@@ -34,10 +37,11 @@ def describe(plan: Plan, run: Run) -> str:
             return head + "their paths in the store."
     if not plan.missing:
         return head + "every shard is in the store."
+    jobs = "" if run.on_cluster else f" Jobs: {len(run.simulations):,}."  # the site decides those
     return head + (
         f"{plan.events(plan.missing):.2g} events to simulate, about "
         f"{duration(plan.seconds(plan.missing))} of one core. "
-        f"Shards: {len(plan.missing):,}. Jobs: {len(run.simulations):,}."
+        f"Shards: {len(plan.missing):,}.{jobs}"
     )
 
 
@@ -57,8 +61,8 @@ class Watch:
 
     def look(self) -> None:
         """Survey the points that still lack shards."""
-        if second := rounds.following(self.plan):
-            self._start(second)
+        if (latest := rounds.latest(self.plan)) is not self.plan:
+            self._start(latest)
         store = self.plan.store
         for key, left in self.left.items():
             for stop in left.keys() & store.stops(key) if left else ():
@@ -92,7 +96,8 @@ def _follow(watch: Watch, bar: Progress, ended: threading.Event) -> None:
         with suppress(OSError, HawkesError):  # the jobs will report it
             watch.look()
         words = watch.words(now)
-        bar.update(task, completed=min(watch.fraction, 0.999), description=words)
+        description = escape(". ".join(filter(None, (words, BULLETIN.queue))))
+        bar.update(task, completed=min(watch.fraction, 0.999), description=description)
         if bar.disable and watch.plan.missing and now >= next_line and watch.shards != said:
             say(words)
             said, next_line = watch.shards, now + min(600, 5 + (now - start) / 10)
@@ -103,7 +108,9 @@ def _follow(watch: Watch, bar: Progress, ended: threading.Event) -> None:
 def showing_progress(plan: Plan) -> Iterator[None]:
     """Show progress on standard error until the block ends."""
     console, ended = Console(stderr=True), threading.Event()
-    columns = SpinnerColumn(), BarColumn(20), TextColumn("{task.description}")
+    BULLETIN.on_bar = console.is_terminal
+    words = TextColumn("{task.description}", table_column=Column())  # which may wrap
+    columns = SpinnerColumn(), BarColumn(20), words
     bar = Progress(
         *columns,
         console=console,

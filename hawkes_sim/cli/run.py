@@ -112,7 +112,8 @@ def run(
 
     * `--dry-run` lists the jobs and runs none, and `--verbose` shows all that Snakemake says.
 
-    The exit status is 1 if a job failed, 2 for a refused config, and 3 if a check failed.
+    The exit status is 1 if a job failed, 2 for a refused config, 3 if a check failed, and 130 or
+    143 if the run was stopped.
     """
     from snakemake.cli import parse_config
 

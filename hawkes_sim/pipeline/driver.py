@@ -1,16 +1,19 @@
 """The start and the end of a run, shared by ``hawkes-sim run`` and plain ``snakemake``."""
 
 import atexit
+import math
 import shutil
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hawkes_sim.errors import HawkesError
 from hawkes_sim.pipeline import outcome, results, rounds
+from hawkes_sim.pipeline.files import remove_unfinished
 from hawkes_sim.pipeline.frozen import Run
 
 if TYPE_CHECKING:
@@ -48,11 +51,11 @@ def survey(files: Sequence[Path], overrides: Mapping[str, Any]) -> "Plan":
     return survey_request(load(files, overrides))
 
 
-def survey_request(request: "Request") -> "Plan":
+def survey_request(request: "Request", longest_job: float = math.inf) -> "Plan":
     """Plan the shards of a config, and name the damaged ones."""
     from hawkes_sim.pipeline.plan import make_plan
 
-    plan = make_plan(request)
+    plan = make_plan(request, longest_job)
     for fault in plan.damaged[:_MOST_DAMAGED_NAMED]:
         say(f"Warning: {fault}, so it will be made again")
     if len(plan.damaged) > _MOST_DAMAGED_NAMED:
@@ -66,12 +69,12 @@ def _adopt(run: Run) -> Run:
     return run
 
 
-def prepare(plan: "Plan", *, cores: int | None, queue: int | None) -> Run:
+def prepare(plan: "Plan", *, cores: int | None, queue: int | None, logs: str = "logs") -> Run:
     """Freeze a run whose description lasts as long as this process."""
     from hawkes_sim.pipeline.schedule import Machine, freeze
 
     machine = Machine(cores or 1, queue)
-    run = _adopt(freeze(plan, machine))
+    run = _adopt(replace(freeze(plan, machine), logs=logs))
     rounds.note(run, plan, machine)
     return run
 
@@ -85,18 +88,34 @@ def recall(overrides: Mapping[str, Any]) -> Run | None:
 
 
 def begin(run: Run, *, alone: bool = True) -> None:
-    """Take the folder, and clear away the runs of dead drivers, which ends their queued jobs.
+    """Take the folder, and clear away what dead drivers have left, with their queued jobs.
 
     ``alone`` says that no other workflow uses the folder.
     """
     from hawkes_sim.pipeline import lock
+    from hawkes_sim.pipeline.slurm.queue import clear_orphans
 
     with plain_errors():
         lock.acquire(alone=alone)
         if notice := results.claim(run):
             say(notice)
-    for folder in set(run.folder.parent.iterdir()) - _OWN_FOLDERS:
+    clear_orphans()
+    _remove_dead_runs(run)
+
+
+def _remove_dead_runs(run: Run) -> None:
+    for folder in set(run.folder.parent.glob("*")) - _OWN_FOLDERS:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def tidy(run: Run) -> None:
+    """Remove the half-written files of killed jobs, and what dead drivers' jobs wrote since."""
+    keys = {span.key for work in run.studies.values() for span in work.task.spans}
+    keys |= {span.key for task in run.simulations + run.assessments for span in task.spans}
+    folders = [Path(run.store, key) for key in keys]
+    for folder in (*folders, *(Path(run.results, name) for name in ("", *run.studies))):
+        remove_unfinished(folder)
+    _remove_dead_runs(run)
 
 
 def conclude(run: Run, studies: Iterable[str] = ()) -> bool:

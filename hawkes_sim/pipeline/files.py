@@ -9,8 +9,10 @@ import errno
 import hashlib
 import json
 import os
+import re
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ FORMAT_VERSION = 1
 
 _MARK = b"\nhawkes-sim seal "
 _LONGEST_SEAL = 512
+_UNFINISHED = re.compile(r"\..+\.[0-9a-f]{32}\.tmp")
 
 
 class DamagedError(HawkesError):
@@ -41,21 +44,37 @@ def explain_os_error(error: OSError, path: Path | str) -> HawkesError:
     return HawkesError(f"cannot write {path}: {error.strerror}")
 
 
+def _write_and_rename(path: Path, data: bytes) -> None:
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with temporary.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
 def write_atomically(path: Path, data: bytes) -> None:
     """Write under a unique name, then rename: two writers or a crash never leave a torn file."""
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with temporary.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
+            _write_and_rename(path, data)
+        except OSError as error:
+            if error.errno not in (errno.ENOENT, errno.ESTALE):
+                raise
+            _write_and_rename(path, data)  # Another run has taken it for a killed job's.
     except OSError as error:
         raise explain_os_error(error, path.parent) from None
+
+
+def remove_unfinished(folder: Path) -> None:
+    """Remove what killed writers have left in a folder. A live one just writes again."""
+    with suppress(OSError):
+        for name in filter(_UNFINISHED.fullmatch, os.listdir(folder)):  # noqa: PTH208 (quicker)
+            (folder / name).unlink(missing_ok=True)
 
 
 def write_sealed(path: Path, body: bytes, **facts: Any) -> None:

@@ -6,7 +6,7 @@ the workflow twice inside every cluster job, so this module imports nothing slow
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -15,6 +15,18 @@ from typing import Any, NamedTuple, Self
 from hawkes_sim.pipeline.files import write_atomically
 
 STATE = Path(".hawkes-sim")
+
+_SPARE_MINUTES = 10
+"""Of a job's time: for starting, and for compiling."""
+_SLOWNESS = 3
+"""A node may take so many times the expected time."""
+_SPARE_MEGABYTES = 300
+"""Of a job's memory: the margin that a small node may go without."""
+
+
+def longest_work(minutes: float) -> float:
+    """The expected seconds of the longest job that fits a time limit, with room to spare."""
+    return 60 * (minutes - min(_SPARE_MINUTES, minutes / 2)) / _SLOWNESS
 
 
 class Span(NamedTuple):
@@ -40,13 +52,18 @@ class Task:
     inputs: list[Span] = field(default_factory=list)
     """For an assessment, the shards of the pilots that it reads."""
 
+    @property
+    def least_megabytes(self) -> int:
+        """The memory that it cannot do without."""
+        return math.ceil(self.megabytes) - _SPARE_MEGABYTES
+
     def mem_mb(self, attempt: int) -> int:
         """The memory to ask for, which doubles on each retry."""
         return math.ceil(self.megabytes) * 2 ** (attempt - 1)
 
     def minutes(self, attempt: int) -> int:
         """The time to ask for: room for compiling and for a slow node, doubled on each retry."""
-        return math.ceil(10 + 3 * self.seconds / 60) * 2 ** (attempt - 1)
+        return math.ceil(_SPARE_MINUTES + _SLOWNESS * self.seconds / 60) * 2 ** (attempt - 1)
 
 
 def _task(fields: dict[str, Any]) -> Task:
@@ -85,6 +102,8 @@ class Run:
     """The config, by the name under which its results are recorded."""
     on_cluster: bool = False
     """Whether the driver's host is to be spared all simulation."""
+    remote_fits: bool = False
+    """Whether the fits are cluster jobs too, since one of them draws paths."""
     logs: str = "logs"
     assessments: list[Task] = field(default_factory=list)
     """If there are any, the run has a second round, whose jobs are added once they are done."""
@@ -98,6 +117,16 @@ class Run:
     def file(self) -> Path:
         """Where the description is saved."""
         return self.folder / "run.json"
+
+    @property
+    def receipts(self) -> Path:
+        """Where each simulation job leaves a file, named by its number."""
+        return self.folder / "simulated"
+
+    def simulation_behind(self, outputs: Iterable[str]) -> Task | None:
+        """The task of the job with these outputs, if it is a simulation of this run."""
+        numbers = [int(path.name) for path in map(Path, outputs) if path.parent == self.receipts]
+        return self.simulations[numbers[0]] if len(numbers) == 1 else None
 
     def design_file(self, study: str) -> Path:
         """Where a study's design is saved."""

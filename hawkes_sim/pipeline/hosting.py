@@ -14,11 +14,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hawkes_sim.errors import HawkesError, InputError
-from hawkes_sim.pipeline import driver, results
+from hawkes_sim.pipeline import driver, results, rounds
 from hawkes_sim.pipeline.files import digest
 from hawkes_sim.pipeline.frozen import Run
 from hawkes_sim.pipeline.job import collect_rarely
 from hawkes_sim.pipeline.outcome import REPORT
+from hawkes_sim.pipeline.supervision import starts_jobs, supervised
 
 if TYPE_CHECKING:
     from hawkes_sim.pipeline.config import Request
@@ -90,11 +91,12 @@ def _plan(workflow: Any, module: str) -> Run:
         with suppress(HawkesError):
             lock.acquire(alone=not module)
     plan = driver.survey_request(_request(workflow, module))
-    run = driver.prepare(plan, cores=resources.cores, queue=resources.nodes)
+    logs = _placed(workflow, "logs")
+    run = driver.prepare(plan, cores=resources.cores, queue=resources.nodes, logs=logs)
     labels = results.owners(Path(run.results)).get(REPORT, [run.label])
     if reports and run.label not in labels:
         driver.say(f"Warning: {run.results} holds the results of {labels[0]}, not of {run.label}")
-    return replace(run, logs=_placed(workflow, run.logs))
+    return run
 
 
 def _studies_asked_for(workflow: Any, run: Run) -> list[str]:
@@ -108,21 +110,26 @@ def _surround(workflow: Any, runs: Mapping[str, Run]) -> None:
 
     Handlers would not do: Snakemake ignores those of a module, and keeps only the last of others.
     """
-    execute = workflow.execute
+    from snakemake.exceptions import print_exception
+
+    execute = supervised(workflow, runs.values())
 
     def surrounded(executor_plugin: Any, *args: Any, **options: Any) -> Any:
-        kind = executor_plugin.common_settings
-        if kind.dryrun_exec or kind.touch_exec:
+        if not starts_jobs(executor_plugin):
             return execute(executor_plugin, *args, **options)
+        if "" in runs:  # A job that was stopped has to be run again.
+            workflow.dag_settings.force_incomplete = True
         for module, run in runs.items():
             driver.begin(run, alone=not module)
         try:
             returned = execute(executor_plugin, *args, **options)
-        except Exception:
-            if workflow.scheduler is not None:  # or else no job was started
-                for run in runs.values():
-                    driver.explain_failure(run)
-            raise
+        except Exception as error:
+            if workflow.scheduler is None:  # No job was started.
+                raise
+            print_exception(error, workflow.linemaps)  # First, so that the cause comes last.
+            for run in runs.values():
+                driver.explain_failure(run)
+            sys.exit(1)
         asked = [(run, _studies_asked_for(workflow, run)) for run in runs.values()]
         passed = [driver.conclude(run, studies) for run, studies in asked if studies]
         if not all(passed):
@@ -147,7 +154,10 @@ def attach(workflow: Any) -> Run:
     settings, module = workflow.config_settings, _module(workflow)
     variable = f"HAWKES_SIM_RUN_{digest(module)[:8]}"
     if not module and driver.FROZEN_KEY in settings.config:
-        return Run.load(settings.config[driver.FROZEN_KEY])
+        name = settings.config[driver.FROZEN_KEY]
+        if run := rounds.planned(name):  # by `hawkes-sim run`, in this process
+            workflow.execute = supervised(workflow, [run])
+        return run or Run.load(name)
     if not workflow.is_main_process:
         return Run.load(os.environ[variable])
     # Kept by module, since each `use rule` statement reads the Snakefile again.

@@ -2,12 +2,16 @@
 
 import gc
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+import platformdirs
 
 from hawkes_sim.errors import HawkesError
+from hawkes_sim.pipeline.frozen import STATE
 
 ERROR_MARK = " ERROR "
 
@@ -17,6 +21,17 @@ log = logging.getLogger("hawkes_sim")
 def collect_rarely() -> None:
     """Imports and a large DAG make many lasting objects, which the collector scans in vain."""
     gc.set_threshold(100_000)
+
+
+def _find_room_for_kernels() -> None:
+    """With a read-only home, keep them in the working folder, or every job would compile anew."""
+    if "HAWKES_SIM_CACHE" in os.environ:
+        return
+    folder = platformdirs.user_cache_path("hawkes-sim")
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        os.environ["HAWKES_SIM_CACHE"] = str((STATE / "kernels").absolute())
 
 
 @contextmanager
@@ -30,6 +45,7 @@ def logged(path: str) -> Iterator[None]:
     logging.captureWarnings(True)
     log.setLevel(logging.INFO)
     collect_rarely()
+    _find_room_for_kernels()
     log.info("Started")
     try:
         yield

@@ -13,12 +13,14 @@ import fcntl
 import json
 import os
 import shutil
+import signal
 import socket
 import sys
 import tempfile
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -36,6 +38,8 @@ _NO_FLOCK = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.
 
 _FLOCK = STATE / "driver.lock"
 _LEASES = STATE / "drivers"
+_STOP = ".stop"
+"""The suffix of a file beside a lease, which asks its holder to stop."""
 
 _held: set[Path] = set()
 
@@ -66,6 +70,21 @@ class Holder:
     def is_here(self) -> bool:
         """Whether ``pid`` is the number of a process of this machine."""
         return self.machine == _machine()
+
+    def _process(self) -> psutil.Process | None:
+        """Its process, where that is certainly the one of this machine with its number."""
+        with suppress(psutil.Error):
+            if self.is_here and abs(psutil.Process(self.pid).create_time() - self.started) < 1:
+                return psutil.Process(self.pid)
+        return None
+
+    def send(self, number: signal.Signals) -> bool:
+        """Send it a signal, if that can be done from here."""
+        with suppress(psutil.Error):
+            if process := self._process():
+                process.send_signal(number)
+                return True
+        return False
 
     def _lease_seconds(self, flock_is_free: bool) -> float:
         """The silence after which it counts as dead."""
@@ -138,7 +157,8 @@ def _flock(descriptor: int, wait: float) -> bool | None:
 def _refusal(other: Holder) -> HawkesError:
     return HawkesError(
         f"another run is alive in this folder ({Holder() if other.ended else other}). Wait for it, "
-        "stop it, or use another folder; `hawkes-sim status` shows how far it is"
+        "end it with `hawkes-sim stop`, or use another folder; `hawkes-sim status` shows how far "
+        "it is"
     )
 
 
@@ -184,7 +204,10 @@ def _take(me: Holder) -> Path:
 
 
 def _keep(lease: Path) -> None:
-    """Touch the lease. A driver that slept until it was replaced must not touch the results."""
+    """Touch the lease, and heed a request to stop.
+
+    A driver that slept until it was replaced must not touch the results.
+    """
     while True:
         time.sleep(_BEAT_SECONDS)
         with suppress(OSError):
@@ -193,6 +216,8 @@ def _keep(lease: Path) -> None:
                     os.write(2, b"Error: this run was held up, and another has taken its folder\n")
                 os._exit(2)
             os.utime(lease)
+            if lease.with_suffix(_STOP).name in os.listdir(lease.parent):  # noqa: PTH208
+                os.kill(os.getpid(), signal.SIGTERM)
 
 
 def _let_go(lease: Path, pid: int) -> None:
@@ -205,7 +230,7 @@ def _let_go(lease: Path, pid: int) -> None:
 def acquire(*, alone: bool = True) -> None:
     """Hold the working folder until this process ends.
 
-    Where this workflow is ``alone`` in it, any lock of Snakemake's own was left by a dead driver.
+    Where this workflow is ``alone`` in it, Snakemake's locks and scraps are a dead driver's.
     """
     if Path.cwd() in _held:
         return
@@ -230,7 +255,25 @@ def acquire(*, alone: bool = True) -> None:
     if not flocked:  # for the jobs of a module's user, which may open our files with HDF5
         os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     if alone:
-        shutil.rmtree(".snakemake/locks", ignore_errors=True)
+        own = Path(".snakemake")
+        for folder in (own / "locks", own / "scripts", *own.glob("tmp.*")):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def stop_requested() -> Iterator[None]:
+    """Ask the live driver to stop. Through the folder, so that it may be on any host."""
+    number, driver, _ = _lease()
+    request = _LEASES / f"{number}{_STOP}"
+    try:
+        request.touch()
+    except OSError as error:
+        raise explain_os_error(error, _LEASES) from None
+    driver.send(signal.SIGCONT)
+    try:
+        yield
+    finally:
+        request.unlink(missing_ok=True)
 
 
 def holder() -> Holder | None:

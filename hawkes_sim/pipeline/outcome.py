@@ -7,11 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from hawkes_sim.pipeline.bulletin import BULLETIN
 from hawkes_sim.pipeline.frozen import Run
 from hawkes_sim.pipeline.job import ERROR_MARK
 
 REPORT = "report.html"
 SUMMARY = "summary.json"
+RESUMING = "Finished shards are kept: to resume, run the same command again."
 
 _MOST_CAUSES = 5
 _WIDTH = 100
@@ -102,6 +104,7 @@ def _logged_errors(logs: Path, since: float) -> dict[str, Path]:
 def failure(run: Run) -> str:
     """Why the run stopped. A full disk leaves no log, so the disks are looked at too."""
     lines = ["\nThe run did not finish. Finished shards are kept, and the same command carries on."]
+    lines += [f"Error: {cause}" for cause in BULLETIN.failures[:_MOST_CAUSES]]
     with suppress(OSError):
         errors = list(_logged_errors(Path(run.logs), run.file.stat().st_mtime).items())
         lines += [f"Error: {error} (see {path})" for error, path in errors[:_MOST_CAUSES]]

@@ -89,16 +89,16 @@ def _longest_shard(config: Config) -> float:
 
 
 def _cut_point(
-    key: str, wanted: set[int], cost: Cost, store: Store, config: Config
+    key: str, wanted: set[int], cost: Cost, store: Store, longest: float
 ) -> tuple[dict[int, list[int]], dict[int, int], dict[int, str]]:
     """The cuts for each wanted number of paths, with the point's sound and damaged shards."""
     sound, damaged = store.survey(key)
-    size = layout.shard_paths(max(wanted), cost.seconds, _longest_shard(config))
+    size = layout.shard_paths(max(wanted), cost.seconds, longest)
     to_replace = {stop for stop in damaged if stop < max(wanted)}
     return layout.cut(wanted | to_replace, sound, size), sound, damaged
 
 
-def _survey(request: Request, store: Store, work: Work) -> Plan:
+def _survey(request: Request, store: Store, work: Work, longest: float) -> Plan:
     points = {point.key: point for pairs in work.values() for point, _ in pairs}
     costs = {key: point.experiment.cost() for key, point in points.items()}
     wanted = defaultdict(set)
@@ -109,7 +109,7 @@ def _survey(request: Request, store: Store, work: Work) -> Plan:
 
     chains, missing, faults = {}, [], []
     for key, paths in wanted.items():
-        chains[key], sound, damaged = _cut_point(key, paths, costs[key], store, request.config)
+        chains[key], sound, damaged = _cut_point(key, paths, costs[key], store, longest)
         shards = sorted(set(layout.split(Span(key, chains[key][each]) for each in paths)))
         missing += [shard for shard in shards if shard.stop not in sound]
         faults += [damaged[shard.stop] for shard in shards if shard.stop in damaged]
@@ -131,12 +131,14 @@ def read_assessment(store: Store, key: str) -> Summary | None:
     return None
 
 
-def _first_round(request: Request, store: Store, spending: Spending, awaited: list[Pilot]) -> Plan:
+def _first_round(
+    request: Request, store: Store, spending: Spending, awaited: list[Pilot], longest: float
+) -> Plan:
     pilots = {
         study: list({p.key: (p, n) for pilot in each for p, n in pilot.work()}.values())
         for study, each in spending.pilots.items()
     }
-    plan = _survey(request, store, {**_work(request), **pilots})
+    plan = _survey(request, store, {**_work(request), **pilots}, longest)
     due = {key for pilot in awaited for key in pilot.paths}
     stated = {span.key for study in plan.spans.keys() - pilots.keys() for span in plan.spans[study]}
     stated -= due
@@ -148,11 +150,15 @@ def _first_round(request: Request, store: Store, spending: Spending, awaited: li
     )
 
 
-def make_plan(request: Request) -> Plan:
-    """Check the limits and the budget, survey the store, and cut what it lacks into shards."""
+def make_plan(request: Request, longest_job: float = math.inf) -> Plan:
+    """Check the limits and the budget, survey the store, and cut what it lacks into shards.
+
+    A site's ``longest_job``, in seconds, changes the cuts only where they would not fit it.
+    """
     config, store = request.config, Store(Path(request.config.store).expanduser())
+    longest = min(_longest_shard(config), longest_job)
     if not config.budget:
-        return _survey(request, store, _work(request))
+        return _survey(request, store, _work(request), longest)
     # A point's last shard is short, and so is one more where an earlier run stopped.
     shortest = min(layout.SHORTEST_SHARD_SECONDS, _longest_shard(config))
     saving = Saving(_SECONDS_TO_SAVE / shortest, 2 * _SECONDS_TO_SAVE)
@@ -161,8 +167,8 @@ def make_plan(request: Request) -> Plan:
     pilots = {each.assessment.key: each for own in spending.pilots.values() for each in own}
     assessed = {key: found for key in pilots if (found := read_assessment(store, key))}
     if awaited := [pilot for key, pilot in pilots.items() if key not in assessed]:
-        plan = _first_round(request, store, spending, awaited)
+        plan = _first_round(request, store, spending, awaited, longest)
     else:
         request = replace(request, designs=spending.allocate(assessed))
-        plan = _survey(request, store, _work(request))
+        plan = _survey(request, store, _work(request), longest)
     return replace(plan, spending=spending, assessed=assessed)

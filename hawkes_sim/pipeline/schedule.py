@@ -10,12 +10,12 @@ from pathlib import Path
 
 from hawkes_sim.pipeline import layout
 from hawkes_sim.pipeline.files import DamagedError, digest, read_seal, write_atomically
-from hawkes_sim.pipeline.frozen import Run, StudyWork, Task
+from hawkes_sim.pipeline.frozen import Run, StudyWork, Task, longest_work
 from hawkes_sim.pipeline.layout import Shard
 from hawkes_sim.pipeline.plan import Plan
 from hawkes_sim.studies.design import Design
 
-# Two Snakemake processes, and Numba while it compiles.
+# Snakemake, and Numba while it compiles.
 _BASE_MEGABYTES = 1200
 _MEGABYTES_A_POINT = 3
 _SECONDS_TO_MERGE = 0.02
@@ -27,6 +27,13 @@ class Machine:
 
     cores: int = 1
     queue: int | None = None
+    minutes: float = math.inf
+    """The site's time limit."""
+
+    @property
+    def longest(self) -> float:
+        """The most seconds that a job may be expected to take."""
+        return longest_work(self.minutes)
 
     def jobs(self, seconds: float, threads: int, longest: float) -> int:
         """As few jobs as keep every slot busy, and none too short to be worth its start."""
@@ -34,7 +41,7 @@ class Machine:
         # A second round lets a core that finishes early take over, at the price of a second.
         rounds, shortest = (1, 20.0) if self.queue else (2, 2.0)
         spread = min(rounds * slots, math.floor(seconds / shortest))
-        jobs = max(1, spread, math.ceil(seconds / longest))
+        jobs = max(1, spread, math.ceil(seconds / min(longest, self.longest)))
         return jobs if jobs < slots else -(-jobs // slots) * slots
 
 
@@ -137,8 +144,9 @@ def freeze(plan: Plan, machine: Machine, first: Run | None = None) -> Run:
     run = replace(
         run, results=str(_results(plan)), label=plan.request.label, on_cluster=bool(machine.queue)
     )
-    run = replace(run, assessments=_assessments(plan, machine, makers))
-    run = replace(run, name=first.name) if first else run
+    remote_fits = run.on_cluster and any(design.study.fit_draws_paths for design in designs)
+    run = replace(run, assessments=_assessments(plan, machine, makers), remote_fits=remote_fits)
+    run = replace(run, name=first.name, logs=first.logs) if first else run
     stale = [design for design in designs if studies[design.name].stale]
     for design in stale:
         write_atomically(run.design_file(design.name), json.dumps(design.to_dict()).encode())

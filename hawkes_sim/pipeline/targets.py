@@ -47,7 +47,7 @@ class Targets:
     def __init__(self, run: Run) -> None:
         self.run = run
         # A shard is never a rule's output, since Snakemake deletes the outputs of a failed job.
-        self.simulated = _as_is(run.folder / "simulated/{job}")
+        self.simulated = _as_is(run.receipts / "{job}")
         self.merged = _as_is(run.folder / "merged/{job}")
         self.assessed = _as_is(run.folder / "assessed/{job}")
         self.allocated = _as_is(run.folder / "allocated")

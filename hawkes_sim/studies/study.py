@@ -94,6 +94,8 @@ class Study(Strict):
     """What each quantity of the table means, and what ``at`` holds for it."""
     swept: ClassVar[dict[str, str]]
     """The quantities to draw against a swept key, with their axis labels."""
+    fit_draws_paths: ClassVar[bool] = False
+    """Whether the analysis simulates a limit at length, which a login node is to be spared."""
     line_name: ClassVar[str] = ""
     """What a number in a point's label is, if it is not the size."""
 

@@ -13,13 +13,15 @@ local-cores: 2 # fits, figures and the report run where you start the workflow
 
 # ---- Faults ----
 executor: slurm
-retries: 3 # each attempt asks for twice the memory and time of the last
-slurm-no-requeue: true # a requeued job would run beside its retry
+retries: 3 # each asks for twice the memory and time of the last, within the site's limits
+slurm-no-requeue: true # the driver submits a preempted job again itself
 keep-going: true
 rerun-incomplete: true
 latency-wait: 60
+# All but source-cache, which is in the home folder: the nodes may be unable to write that.
+shared-fs-usage:
+  [input-output, persistence, software-deployment, software-deployment-cache, sources, storage-local-copies]
 
 # ---- Polling ----
-slurm-status-command: squeue # sacct hangs where accounting is off
 slurm-init-seconds-before-status-checks: 5
 scheduler: greedy

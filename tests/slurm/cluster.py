@@ -1,4 +1,7 @@
-"""A throw-away SLURM on loopback: munged, slurmctld and two slurmd, as children of the test."""
+"""A throw-away SLURM on loopback: munged, slurmctld and two slurmd, as children of the test.
+
+With accounting it has a slurmdbd too, and a MariaDB that listens on a Unix socket alone.
+"""
 
 import os
 import shlex
@@ -15,11 +18,12 @@ from tests.pipeline.helpers import ENV
 NODES = ("n1", "n2")
 _SEARCH = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"])
 _PROGRAMS = ("munged", "mungekey", "slurmctld", "slurmd", "sbatch", "srun", "squeue")
+ACCOUNTING = ("slurmdbd", "sacctmgr", "mariadbd", "mariadb-install-db")
 
 
-def obstacle():
+def obstacle(programs=_PROGRAMS):
     """Why no cluster can start here, or None."""
-    if missing := [name for name in _PROGRAMS if not shutil.which(name, path=_SEARCH)]:
+    if missing := [name for name in programs if not shutil.which(name, path=_SEARCH)]:
         return f"SLURM is not installed (no {', '.join(missing)})"
     if os.geteuid() != 0:
         return "SLURM's daemons need root"
@@ -49,9 +53,13 @@ def _free_ports(count):
 
 
 class Cluster:
-    """Two nodes of one CPU each, with no accounting and no cgroups."""
+    """Two nodes of one CPU each, with no cgroups. Other keywords are settings of slurm.conf."""
 
-    def __init__(self):
+    def __init__(
+        self, *, partitions=("main Default=YES",), megabytes=16000, accounting=False, **settings
+    ):
+        self.partitions, self.megabytes, self.accounting = partitions, megabytes, accounting
+        self.settings = settings
         self.folder = Path(tempfile.mkdtemp(prefix="slurm"))  # short, as it holds a socket
         self.daemons = {}
         inherited = {k: v for k, v in ENV.items() if not k.startswith(("SLURM", "SBATCH"))}
@@ -63,7 +71,7 @@ class Cluster:
     def _configure(self):
         host, here = socket.gethostname().partition(".")[0], self.folder
         address = socket.gethostbyname(socket.gethostname())
-        port, *node_ports = _free_ports(1 + len(NODES))
+        port, database_port, *node_ports = _free_ports(2 + len(NODES))
         settings = {
             "ClusterName": "test",
             "SlurmctldHost": f"{host}({address})",
@@ -86,24 +94,73 @@ class Cluster:
             "ReturnToService": 2,
             "KillWait": 2,
         }
-        lines = [f"{key}={value}" for key, value in settings.items()]
+        if self.accounting:
+            settings |= self._configure_accounting(host, address, database_port)
+        lines = [f"{key}={value}" for key, value in (settings | self.settings).items()]
+        memory = f"RealMemory={self.megabytes}"
         lines += [
-            f"NodeName={node} NodeHostname={host} NodeAddr={address} Port={at} RealMemory=16000"
+            f"NodeName={node} NodeHostname={host} NodeAddr={address} Port={at} {memory}"
             for node, at in zip(NODES, node_ports, strict=True)
         ]
-        lines.append("PartitionName=main Nodes=ALL Default=YES State=UP")
+        lines += [f"PartitionName={partition} Nodes=ALL" for partition in self.partitions]
         Path(self.env["SLURM_CONF"]).write_text("\n".join(lines) + "\n")
 
-    def _wrap_srun(self):
-        """Snakemake's job step drops SLURM_CONF before it calls srun, so hand it back."""
-        command = [
-            "env",
-            f"SLURM_CONF={self.env['SLURM_CONF']}",
-            shutil.which("srun", path=_SEARCH),
-        ]
-        wrapper = self.folder / "srun"
-        wrapper.write_text(f'#!/bin/sh\nexec {shlex.join(command)} "$@"\n')
+    def _configure_accounting(self, host, address, port):
+        settings = {
+            "AuthInfo": f"socket={self.folder}/munge.socket",
+            "CommunicationParameters": "NoInAddrAny",
+            "DbdHost": host,
+            "DbdAddr": address,
+            "DbdPort": port,
+            "PidFile": self.folder / "slurmdbd.pid",
+            "SlurmUser": "root",
+            "StorageType": "accounting_storage/mysql",
+            "StorageHost": "localhost",
+            "StorageUser": "root",
+        }
+        file = self.folder / "slurmdbd.conf"
+        file.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+        file.chmod(0o600)
+        return {
+            "AccountingStorageType": "accounting_storage/slurmdbd",
+            "AccountingStorageHost": address,
+            "AccountingStoragePort": port,
+            "AccountingStoragePass": self.folder / "munge.socket",
+            "AccountingStorageEnforce": "associations,limits,qos",
+        }
+
+    def _start_accounting(self):
+        database = self.folder / "mariadb.socket"
+        self.env["MYSQL_UNIX_PORT"] = str(database)
+        options = "--no-defaults", "--user=root", f"--datadir={self.folder}/data"
+        options += "--innodb-flush-log-at-trx-commit=0", "--innodb-log-file-size=8M"
+        self.call("mariadb-install-db", *options, "--skip-test-db")
+        self._spawn("mariadb", "mariadbd", *options, "--skip-networking", f"--socket={database}")
+        wait_for(database.exists, "MariaDB")
+        self._spawn("slurmdbd", "slurmdbd", "-D")
+        add = "sacctmgr", "--immediate", "add", "cluster", "test"
+        wait_for(
+            lambda: not subprocess.run(add, env=self.env, capture_output=True).returncode,
+            "slurmdbd",
+        )
+
+    def manage(self, words):
+        return self.call("sacctmgr", "--immediate", *words.split())
+
+    def wrap(self, program, before):
+        """Have a line of shell run before each call of a program."""
+        wrapper = self.folder / program
+        real = shlex.quote(shutil.which(program, path=_SEARCH))
+        wrapper.write_text(f'#!/bin/sh\n{before}\nexec {real} "$@"\n')
         wrapper.chmod(0o755)
+
+    def unwrap(self, program):
+        (self.folder / program).unlink()
+
+    def occupy(self, *options):
+        """Submit somebody else's job, which lasts until it is cancelled."""
+        sleep = "--parsable", "--output=/dev/null", "--mem=10", "--wrap=sleep 900"
+        return int(self.call("sbatch", *options, *sleep))
 
     def _spawn(self, name, *command):
         with (self.folder / f"{name}.log").open("a") as log:
@@ -115,13 +172,14 @@ class Cluster:
 
     def start(self):
         self._configure()
-        self._wrap_srun()
         munge = {name: self.folder / f"munge.{name}" for name in ("key", "pid", "seed", "socket")}
         self.call("mungekey", f"--keyfile={munge['key']}")
         options = [f"--{name}-file={munge[name]}" for name in ("key", "pid", "seed")]
         options += [f"--socket={munge['socket']}", "--origin=127.0.0.1"]
         self._spawn("munged", "munged", "--foreground", "--force", *options)
         wait_for(munge["socket"].exists, "munged")
+        if self.accounting:
+            self._start_accounting()
         self._spawn("slurmctld", "slurmctld", "-D")
         for node in NODES:
             self.start_node(node)
@@ -147,10 +205,11 @@ class Cluster:
         self.call("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=lost")
 
     def jobs(self, states="all"):
-        """Jobs by id, with their state, node, megabytes and comment."""
-        listing = self.call("squeue", "--noheader", f"--states={states}", "--format=%i|%T|%N|%m|%k")
+        """Jobs by id, with their state, node, megabytes, time limit and comment."""
+        squeue = shutil.which("squeue", path=_SEARCH), "--all", "--noheader"
+        listing = self.call(*squeue, f"--states={states}", "--format=%i|%T|%N|%m|%l|%k")
         rows = [line.split("|") for line in listing.splitlines()]
-        names = ("state", "node", "memory", "comment")
+        names = ("state", "node", "memory", "time", "comment")
         return {int(row[0]): dict(zip(names, row[1:], strict=True)) for row in rows}
 
     def _steps(self):
@@ -162,7 +221,7 @@ class Cluster:
                 # Only a node's daemon ends its jobs, so a lost node has to come back first.
                 for node in set(NODES) - self.daemons.keys():
                     self._spawn(node, "slurmd", "-D", "-N", node)
-                self.call("scancel", "--partition=main")
+                self.call("scancel", "--user=root")
                 wait_for(lambda: not self._steps(), "the jobs to end", 60)
         finally:
             for daemon in reversed(self.daemons.values()):

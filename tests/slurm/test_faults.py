@@ -3,63 +3,15 @@
 import os
 import shutil
 import subprocess
-from contextlib import chdir, contextmanager
-from pathlib import Path
+from contextlib import contextmanager
 
 import pytest
 
-from tests.pipeline import helpers
-from tests.pipeline.helpers import BIN, assert_same_results, command, save, stamps
+from tests.pipeline.helpers import assert_same_results, command, save, stamps
 from tests.slurm.cluster import NODES, wait_for
+from tests.slurm.runs import RUN, catch_jobs_at_work, driver
 
 pytestmark = [pytest.mark.slurm, pytest.mark.xdist_group("slurm")]
-
-RUN = ("hawkes-sim", "run", "--profile", "slurm", "--slurm-init-seconds-before-status-checks", "1")
-RUN += ("--seconds-between-status-checks", "1")
-
-
-@pytest.fixture(scope="module")
-def undisturbed(_usable, tmp_path_factory):
-    """A finished local run, and its config: two jobs of ten shards or so."""
-    folder = tmp_path_factory.mktemp("local")
-    mapping = helpers.config(studies={"a": helpers.study(baselines=[300, 1000], paths=8e5)})
-    with chdir(folder):
-        plan = helpers.plan(mapping)
-    mapping["jobs"] = {"minutes": plan.seconds(plan.missing) / 60 / 1.6}
-    save(mapping, folder / "config.yaml")
-    command("hawkes-sim", "run", cwd=folder)
-    return folder, mapping
-
-
-@contextmanager
-def driver(cluster, folder, program, *arguments):
-    """A driver in the background, whose output is shown if the test fails."""
-    with (folder / "driver.out").open("w+") as output:
-        process = subprocess.Popen(
-            [BIN / program, *arguments], cwd=folder, env=cluster.env, stdout=output, stderr=output
-        )
-        try:
-            yield process
-        finally:
-            process.kill()
-            process.wait()
-            print(Path(output.name).read_text())
-
-
-def catch_jobs_at_work(cluster, folder, *actions):
-    """As each of the first two jobs saves a shard, do the next action to it. Returns the jobs."""
-    caught = {}
-
-    def catch():
-        for number, job in cluster.jobs("running").items():
-            logs = folder.glob(f"logs/simulate_shard/*/{job['comment'].rpartition('_')[2]}.log")
-            if number in {1, 2} - caught.keys() and any("Made" in log.read_text() for log in logs):
-                actions[len(caught)](number)
-                caught[number] = job
-        return len(caught) == 2
-
-    wait_for(catch, "both jobs to save a shard")
-    return caught
 
 
 def test_plain_snakemake_uses_both_nodes_and_ignores_an_edited_config(

@@ -23,6 +23,8 @@ def test_jobs_get_the_users_config_and_a_damaged_shard_becomes_a_job(
     Path("Snakefile").write_text(HEAD + TWO_INSTANCES)
     own = helpers.config(greeting="hello")
     save(own, "own.yaml")
+    # The job step of the user's own rule drops SLURM_CONF before it calls srun.
+    cluster.wrap("srun", f"export SLURM_CONF={cluster.env['SLURM_CONF']}")
     site = ("--profile", ROOT / "profiles/slurm", "--slurm-init-seconds-before-status-checks", "1")
     command("snakemake", *site, "--retries", "0", *OPTIONS, cwd=tmp_path, env=cluster.env)
 

@@ -45,6 +45,7 @@ class RuinDiffusion(Study):
     exact_seconds: ExactSeconds = EXACT_SECONDS
     """The most core-seconds that one run of the exact ruin solver should take, by its estimate."""
 
+    fit_draws_paths: ClassVar[bool] = True
     heading: ClassVar[str] = "Diffusion approximation of ruin"
     question: ClassVar[str] = (
         "The premium covers the expected claims plus a loading, and both the loading and the "
