@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from hawkes_sim.errors import HawkesError
@@ -31,7 +30,7 @@ def _on_slurm(workflow: Any, runs: list[Run], executor_plugin: Any, settings: An
     # Snakemake's source cache is in the home folder, which a node may be unable to write.
     storage = workflow.storage_settings
     storage.shared_fs_usage = frozenset(storage.shared_fs_usage) - {SharedFSUsage.SOURCE_CACHE}
-    return replace(executor_plugin, executor=partial(Executor, runs=runs))
+    return replace(executor_plugin, executor=type("Executor", (Executor,), {"runs": runs}))
 
 
 def supervised(workflow: Any, runs: Collection[Run]) -> Callable[..., Any]:

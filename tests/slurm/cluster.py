@@ -16,6 +16,8 @@ from pathlib import Path
 from tests.pipeline.helpers import ENV
 
 NODES = ("n1", "n2")
+DRIVERS = []
+"""The drivers at work, without which nothing is worth waiting for."""
 _SEARCH = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"])
 _PROGRAMS = ("munged", "mungekey", "slurmctld", "slurmd", "sbatch", "srun", "squeue")
 ACCOUNTING = ("slurmdbd", "sacctmgr", "mariadbd", "mariadb-install-db")
@@ -39,6 +41,8 @@ def wait_for(condition, what, seconds=180):
     """Poll until ``condition`` gives something, and return that."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
+        for driver in DRIVERS:
+            assert driver.poll() is None or condition(), f"the driver ended before {what}"
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.2)
     return found

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tests.pipeline.helpers import BIN, ROOT
-from tests.slurm.cluster import wait_for
+from tests.slurm.cluster import DRIVERS, wait_for
 
 _QUICKLY = "--slurm-init-seconds-before-status-checks", "1"
 RUN = "hawkes-sim", "run", "--profile", "slurm", *_QUICKLY
@@ -34,9 +34,11 @@ def driver(cluster, folder, program, *arguments):
             start_new_session=True,
             preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN),
         )
+        DRIVERS.append(process)
         try:
             yield process
         finally:
+            DRIVERS.remove(process)
             process.kill()
             process.wait()
             print(Path(output.name).read_text())

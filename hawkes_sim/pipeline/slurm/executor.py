@@ -36,34 +36,29 @@ _MOST_PREEMPTIONS = 100
 class Executor(Submitter):
     """Snakemake's SLURM executor, as ``--executor slurm`` runs it for this workflow."""
 
-    def __init__(self, workflow: Any, logger: Any, runs: Sequence[Run]) -> None:
+    runs: Sequence[Run] = ()
+    """Set on a subclass, since Snakemake makes the instance."""
+
+    def __init__(self, workflow: Any, logger: Any) -> None:
         settings = workflow.executor_settings
-        self._runs = runs
         # The plugin's choice falls on sacct wherever that program exists, working or not.
         self._may_account, settings.status_command = settings.status_command != "squeue", None
         self._least_pause = settings.init_seconds_before_status_checks or 1
         self._doubted: dict[str, float] = {}
-        self._lacking: dict[Any, int] = {}
+        self._saved: dict[Any, int] = {}
         self._preemptions: dict[Any, int] = {}
         self._began = self._changed = time.monotonic()
         self._silent_since: float | None = None
         self._said = "", self._began
         super().__init__(workflow, logger)
 
-    def _shards_lacking(self, job: Any) -> int | None:
-        """How many of a simulation job's shards are not in the store. None for any other job."""
-        for run in self._runs:
-            if (task := run.simulation_behind(job.output)) is not None:
-                store = Store(Path(run.store))
+    def _in_store(self, job: Any) -> list[bool]:
+        """Whether each of a simulation job's shards is there. Any other job has none."""
+        for run in self.runs:
+            if task := run.simulation_behind(job.output):
                 with suppress(OSError, HawkesError):
-                    return sum(not store.holds(shard) for shard in layout.split(task.spans))
-        return None
-
-    def run_job_pre(self, job: Any) -> None:
-        super().run_job_pre(job)
-        for run in self._runs:
-            if (task := run.simulation_behind(job.output)) is not None:
-                self._lacking.setdefault(job, len(layout.split(task.spans)))
+                    return list(map(Store(Path(run.store)).holds, layout.split(task.spans)))
+        return []
 
     def _entries(self, jobs: set[str]) -> dict[str, Entry]:
         """What SLURM says of these jobs. A job that it has lost has no entry."""
@@ -153,13 +148,12 @@ class Executor(Submitter):
         Preemption is no fault of the job's, and uses up no retry. Nor is a job given up while each
         attempt saves a shard.
         """
-        job, lacking = info.job, self._shards_lacking(info.job)
-        if lacking == 0:
+        job, saved = info.job, self._in_store(info.job)
+        if saved and all(saved):
             self._succeed(info)
             return
-        advanced = lacking is not None and lacking < self._lacking[job]
-        if advanced:
-            self._lacking[job], self._preemptions[job] = lacking or 0, 0
+        if advanced := sum(saved) > self._saved.get(job, 0):
+            self._saved[job], self._preemptions[job] = sum(saved), 0
         asked = "{runtime} min and {mem_mb} MB".format_map(
             {"runtime": "?", "mem_mb": "?"} | request(job)
         )
