@@ -41,10 +41,14 @@ def _with_packaged_profiles(options: list[str]) -> list[str]:
 def _parse(arguments: list[str]) -> tuple[Any, Namespace, list[Path]]:
     """Snakemake's parser and options, and the config files."""
     from snakemake.cli import parse_args
+    from snakemake.exceptions import WorkflowError
 
     files = [] if not arguments or arguments[0].startswith("-") else [arguments[0]]
     options = _with_packaged_profiles(arguments[len(files) :])
-    parser, args = parse_args(["--snakefile", str(SNAKEFILE), "--scheduler=greedy", *options])
+    try:
+        parser, args = parse_args(["--snakefile", str(SNAKEFILE), "--scheduler=greedy", *options])
+    except (ValueError, WorkflowError) as error:
+        raise InputError(f"Snakemake cannot read its options or the profile: {error}") from None
     if not files:  # CONFIG may also follow the options
         files = [target for target in args.targets if target.lower().endswith((".yaml", ".yml"))]
         args.targets = [target for target in args.targets if target not in files]

@@ -208,6 +208,10 @@ class Cluster:
         daemon.wait()
         self.call("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=lost")
 
+    def restore_node(self, node):
+        self._spawn(node, "slurmd", "-D", "-N", node)
+        self.call("scontrol", "update", f"NodeName={node}", "State=RESUME")
+
     def jobs(self, states="all"):
         """Jobs by id, with their state, node, megabytes, time limit and comment."""
         squeue = shutil.which("squeue", path=_SEARCH), "--all", "--noheader"

@@ -12,13 +12,13 @@ _QUICKLY = "--slurm-init-seconds-before-status-checks", "1"
 RUN = "hawkes-sim", "run", "--profile", "slurm", *_QUICKLY
 TABLE = "results/a/table.csv"
 """As a target it spares the figures and the report."""
-OWN = *RUN, "--", TABLE
-PLAIN = "snakemake", "--profile", str(ROOT / "profiles/slurm"), *_QUICKLY, "--", TABLE
+OWN = *RUN, TABLE
+PLAIN = "snakemake", "--profile", str(ROOT / "profiles/slurm"), *_QUICKLY, TABLE
 
 
 def having(command, *options):
-    """A command with more options before its target."""
-    return *command[:-2], *options, *command[-2:]
+    """A command with more options."""
+    return *command[:-3], *options, *command[-3:]
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """What SLURM's refusals, reasons and logs mean for a run, and which setting answers each."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -31,8 +32,9 @@ _ADVICE = {
 _AN_ERROR = re.compile(r"error|exception|killed|denied|no such|not found|read-only", re.IGNORECASE)
 _BOILERPLATE = re.compile(
     r"^\s|Error in rule|Exiting because|At least one job|^\w+(Error|Exception)( in .*)?:$"
-    r"|non-zero exit status|Complete log"
+    r"|non-zero exit status|Complete log|\*\*\* (JOB|STEP) \S+ ON \S+ CANCELLED"
 )
+_SHORT_OF = {"TIMEOUT": "runtime", "OUT_OF_MEMORY": "mem_mb"}
 _LOG_BYTES = 1 << 16
 _LONGEST_LINE = 300
 
@@ -84,13 +86,14 @@ def last_error(log: Path) -> str | None:
     return None
 
 
-def ending(job: str, entry: Entry | None, asked: str, log: Path) -> str:
+def ending(job: str, entry: Entry | None, asked: Mapping[str, int], log: Path) -> str:
     """How a job failed, with SLURM's or its own last error."""
     how = f"ended as {entry.state}" if entry else "is gone from the queue, unfinished"
     if entry and not entry.ended:
         how = f"was stuck as {entry.state} ({entry.reason})"
-    elif entry and entry.state in ("TIMEOUT", "OUT_OF_MEMORY"):
-        how += f" with {asked}"
+    elif entry and entry.state in _SHORT_OF:
+        resource = _SHORT_OF[entry.state]
+        how += f" with {resource}={asked.get(resource, 'the default')}"
     text = f"SLURM job {job} {how}{f' on {entry.node}' if entry and entry.node else ''}"
     if (error := last_error(log)) is None:
         lost = entry and entry.state == "FAILED"

@@ -8,6 +8,7 @@ work behind has succeeded.
 import asyncio
 import re
 import time
+from collections import defaultdict
 from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -23,14 +24,13 @@ from hawkes_sim.pipeline.frozen import Run
 from hawkes_sim.pipeline.slurm import causes, queue
 from hawkes_sim.pipeline.slurm.commands import SlurmError
 from hawkes_sim.pipeline.slurm.queue import Entry
+from hawkes_sim.pipeline.slurm.retries import Attempts
 from hawkes_sim.pipeline.slurm.submission import PATIENCE_SECONDS, Submitter, request, title
 from hawkes_sim.pipeline.store import Store
 
 _LONGEST_POLL_SECONDS = 60.0
 _LONGEST_SILENCE_SECONDS = 600.0
 _MOST_COMPLETING_SECONDS = 600.0
-_MOST_PREEMPTIONS = 100
-"""Of one job in a row, with nothing saved."""
 
 
 class Executor(Submitter):
@@ -45,8 +45,7 @@ class Executor(Submitter):
         self._may_account, settings.status_command = settings.status_command != "squeue", None
         self._least_pause = settings.init_seconds_before_status_checks or 1
         self._doubted: dict[str, float] = {}
-        self._saved: dict[Any, int] = {}
-        self._preemptions: dict[Any, int] = {}
+        self._attempts: dict[Any, Attempts] = defaultdict(Attempts)
         self._began = self._changed = time.monotonic()
         self._silent_since: float | None = None
         self._said = "", self._began
@@ -143,27 +142,15 @@ class Executor(Submitter):
                 info.aux["slurm_logfile"].unlink()
 
     def _judge(self, info: SubmittedJobInfo, entry: Entry | None) -> None:
-        """A job that did not end well is judged by the store.
-
-        Preemption is no fault of the job's, and uses up no retry. Nor is a job given up while each
-        attempt saves a shard.
-        """
-        job, saved = info.job, self._in_store(info.job)
+        """A job that did not end well is judged by what it left in the store."""
+        job, saved, state = info.job, self._in_store(info.job), entry.state if entry else None
         if saved and all(saved):
             self._succeed(info)
             return
-        if advanced := sum(saved) > self._saved.get(job, 0):
-            self._saved[job], self._preemptions[job] = sum(saved), 0
-        asked = "{runtime} min and {mem_mb} MB".format_map(
-            {"runtime": "?", "mem_mb": "?"} | request(job)
-        )
-        name = f"{info.external_jobid} ({title(job)})"
-        cause = causes.ending(name, entry, asked, (info.aux or {})["slurm_logfile"])
-        preempted = entry is not None and entry.state == "PREEMPTED"
-        self._preemptions[job] = self._preemptions.get(job, 0) + preempted
-        if (preempted and self._preemptions[job] <= _MOST_PREEMPTIONS) or (
-            advanced and 0 < job.restart_times < job.attempt
-        ):
+        name, log = f"{info.external_jobid} ({title(job)})", (info.aux or {})["slurm_logfile"]
+        cause = causes.ending(name, entry, request(job), log)
+        self._attempts[job].note(state, sum(saved))
+        if self._attempts[job].is_free(state, job.attempt, job.restart_times):
             say(f"{cause}. It is submitted again.")
             self.resubmit(job)
         else:
