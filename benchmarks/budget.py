@@ -12,6 +12,7 @@ import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from tabulate import tabulate
@@ -70,7 +71,7 @@ def _measure(design: Design) -> list[float]:
 
 def main(seeds: int) -> None:
     """Print the means over the seeds; ± is half the 95% interval, and the spread is over seeds."""
-    rows = []
+    rows: list[list[Any]] = []
     for name in ("stated", "auto"):
         runs = np.array([_measure(_design(2026 + i, auto=name == "auto")) for i in range(seeds)])
         rows.append([name, *runs.mean(axis=0), runs[:, 4].std(ddof=1) if seeds > 1 else math.nan])

@@ -9,7 +9,7 @@ def _hide_types(parameters: list[Any]) -> list[Any]:
     """Typer would put ``<bool>`` beside a flag, and ``<list[str]>`` beside an argument."""
     for parameter in parameters:
         if isinstance(parameter, TyperArgument) or parameter.is_flag:
-            parameter.display_type_rich = lambda ctx: None  # type: ignore[method-assign]
+            parameter.display_type_rich = lambda ctx: None
     return parameters
 
 

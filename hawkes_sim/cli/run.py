@@ -61,14 +61,14 @@ def _parse(arguments: list[str]) -> tuple[Any, Namespace, list[Path]]:
     return parser, args, paths
 
 
-def _slots(args: Namespace) -> dict[str, int | None]:
+def _slots(args: Namespace) -> tuple[int | None, int | None]:
     """The cores here or the jobs on a cluster. The default is every core."""
     from snakemake.utils import available_cpu_count
 
     if args.executor not in (None, "local"):
-        return {"cores": None, "queue": args.jobs}
+        return None, args.jobs
     args.cores = args.cores or args.jobs or available_cpu_count()
-    return {"cores": args.cores, "queue": None}
+    return args.cores, None
 
 
 def _hush_terminal(record: logging.LogRecord) -> bool:
@@ -133,12 +133,12 @@ def run(
     executes = not (reports or any(getattr(args, name, None) for name in _INSPECTIONS))
     if executes:
         lock.acquire()
-    slots = _slots(args)
+    cores, queue = _slots(args)
     if reports and not files and (last := driver.recall(overrides)):
         args.config = [f"{driver.FROZEN_KEY}={last.name}"]
         sys.exit(0 if _execute(parser, args) else 1)
     plan = driver.survey(files, overrides)
-    frozen = driver.prepare(plan, **slots)
+    frozen = driver.prepare(plan, cores=cores, queue=queue)
     args.config = [f"{driver.FROZEN_KEY}={frozen.name}"]
     args.no_hooks = args.rerun_incomplete = args.keep_going = True
     with ExitStack() as stack:

@@ -69,7 +69,7 @@ class Executor(Submitter):
                 entries |= ended
         return {job: entry for job, entry in entries.items() if job in jobs}
 
-    async def check_active_jobs(  # type: ignore[override]
+    async def check_active_jobs(
         self, active_jobs: list[SubmittedJobInfo]
     ) -> AsyncIterator[SubmittedJobInfo]:
         try:

@@ -9,7 +9,7 @@ import getpass
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -149,7 +149,7 @@ def _of_partition(row: Mapping[str, str], cluster: str) -> dict[str, Limit]:
     name, settings = row["PartitionName"], configuration(cluster)
     of, nodes = f"of partition {name}", []
     with suppress(SlurmError):
-        options = "--all", "--noheader", "--exact", f"--partition={name}", "--format=%m|%c"
+        options = "--noheader", "--exact", f"--partition={name}", "--format=%m|%c"
         nodes = table("sinfo", *_on(cluster), *options, columns=2)
     memory, cpus = (max((_number(n[i]) for n in nodes), default=math.inf) for i in (0, 1))
     cpu_limit = min(
@@ -178,7 +178,7 @@ def _records(fields: str, *subject: str) -> list[dict[str, str]]:
 
 def _of_record(record: Mapping[str, str], name: str) -> dict[str, Limit]:
     """The limits of a QOS or an association."""
-    readers = {
+    readers: dict[str, tuple[str, Callable[[str], float]]] = {
         "minutes": ("MaxWall", minutes),
         "megabytes": ("MaxTRES", functools.partial(_trackable, resource="mem")),
         "cpus": ("MaxTRES", functools.partial(_trackable, resource="cpu")),

@@ -131,7 +131,7 @@ class Submitter(plugin.Executor):
                     since = time.monotonic()
                 elif time.monotonic() - since > PATIENCE_SECONDS:
                     return refused
-            self._room.wait(pause)
+            self._room.wait(0 if self.ending.is_set() else pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
         return None
 
