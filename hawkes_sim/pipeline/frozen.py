@@ -103,7 +103,7 @@ class Run:
     on_cluster: bool = False
     """Whether the driver's host is to be spared all simulation."""
     remote_fits: bool = False
-    """Whether the fits are cluster jobs too, since one of them draws paths."""
+    """Whether the fits are cluster jobs too, since those of ruin studies draw paths."""
     logs: str = "logs"
     assessments: list[Task] = field(default_factory=list)
     """If there are any, the run has a second round, whose jobs are added once they are done."""

@@ -13,6 +13,8 @@ import xarray as xr
 import yaml
 
 from hawkes_sim._version import __version__
+from hawkes_sim.model import Model
+from hawkes_sim.model.description import describe
 from hawkes_sim.pipeline import netcdf
 from hawkes_sim.studies.analysis import BASES
 from hawkes_sim.studies.budget import account
@@ -55,12 +57,15 @@ def _rate(entry: dict[str, Any]) -> str:
 def _study(folder: Path) -> dict[str, Any]:
     fit = netcdf.load(folder / "fit.nc")
     design = json.loads(fit.attrs["design"])
+    model = Model.from_dict(design["variants"][0]["model"])
     trends = records(fit, "trend")
     comparisons = records(fit, "comparison")
     findings = json.loads(fit.attrs["findings"])
     return dict(fit.attrs) | {
         "about": KINDS[fit.attrs["kind"]],
         "foreword": foreword(fit),
+        "model": describe(model, any_baseline="baselines" in design["study"]),
+        "sweep": design["study"].get("sweep", {}),
         "trends": trends,
         "enough": _enough(trends),
         "comparisons": len(comparisons),

@@ -144,7 +144,7 @@ def freeze(plan: Plan, machine: Machine, first: Run | None = None) -> Run:
     run = replace(
         run, results=str(_results(plan)), label=plan.request.label, on_cluster=bool(machine.queue)
     )
-    remote_fits = run.on_cluster and any(design.study.fit_draws_paths for design in designs)
+    remote_fits = run.on_cluster and any(design.surplus for design in designs)
     run = replace(run, assessments=_assessments(plan, machine, makers), remote_fits=remote_fits)
     run = replace(run, name=first.name, logs=first.logs) if first else run
     stale = [design for design in designs if studies[design.name].stale]

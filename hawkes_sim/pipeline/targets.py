@@ -20,7 +20,7 @@ _SOURCES = {
         *("model", "exact", "limits", "studies", "numerics", "rare_events"),
     ),
     "plot": _DRAWING,
-    "report": ("pipeline/report*", "notation.py"),
+    "report": ("pipeline/report*", "notation.py", "model/description.py"),
 }
 
 

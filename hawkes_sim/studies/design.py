@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from hawkes_sim.errors import HawkesError, InputError
 from hawkes_sim.model import Model
+from hawkes_sim.studies.figures.surplus import CAPTION, Surplus
 from hawkes_sim.studies.kinds import KINDS
 from hawkes_sim.studies.origin import Origin
 from hawkes_sim.studies.recording.experiment import Point
@@ -116,7 +117,14 @@ class Design:
                 captions[name] = caption + (shown if len(self.variants) > MOST_PANELS else "")
         paths = "paths by the budget" if self.study.auto else f"{self.paths_text} paths a point"
         bars = f" Bars are 95% intervals; {paths}, seed {self.seed}."
-        return {name: caption + bars for name, caption in captions.items()}
+        captions = {name: caption + bars for name, caption in captions.items()}
+        first = " They are of the first swept model." if self.study.sweep else ""
+        return captions | ({"surplus": CAPTION + first} if self.surplus else {})
+
+    @cached_property
+    def surplus(self) -> Surplus | None:
+        """For a study of ruin, the surplus of which the fit draws some paths."""
+        return self.study.surplus(self.variants[0].model)
 
     def to_dict(self) -> dict[str, Any]:
         """The design as JSON values. Labels are numbers, text, or flat tuples of them."""

@@ -20,6 +20,7 @@ from pydantic import (
 from hawkes_sim.model import Model
 from hawkes_sim.model.schema import Count, NonNegative, Positive, Probability, Strict, fault
 from hawkes_sim.studies.analysis import Analysis
+from hawkes_sim.studies.figures.surplus import Surplus
 from hawkes_sim.studies.recording.experiment import Experiment, Summary
 
 FEWEST_PATHS, MOST_PATHS = 100, 2**62
@@ -94,8 +95,6 @@ class Study(Strict):
     """What each quantity of the table means, and what ``at`` holds for it."""
     swept: ClassVar[dict[str, str]]
     """The quantities to draw against a swept key, with their axis labels."""
-    fit_draws_paths: ClassVar[bool] = False
-    """Whether the analysis simulates a limit at length, which a login node is to be spared."""
     line_name: ClassVar[str] = ""
     """What a number in a point's label is, if it is not the size."""
 
@@ -197,6 +196,10 @@ class Study(Strict):
     @abstractmethod
     def figures(self, model: Model) -> dict[str, str]:
         """The name and caption of each figure. ``analyse`` gives a panel for each."""
+
+    def surplus(self, model: Model) -> Surplus | None:
+        """For a study of ruin, the surplus of which a figure shows some paths."""
+        return None
 
     @abstractmethod
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:

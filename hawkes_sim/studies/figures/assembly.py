@@ -4,13 +4,15 @@ import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from hawkes_sim.studies.analysis import Analysis, Row
+from hawkes_sim.studies.analysis import Analysis, Row, attempt
 from hawkes_sim.studies.design import MOST_PANELS, Design
 from hawkes_sim.studies.figures.charts import Panel, Series, spread
 from hawkes_sim.studies.figures.panels import row_series
+from hawkes_sim.studies.figures.surplus import surplus_panel
 from hawkes_sim.studies.sweep import show
 from hawkes_sim.style import literal
 
@@ -24,6 +26,10 @@ def gather_figures(design: Design, analyses: Sequence[Analysis]) -> dict[str, li
     for name in design.figures:
         if name.startswith("sweep_"):
             figures[name] = [_sweep_panel(design, analyses, name.removeprefix("sweep_"))]
+            continue
+        if name == "surplus" and design.surplus:
+            panel, _ = attempt(partial(surplus_panel, design.surplus, design.seed))
+            figures[name] = [panel] if panel else []
             continue
         panels = [
             replace(analysis.panels[name], title=literal(textwrap.fill(variant.label, 48)))

@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 
 _ROLES = get_args(Role)
 _LINES: dict[Role, Any] = {"exact": "-", "limit": "--", "reference": ":"}
+_PATHS: dict[Role, Any] = {
+    "path": {"color": style.GREY, "alpha": 0.5, "linewidth": 0.8},
+    "ruined": {"color": "black", "linewidth": 1.2, "zorder": 3},
+}
 _LEGEND_CHARACTERS = 56
 _LEGEND_DROP_POINTS = 36
 
@@ -67,6 +71,10 @@ def _draw_series(axes: "Axes", series: Series) -> Any:
         )
     if series.role == "dots":
         return axes.plot(x, y, marker, color=colour, markersize=2.8, zorder=4)[0]
+    if series.role == "marks":
+        return axes.plot(x, y, "o", color=colour, markersize=3.6, zorder=4)[0]
+    if series.role in _PATHS:
+        return axes.plot(x, y, **_PATHS[series.role])[0]
     if series.role == "floor":
         return axes.fill_between(x, np.finfo(float).tiny, y, color=style.GREY, alpha=0.15, lw=0)
     alone: dict[str, Any] = {"marker": "_", "markersize": 16} if len(x) == 1 else {}

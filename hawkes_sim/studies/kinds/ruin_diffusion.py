@@ -10,11 +10,13 @@ from hawkes_sim import exact, limits
 from hawkes_sim.errors import InputError
 from hawkes_sim.estimate import Estimate
 from hawkes_sim.model import Model, capabilities
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import per_unit_baseline, replace
 from hawkes_sim.model.schema import NonNegative, Positive, Probability
 from hawkes_sim.studies.analysis import Analysis, Row, attempt
 from hawkes_sim.studies.figures.charts import Panel, Series, spread
 from hawkes_sim.studies.figures.panels import row_series, trend_panel
+from hawkes_sim.studies.figures.surplus import Surplus
 from hawkes_sim.studies.recording.exact_ruin import EXACT_SECONDS, ExactRuin, ExactSeconds
 from hawkes_sim.studies.recording.experiment import Experiment
 from hawkes_sim.studies.recording.plain_paths import PathsExperiment, normal_bins, require_claims_by
@@ -23,6 +25,7 @@ from hawkes_sim.studies.statistics.sample_moments import gaussian_rate, scaled_m
 from hawkes_sim.studies.statistics.verdict import Gap, Trend
 from hawkes_sim.studies.study import Positives, Sample, Study
 
+_DRAWN_IMMIGRANTS = 50
 _MOST_DEVIATIONS = 30
 _LIMIT_PATHS = (200_000, 5_000_000)
 _AUTO_LIMIT_PATHS = (500_000, _LIMIT_PATHS[1])
@@ -45,7 +48,6 @@ class RuinDiffusion(Study):
     exact_seconds: ExactSeconds = EXACT_SECONDS
     """The most core-seconds that one run of the exact ruin solver should take, by its estimate."""
 
-    fit_draws_paths: ClassVar[bool] = True
     heading: ClassVar[str] = "Diffusion approximation of ruin"
     question: ClassVar[str] = (
         "The premium covers the expected claims plus a loading, and both the loading and the "
@@ -99,6 +101,20 @@ class RuinDiffusion(Study):
             loading=self.loading,
             capitals=tuple(capital * math.sqrt(model.baseline) for capital in self.capitals),
         )
+
+    def surplus(self, model: Model) -> Surplus:
+        from hawkes_sim.pricing import priced
+
+        legible = [each for each in self.baselines if each * self.horizon <= _DRAWN_IMMIGRANTS]
+        baseline = max(legible, default=self.baselines[0])
+        model, root = replace(model, baseline=baseline), math.sqrt(baseline)
+
+        def income(t: Floats) -> Floats:  # The loading is on what the treaties' prices leave.
+            prices = sum(priced(model).programme.price_rates)
+            return exact.mean(model, t) + (self.loading * root + prices) * t
+
+        setting = f"Baseline {baseline:,g}. "
+        return Surplus(model, self.capitals[0] * root, income, self.horizon, setting)
 
     def figures(self, model: Model) -> dict[str, str]:
         setting = f"Loading {self.loading:g}, horizon {self.horizon:g}."

@@ -17,6 +17,7 @@ from hawkes_sim.studies.analysis import Analysis, Row, relative_gap
 from hawkes_sim.studies.checks import Reference
 from hawkes_sim.studies.figures.charts import Panel, Series, spread
 from hawkes_sim.studies.figures.panels import row_series
+from hawkes_sim.studies.figures.surplus import Surplus
 from hawkes_sim.studies.recording import anchor
 from hawkes_sim.studies.recording.exact_ruin import (
     EXACT_SECONDS,
@@ -113,6 +114,11 @@ class RuinStudy(Study):
             if weighed:
                 found |= self._anchor(line[weighed[0]], weighed[0], z)
         return found
+
+    def surplus(self, model: Model) -> Surplus:
+        capital = self.capitals[0]
+        horizon = self.z[-1] * capital if self.z else self.horizon or math.inf
+        return Surplus(model, capital, lambda t: self.premium * t, horizon)
 
     def _estimator(self, model: Model, z: float, capital: float) -> RareExperiment:
         event = rare.Ruin(
