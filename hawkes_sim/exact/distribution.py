@@ -31,7 +31,13 @@ _CAUSE = "the transform equation is not resolved, as the process grows too fast 
 
 
 def _cause(model: Model) -> str:
-    if (atoms := model.payment.law.atoms) is not None and len(atoms[0]) > 1:
+    atoms, whole = model.payment.law.atoms, model.payment.whole
+    if atoms is not None and not whole and atoms[0].any():
+        return (
+            "the total of a few net payments jumps at sums of retentions and limits, and these "
+            "share no coarse unit or lie thousands of typical claims apart"
+        )
+    if atoms is not None and whole and len(atoms[0]) > 1:
         return (
             "the total of a few discrete claims has many jumps, on no lattice that is coarse "
             "enough. Rounding the claims to a common unit helps"

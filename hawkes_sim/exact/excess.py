@@ -14,7 +14,7 @@ import numpy as np
 from hawkes_sim.exact.arguments import TOLERANCE, broadcast, by_time, require
 from hawkes_sim.exact.discretisation import SAFETY
 from hawkes_sim.exact.distribution import USELESS, rough_law, total_quantile
-from hawkes_sim.exact.functional_solver import Solver, refine
+from hawkes_sim.exact.functional_solver import refine
 from hawkes_sim.exact.generating_functional import ExponentialFunction
 from hawkes_sim.exact.lattice import positive_median
 from hawkes_sim.exact.moments import mean
@@ -36,16 +36,26 @@ _FARTHEST = 1e140
 _CAUSE = "the law of the total has too many jumps, or its transform is not resolved"
 
 
-def _inverted(solver: Solver, floor: float, reach: float, y: Floats) -> tuple[Floats, Floats]:
-    """E min(S − floor, y) for y up to ``reach``, and its error."""
+def _inverted(law: TotalLaw, floor: float, reach: float, y: Floats) -> tuple[Floats, Floats]:
+    """E min(S − floor, y) for y up to ``reach``, and its error.
+
+    The sums of retentions and limits are atoms of S, whose kinks are taken off in closed form.
+    """
+    solver, (points, masses) = law.solver, law.atoms
+    kept = (points > floor) & (masses > _AIM) & (not solver.model.payment.whole)
+    points, masses = points[kept] - floor, masses[kept]
     probe = ExponentialFunction(np.array([-1 / (floor + reach)]))
     solver = refine(solver, probe, lambda logs: 1 / (np.abs(logs) + 1e-300), _AIM / 10)
 
     def series(terms: int, *, fine: bool) -> Floats:
         s, weights = contour(reach, terms, real=True, kinked=False, fine=fine)
         logs = solver(ExponentialFunction(-s), fine=fine) + s * floor
-        weights = -np.expm1(logs) / s * weights / s
-        return np.array([(np.exp(s * each) @ weights).real for each in y])
+        rest = np.expm1(logs)
+        for point, mass in zip(points, masses, strict=True):
+            rest -= mass * np.expm1(-s * point)
+        weights = -rest / s * weights / s
+        known = np.minimum.outer(y, points) @ masses
+        return known + np.array([(np.exp(s * each) @ weights).real for each in y])
 
     terms, most = _FIRST_TERMS, min(_MOST_TERMS, _MOST_EFFORT / solver.effort(probe))
     values = series(terms // 2, fine=True)
@@ -81,7 +91,7 @@ def _limited_mean(law: TotalLaw, amounts: Floats) -> tuple[Floats, Floats]:
     for reach in np.unique(reaches[left]):
         chosen = np.flatnonzero(left & (reaches == reach))
         with np.errstate(all="ignore"):
-            found, blur = _inverted(law.solver, floor, float(reach), excess[chosen])
+            found, blur = _inverted(law, floor, float(reach), excess[chosen])
         better = blur < errors[chosen]
         values[chosen[better]], errors[chosen[better]] = floor + found[better], blur[better]
     return values, errors

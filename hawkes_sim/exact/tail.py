@@ -7,12 +7,13 @@ At a finite horizon the saddle point can lie beyond the long-run critical tilt.
 See Rice, SIAM Journal on Scientific and Statistical Computing 1, 1980.
 """
 
+import contextlib
 import math
 from functools import lru_cache
 
 import numpy as np
 
-from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.exact.arguments import broadcast, require
 from hawkes_sim.exact.characteristic_function import CharacteristicFunction, empty_window
 from hawkes_sim.exact.distribution import total_law
@@ -119,4 +120,8 @@ def log_tail(model: Model, t: float, level: float, *, lower: bool = False) -> fl
             return log_none if lower else float(np.log(-np.expm1(log_none)))
     if not lower and not has_exponential_moment(model, t):
         return _without_tilt(model, t, level)
+    if not (lower or model.claims.mgf_radius):
+        # A heavy tail that is cut far out has no useful tilt until the level is further still.
+        with contextlib.suppress(AccuracyError, NotApplicableError):
+            return _without_tilt(model, t, level)
     return _by_contour(model, t, middle, lower=lower)

@@ -41,6 +41,11 @@ class TotalLaw(ABC):
         self.solver, self.span = cf.solver, cf.span
         self.error = math.inf
 
+    @property
+    def atoms(self) -> tuple[Floats, Floats]:
+        """The atoms that are known in closed form, and their masses."""
+        return self._cf.singular.points, self._cf.singular.atoms
+
     @abstractmethod
     def _regular(self, x: Floats) -> Floats:
         """P(S ≤ x) less the singular part, for x ≥ 0."""
@@ -159,13 +164,27 @@ class InvertedLaw(TotalLaw):
         if cf.singular.corrections:  # Each value is dear, and the transform decays only as 1/ω².
             aim = max(aim, 50 * AIM)
         self._integral = invert(cf, self._start, bulk, aim)
-        if len(cf.law.components) > 1 and 2000 * aim < self._integral.error < 1e-3:
+        if not cf.solver.model.payment.whole:
+            self._reach_further(bulk, aim)
+        elif len(cf.law.components) > 1 and 2000 * aim < self._integral.error < 1e-3:
             # A distant component uses up the panels. Near the default tolerance a second try pays:
             # a looser aim reaches further, and so do more panels where the atoms are few.
             cheap = cf.law.atoms is None or len(cf.law.atoms[0]) <= FEW_ATOMS
             again = invert(cf, self._start, bulk, 100 * aim, MOST_PANELS * (4 if cheap else 1))
             self._integral = min(self._integral, again, key=lambda each: each.error)
         self.error = self._integral.error + cf.singular.error + 5 * float(bend) + 1e-14
+
+    def _reach_further(self, bulk: float, aim: float) -> None:
+        """A distant retention or limit puts a faint, fast ripple on the transform.
+
+        Resolving it uses up the panels. A looser aim passes over it, and counts it as error.
+        """
+        dear = self.solver.model.offspring.claim_driven
+        for looser in (1e-6, 1e-5, 1e-4):
+            if looser > aim and self._integral.error > max(5 * looser, 5e-5 * dear):
+                most = MOST_PANELS * (1 if dear or len(self._cf.singular.points) > 200 else 4)
+                again = invert(self._cf, self._start, bulk, looser, most)
+                self._integral = min(self._integral, again, key=lambda each: each.error)
 
     def _regular(self, x: Floats) -> Floats:
         sine = scipy.special.sici(self._start * (x - self._centre))[0]

@@ -105,6 +105,27 @@ def test_a_far_tail_that_only_the_limit_makes_light():
     assert log_tail(net, 1, 10.1) == pytest.approx(stats.poisson(2).logsf(40), abs=1e-5)
 
 
+@pytest.mark.parametrize("limit", [pytest.param(300, marks=slow), 1e4])
+def test_the_law_short_of_a_distant_limit_is_the_gross_one(limit):
+    gross, net = model(m.PARETO), model(m.PARETO, policy={"limit": limit})
+    x = np.geomspace(0.3, 0.999 * limit, 30)
+    found, error = hs.exact.total_cdf(net, 1, x, return_error=True)
+    assert np.all(np.abs(found - hs.exact.total_cdf(gross, 1, x)) < error)
+    assert log_tail(net, 1, 6) == pytest.approx(log_tail(gross, 1, 6), abs=1e-3)
+
+
+def test_expected_shortfall_where_the_quantile_is_a_sum_of_limits():
+    """Nearly every claim that passes the deductible exhausts the limit."""
+    net = model(m.PARETO, baseline=2e4, policy={"deductible": 200, "limit": 1})
+    grid = np.arange(2001) / 2000
+    beyond = (0.4 / (200 + grid[:-1] + 1 / 4000)) ** 1.5
+    claim = np.fft.rfft(-np.diff([1, *beyond, 0]), 2**16)
+    chances, x = np.fft.irfft(np.exp(2e4 * (claim - 1))), np.arange(2**16) / 2000
+    assert hs.exact.total_quantile(net, 1, 0.995) == pytest.approx(6)
+    wanted = 6 + chances @ np.maximum(x - 6, 0) / 0.005
+    assert hs.exact.expected_shortfall(net, 1, 0.995) == pytest.approx(wanted, rel=1e-6)
+
+
 def test_a_deductible_keeps_the_claims_lattice():
     claims = {"law": "empirical", "values": [1000.3, 1000.9, 1001.7]}
     net = model(claims, policy={"deductible": 1000.1})
