@@ -88,6 +88,13 @@ def test_a_bounded_payment_does_not_make_its_claim_light():
     assert pickle.loads(pickle.dumps(model)) == model
 
 
+def test_a_transform_that_overflows_leaves_the_rest_of_its_batch():
+    law = Payment(hs.laws.Exponential(rate=1), True, layer(0, 1000)).law
+    values = law.transform(np.array([0.5, 1e30]))
+    assert values[0] == close(1)
+    assert not np.isfinite(values[1])
+
+
 def test_a_moment_that_is_nearly_infinite():
     law = Payment(hs.laws.Pareto(alpha=1.001, scale=1), True, layer(3)).law
     assert law.expectation == close(3**-0.001 / 0.001)

@@ -61,7 +61,8 @@ def _along_a_ray(law: Law, z: Array) -> Array:
 def _unshifted(law: Law, z: Array) -> Array:
     """E exp(z·(X − low)) − 1, for a law without atoms."""
     if isinstance(law, Stretched):
-        return _unshifted(law.of, law.slope * z)
+        fits = z.real < law.overflowing_tilt  # Any other costs thousands of cells.
+        return np.where(fits, _unshifted(law.of, law.slope * np.where(fits, z, 0)), np.nan)
     along = isinstance(law, AnalyticLaw) and math.isinf(law.support[1])
     return (_along_a_ray if along else survival.transform)(law, z)
 

@@ -1,6 +1,7 @@
 """A law without atoms, moved and rescaled."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,13 @@ class Stretched(Law):
     @property
     def mgf_radius(self) -> float:
         return self.of.mgf_radius / self.slope
+
+    @cached_property
+    def overflowing_tilt(self) -> float:
+        """A θ from which E exp(θ·(the value − start)) is beyond floating point."""
+        chances = np.array([0.5, 1e-3, 1e-10, 1e-100])
+        with np.errstate(divide="ignore"):
+            return float(np.min((710 - np.log(chances)) / (self.isf(chances) - self.start)))
 
     def moment(self, power: float) -> float:
         if not (offset := self._image(0.0)):
