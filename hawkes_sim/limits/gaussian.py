@@ -22,7 +22,7 @@ def gaussian_conditions(model: Model) -> list[Condition]:
         return found
     extras = _beyond_the_paper(model)
     beyond = (
-        f"beyond the paper, this model has {', '.join(extras)}; S(t) is still a sum of "
+        f"beyond Cheng and Seol, this model has {', '.join(extras)}; S(t) is still a sum of "
         "independent clusters, so the limit holds with the exact covariance"
     )
     start = "" if model.immigration.past else " from an empty start"
@@ -45,16 +45,16 @@ def _unsteady(model: Model) -> list[Condition]:
     if immigration.varies:
         keys = " and ".join(key for key in immigration.unsteady_keys if key != "history")
         detail = (
-            f"beyond the paper, the baseline has {keys}, and is scaled as a whole; the limit holds "
-            "with the exact covariance, and the mean and any premium follow the same shape"
+            f"beyond Cheng and Seol, the baseline has {keys}, and is scaled as a whole; the limit "
+            "holds with the exact covariance, and the mean and any premium follow the same shape"
         )
         found.append(Condition("The baseline is constant", False, detail))
     if immigration.past:
         detail = (
-            "beyond the paper, this model has a history, which does not grow with the baseline. "
-            "The Gaussian limit is that of the model without it. The centring and any premium "
-            "take in the mean claims that descend from it, and the moments over the baseline "
-            "exceed their limits by a term in 1/baseline"
+            "beyond Cheng and Seol, this model has a history, which does not grow with the "
+            "baseline. The Gaussian limit is that of the model without it. The centring and any "
+            "premium take in the mean claims that descend from it, and the moments over the "
+            "baseline exceed their limits by a term in 1/baseline"
         )
         found.append(Condition("No claim comes before time 0", False, detail))
     return found

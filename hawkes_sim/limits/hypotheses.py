@@ -17,6 +17,8 @@ from hawkes_sim.model.cluster_total import (
 )
 from hawkes_sim.model.tails import same_index
 
+_BASRAK = "Basrak, Wintenberger and Žugec's"
+
 
 def normal_conditions(model: Model) -> list[Condition]:
     """Basrak, Wintenberger and Žugec's Corollaries 5.1 and 5.4 and Theorem 5.1."""
@@ -55,7 +57,7 @@ def extreme_conditions(model: Model) -> list[Condition]:
     """Žugec's Proposition 4.3.1 and Corollaries 4.4.1 to 4.4.3."""
     law = domain(model.payment.law)
     bounded = law == "reversed Weibull"
-    beyond = "; the thesis treats this one only for a single cluster (Lemma 4.4.1)" * bounded
+    beyond = "; Žugec treats this one only for a single cluster (Lemma 4.4.1)" * bounded
     found = [
         Condition(
             "The claims are in the Fréchet or the Gumbel domain of attraction",
@@ -72,7 +74,7 @@ def extreme_conditions(model: Model) -> list[Condition]:
         Condition(
             "Claim sizes do not affect the cluster",
             not driven,
-            "they do here, beyond the thesis; two extremes still rarely share a cluster" * driven,
+            "they do here, unlike in Žugec; two extremes still rarely share a cluster" * driven,
         ),
         Condition(
             "The number of claims still to come at time t is o(t)",
@@ -120,11 +122,11 @@ def _stable_delays(model: Model, alpha: float) -> list[Condition]:
 def _tail_case(model: Model, alpha: float) -> Condition:
     claims = same_index(model.payment.law.tail_index, alpha)
     if model.offspring.recursive:
-        beyond = "the number of children has the heavier tail, which is beyond the paper"
+        beyond = f"the number of children has the heavier tail, which is beyond {_BASRAK} setting"
         return Condition("The claims have that index too", claims, "" if claims else beyond)
     statement = "Heavy claims (RV1), heavy cluster sizes (RV2) or both alike (RV3)"
     if math.isinf(model.offspring.mean):
-        return Condition(statement, False, "an infinite mean size is beyond the paper")
+        return Condition(statement, False, f"an infinite mean size is beyond {_BASRAK} setting")
     if not claims:
         return Condition(statement, True, "RV2")
     if model.offspring.per_claim and model.offspring.linear:
@@ -144,7 +146,7 @@ def _residue(model: Model, power: float, norming: str) -> list[Condition]:
     if not met and model.immigration.stationary:
         detail += ", but claims of clusters from before time 0 can make up for it"
     elif not met:
-        detail += ", so only centring by the exact mean can work (the paper's Remark 3.1)"
+        detail += f", so only centring by the exact mean can work ({_BASRAK} Remark 3.1)"
     # At a tie a slowly varying factor of the delays or of the norming decides.
     slow = math.isnan(model.offspring.delay.tail.constant) or _slowly_varying(model)
     tie = abs(growth - power) < 1e-12 and slow
@@ -181,8 +183,5 @@ def _slowly_varying(model: Model) -> bool:
 def _variants(model: Model) -> list[Condition]:
     if model.payment.immigrants:
         return net_conditions(model)
-    detail = (
-        "they are left out here, as in Basrak, Wintenberger and Žugec's Remark 2.1; the constants "
-        "allow for it"
-    )
+    detail = f"they are left out here, as in {_BASRAK} Remark 2.1; the constants allow for it"
     return [Condition("Immigrants count as claims", False, detail), *net_conditions(model)]

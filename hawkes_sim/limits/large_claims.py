@@ -23,8 +23,8 @@ def rank_conditions(model: Model) -> list[Condition]:
         index = offspring.driver.tail_index
         pace = f"as t^−{1 - 1 / index:.3g}" if math.isfinite(index) else "nearly as 1/t"
         detail = (
-            "a large claim brings more claims here, so large ones come together. Theorem 4.3.1 "
-            "then covers only the largest claim of each cluster. The share that have another "
+            "a large claim brings more claims here, so large ones come together. Žugec's Theorem "
+            "4.3.1 then covers only the largest claim of each cluster. The share that have another "
             f"beside them still falls, {pace}, since clusters have a finite mean size"
         )
     return [Condition("In the limit no two large claims share a cluster", True, detail)]
@@ -36,5 +36,5 @@ def gap_conditions(model: Model) -> list[Condition]:
         return []
     detail = f"{gaps.law} gaps, of mean {1 / model.baseline:.6g}"
     if model.offspring.mean:
-        detail += "; the sources go on to clusters in time only for Poisson immigrants"
+        detail += "; Žugec spreads clusters over time only for Poisson immigrants"
     return [Condition("The gaps between immigrants have a finite mean", True, detail)]
