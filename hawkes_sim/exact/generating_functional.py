@@ -142,6 +142,9 @@ class Parent:
             return self._offspring.effect(paid * z, y, paid * self.exponent[:, None], own)
         if self._by_driver:
             return self._effect_by_driver(y, own, paid=paid)
+        if paid and isinstance(self._h, StepFunction) and not self._offspring.delay_power:
+            sums = self._driven_sums(self._offspring.driven_argument(y, bounded=True)[0])
+            return self._by_scale(self._chances + self._shares) * own + sums * (1 + own)
         driven = self._offspring.driven_transform(self._sizes, y, bounded=not self._h.upwards)
         weights = self._chances + paid * self._shares
         if self._offspring.delay_power:
@@ -159,7 +162,8 @@ class Parent:
 
     @cached_property
     def _driven_sums(self) -> BandedExponentials:
-        weights = self._shares + self._chances * (1 - self._far)
+        far = 0 if isinstance(self._h, StepFunction) else self._far
+        weights = self._shares + self._chances * (1 - far)
         return BandedExponentials(self._offspring.driven_mean(self._sizes.ravel()), weights[..., 0])
 
     def _effect_by_driver(self, y: Array, own: Array, *, paid: bool) -> Array:
