@@ -266,7 +266,7 @@ studies:
   driven-normal: {kind: clt, model: driven-normal, horizons: [10, 100, 1000, 1e4], paths: 1e7}
   driven-stable: {kind: stable, model: driven-stable, horizons: [10, 100, 1000, 1e4], paths: 1e7}
   driven-frechet: {kind: maxima, model: driven-frechet, horizons: [10, 100, 1000, 1e4], paths: 1e7}
-  driven-heavy-ruin: {kind: ruin_heavy, model: driven-frechet, premium: 7, capitals: [30, 100, 300, 1000], z: 1, paths: 1e6}
+  driven-heavy-ruin: {kind: ruin_heavy, model: driven-frechet, premium: 7, capitals: [30, 100, 300, 1000], z: 1, paths: 1e7}
 
   # Offspring that grow more slowly than the claim (Basrak, Wintenberger and Žugec's Theorem 5.3).
   sublinear-07: {kind: stable, model: sublinear-07, horizons: [10, 100, 1000, 1e4], paths: 1e7}

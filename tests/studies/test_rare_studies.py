@@ -3,6 +3,7 @@ import math
 import pytest
 
 import hawkes_sim as hs
+from hawkes_sim.studies.figures.curves import unpack_figures
 from hawkes_sim.studies.fitting import fit
 from tests import reference
 from tests.studies.helpers import design, rows, run, simulate
@@ -98,6 +99,19 @@ def test_a_truncated_horizon_is_not_passed_off_as_infinite():
     assert math.isfinite(row["horizon"])
     whole = hs.limits.heavy_ruin(reference.model("lomax"), 20, 5, math.inf)
     assert row["limit"] + rest["limit"] == pytest.approx(whole)
+
+
+def test_exact_ruin_that_stops_short_has_no_verdict_of_its_own():
+    study = HEAVY | {"z": None, "capitals": [20, 1000], "paths": 100, "exact_seconds": 2}
+    claims = {"law": "weibull", "shape": 0.5, "scale": 0.5}
+    result = run(study, reference.mapping("lomax") | {"claims": claims})
+    endless = [row for row in rows(result, "ratio") if row["horizon"] == math.inf]
+    assert [row["capital"] for row in endless] == [20]
+    (measure,) = result["trend_measure"].values
+    assert "long horizon" in measure
+    assert "reaches only capital 20" in result.attrs["findings"]
+    for (panel,) in unpack_figures(result).values():
+        assert "exact, infinite horizon" in [series.label for series in panel.series]
 
 
 @pytest.mark.parametrize(

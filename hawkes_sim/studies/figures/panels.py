@@ -41,6 +41,14 @@ def trend_panel(trend: Trend, ylabel: str = "") -> Panel:
     return Panel(size_label(trend.size_name), ylabel, series, "log", "log")
 
 
+def named(line: Sequence[Series]) -> list[Series]:
+    """A simulated series, its exact one and any others. With no estimate the second is named."""
+    simulated, exact, *others = line
+    if np.isnan(simulated.y).all():
+        exact = replace(exact, label=f"exact, {simulated.label}")
+    return [simulated, exact, *others]
+
+
 def trends_panel(trends: Mapping[str, Trend], ylabel: str) -> Panel:
     """Several trends over the same sizes, by their labels, with the first one's expected slope."""
     if len(trends) == 1:
@@ -49,7 +57,7 @@ def trends_panel(trends: Mapping[str, Trend], ylabel: str) -> Panel:
     for group, (label, trend) in enumerate(spread(list(trends.items()), 6)):
         panel = trend_panel(trend, ylabel)
         simulated, exact, floor, *slope = panel.series
-        series += [replace(simulated, label=label, group=group), replace(exact, group=group)]
+        series += named([replace(simulated, label=label, group=group), replace(exact, group=group)])
         series += [] if group else [floor, *slope]
     return replace(panel, series=series)
 

@@ -10,7 +10,7 @@ from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.limits.slow_tails import ruin_pace
 from hawkes_sim.model import Model
 from hawkes_sim.model.cluster_total import total_tail
-from hawkes_sim.studies.analysis import Analysis, Row, widest_first
+from hawkes_sim.studies.analysis import Analysis, Row
 from hawkes_sim.studies.figures.charts import Panel
 from hawkes_sim.studies.figures.panels import trends_panel
 from hawkes_sim.studies.kinds.ruin_study import (
@@ -102,7 +102,7 @@ class RuinHeavy(RuinStudy):
                 "for the horizon in its row and is compared with the asymptotic for that horizon; "
                 "the remainder rows give the probability of a later ruin."
             )
-        analysis.trends = widest_first(trends.values())
+        self._set_trends(analysis, trends)
         ratio = lines_series(ratios, "limit")
         analysis.panels = {
             "convergence": trends_panel(trends, "Relative error of the asymptotic"),

@@ -11,7 +11,7 @@ from hawkes_sim import limits
 from hawkes_sim.limits.exponential_tilt import critical_tilt
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.studies.analysis import Analysis, Row, widest_first
+from hawkes_sim.studies.analysis import Analysis, Row
 from hawkes_sim.studies.figures.charts import Panel, Series
 from hawkes_sim.studies.figures.panels import trends_panel
 from hawkes_sim.studies.kinds.ruin_study import (
@@ -90,7 +90,7 @@ class RuinLight(RuinStudy):
                 accuracy=self.accuracy,
                 expected_rate=-1,
             )
-        analysis.trends = widest_first(trends.values())
+        self._set_trends(analysis, trends)
         analysis.panels = {
             "convergence": trends_panel(trends, "Relative error of the exponent"),
             "ruin": probability_panel(logs, r"$\exp(-wu)$", log=False),

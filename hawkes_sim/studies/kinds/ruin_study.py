@@ -13,10 +13,10 @@ from hawkes_sim.limits.conditions import Condition
 from hawkes_sim.limits.deviations import outgo
 from hawkes_sim.model import Model
 from hawkes_sim.model.schema import Positive, PositiveOrInfinite, Probability, fault
-from hawkes_sim.studies.analysis import Analysis, Row, relative_gap
+from hawkes_sim.studies.analysis import Analysis, Row, relative_gap, widest_first
 from hawkes_sim.studies.checks import Reference
 from hawkes_sim.studies.figures.charts import Panel, Series, spread
-from hawkes_sim.studies.figures.panels import row_series
+from hawkes_sim.studies.figures.panels import named, row_series
 from hawkes_sim.studies.figures.surplus import Surplus
 from hawkes_sim.studies.recording import anchor
 from hawkes_sim.studies.recording.exact_ruin import (
@@ -32,7 +32,7 @@ from hawkes_sim.studies.recording.rare_probability import (
     is_current,
     withheld,
 )
-from hawkes_sim.studies.statistics.verdict import Gap
+from hawkes_sim.studies.statistics.verdict import Gap, Trend
 from hawkes_sim.studies.study import Positives, Sample, Study
 
 
@@ -189,6 +189,17 @@ class RuinStudy(Study):
         analysis.rows += [replace(row, at=z or math.nan) for row in anchors]
         return line, endless
 
+    def _set_trends(self, analysis: Analysis, trends: Mapping[str, Trend]) -> None:
+        """Exact ruin that stops short of the last capital must not outvote the line beyond it."""
+        reach = {label: trend.gaps[-1].size for label, trend in trends.items()}
+        short = [label for label in trends if reach[label] < self.capitals[-1]]
+        analysis.trends = widest_first(trends[label] for label in trends if label not in short)
+        analysis.findings += [
+            f"Exact ruin at the {label} reaches only capital {reach[label]:g}, so it has no "
+            "verdict of its own. A larger exact_seconds may take it further."
+            for label in short
+        ]
+
     def _horizon_condition(self, *, necessary: bool) -> Condition:
         return Condition(
             "The horizon is infinite, or grows in proportion to the capital",
@@ -238,7 +249,7 @@ def lines_series(lines: Mapping[str, list[Row]], limit: str) -> list[Series]:
     return [
         series
         for group, (label, rows) in enumerate(spread(list(lines.items()), 6))
-        for series in row_series(rows, "capital", label, group, limit=limit)
+        for series in named(row_series(rows, "capital", label, group, limit=limit))
     ]
 
 
