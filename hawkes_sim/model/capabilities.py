@@ -340,8 +340,8 @@ EXACT_RUIN_FOREVER = Capability(
     "exact ruin at an infinite horizon", (*_EXACT, _markov_for_ruin, _constant_baseline)
 )
 
-_POISSON = (poisson_immigrants, per_claim_terms, whole_claims, _claims)
-ANY_CLAIMS = Capability("`plain` estimates", _POISSON)
+_POISSON = (poisson_immigrants, per_claim_terms, _claims)
+ANY_CLAIMS = Capability("`plain` estimates", (poisson_immigrants, _claims))
 TILTING = Capability("`tilting`", (*_POISSON, _light_tails()))
 CONDITIONAL = Capability(
     "`conditional`",

@@ -13,6 +13,15 @@ from hawkes_sim.model.laws.powers import jointly_tilted
 from hawkes_sim.model.piecewise import WHOLE, PiecewiseLinear
 
 
+def beyond_ties(level: Any, premium: float) -> Any:
+    """What a computed total, less up to this premium, must pass to exceed a level.
+
+    Atoms can add up to the level exactly, and rounding must not make that an excess, as it does in
+    0.1 + 0.1 + 0.1 > 0.3. The margin allows for sums of a million claims.
+    """
+    return level + 1e-10 * (level + abs(premium))
+
+
 class TiltedClaim(NamedTuple):
     """log E w for a weight w, and the means of the payment and of the claim under that weight."""
 
@@ -50,12 +59,8 @@ class Payment:
         return paid_law(self.claims, self.function.blended(paid, driven))
 
     def beyond_ties(self, level: Any, premium: float) -> Any:
-        """What a computed total, less up to this premium, must pass to exceed a level.
-
-        Atoms can add up to the level exactly, and rounding must not make that an excess, as it
-        does in 0.1 + 0.1 + 0.1 > 0.3. The margin allows for sums of a million claims.
-        """
-        return level if self.law.atoms is None else level + 1e-10 * (level + abs(premium))
+        """The function ``beyond_ties``, if Y has atoms."""
+        return level if self.law.atoms is None else beyond_ties(level, premium)
 
     def moment(self, power: float, claim_power: float = 0) -> float:
         """E[Y^power·X^claim_power]. With both, the first power is a whole number."""

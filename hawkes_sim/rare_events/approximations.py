@@ -12,8 +12,12 @@ from hawkes_sim.model import Model
 from hawkes_sim.model.immigration import Immigration
 from hawkes_sim.model.laws.base import Floats, Law
 from hawkes_sim.model.laws.powers import joint_diverges
+from hawkes_sim.model.piecewise import WHOLE, PiecewiseLinear
 from hawkes_sim.numerics.quadrature import gauss_on
 from hawkes_sim.rare_events.closed_forms import gamma_form
+
+_LARGEST_ATOMS = 16
+"""So many of a law's atoms, which an upward tilt favours, get cells of their own in a rule."""
 
 
 def typical(law: Law) -> float:
@@ -31,8 +35,10 @@ def log_mgf(law: Law, sign: int) -> Callable[[Floats], Floats]:
         return lambda s: -form[0] * np.log1p(-np.minimum(s / form[1], 1))
     # log(log-mgf/s) is smooth in log z, and constant near s = 0. Here z = |s|/(1 − |s|/radius).
     sizes, ratios, radius = [], [], law.mgf_radius if sign > 0 else math.inf
+    # Where nearly all values are 0, as under a high deductible, the others set the scale.
+    scale = typical(law) / (some if (some := float(law.sf(0.0))) < 0.01 else 1)
     for size in np.exp(np.arange(-10, 10, 0.125) if sign > 0 else np.arange(-10, 21, 0.5)):
-        z = size / typical(law)
+        z = size / scale
         s = z / (1 + z / radius)
         if not math.isfinite(value := sign * law.log_tilted_moment(sign * s)):
             break
@@ -49,18 +55,25 @@ def log_mgf(law: Law, sign: int) -> Callable[[Floats], Floats]:
 
 
 @functools.lru_cache(maxsize=32)
-def joint_log_mgf(law: Law, power: float) -> Callable[[Floats | float, Floats], Floats]:
-    """(θ, w) ↦ log E exp(θX + w·X^power), by a coarse rule in the cumulative hazard."""
+def joint_log_mgf(
+    law: Law, power: float, paid: PiecewiseLinear = WHOLE
+) -> Callable[[Floats | float, Floats], Floats]:
+    """(θ, w) ↦ log E exp(θ·paid(X) + w·X^power), by a coarse rule in the cumulative hazard."""
     edges = np.concatenate([[0], np.geomspace(1e-8, 0.1, 8), np.geomspace(0.4, 600, 12)])
+    if not paid.identity:
+        atoms = np.empty(0) if law.atoms is None else law.atoms[0][-_LARGEST_ATOMS:]
+        with np.errstate(divide="ignore"):
+            edges = np.union1d(edges, -law.logsf(np.append(paid.knots, atoms)).clip(-600, 0))
     hazards, widths = (each.ravel() for each in gauss_on(edges[:-1], edges[1:], 3))
     with np.errstate(over="ignore"):
         sizes = np.minimum(law.isf(np.exp(-hazards)), 1e25)
     chances, drivers = scipy.special.softmax(np.log(widths) - hazards), sizes**power
+    amounts, far = paid(sizes), paid.slopes[-1]
 
     def evaluate(theta: Floats | float, tilt: Floats) -> Floats:
-        exponents = np.multiply.outer(theta, sizes) + np.multiply.outer(tilt, drivers)
+        exponents = np.multiply.outer(theta, amounts) + np.multiply.outer(tilt, drivers)
         logs = np.log1p(np.maximum(np.expm1(exponents) @ chances, 1e-16 - 1))
-        return np.where(joint_diverges(law, power, theta, tilt), np.inf, logs)
+        return np.where(joint_diverges(law, power, far * theta, tilt), np.inf, logs)
 
     return evaluate
 

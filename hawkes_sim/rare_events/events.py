@@ -14,12 +14,18 @@ Method = Literal["auto", "plain", "tilting", "conditional", "mixture"]
 
 
 class Barrier(NamedTuple):
-    """The event that S(t) exceeds level + premium(t) by the horizon, or that it does not."""
+    """The event that S(t) exceeds level + premium(t) by the horizon, or that it does not.
+
+    Attributes:
+        total: Whether the event is of the total alone. Otherwise it is ruin, to which the prices
+            of treaties count even where there is no premium.
+    """
 
     level: float
     premium: Premium
     horizon: float
     lower: bool = False
+    total: bool = False
 
     @property
     def barrier(self) -> "Barrier":
@@ -83,7 +89,7 @@ class Tail(Strict):
 
     @property
     def barrier(self) -> Barrier:
-        return Barrier(self.level, Premium(0.0, self.horizon), self.horizon, self.lower)
+        return Barrier(self.level, Premium(0.0, self.horizon), self.horizon, self.lower, True)
 
 
 Event = Ruin | Tail

@@ -13,6 +13,7 @@ import scipy
 
 from hawkes_sim.errors import AccuracyError
 from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.piecewise import WHOLE, PiecewiseLinear
 from hawkes_sim.numerics.polyline import polyline
 
 TOLERANCE = 1e-7
@@ -57,15 +58,21 @@ def capped_table(law: Law, cap: float) -> Floats:
     return np.column_stack([table[:, :size], [cap, last]])
 
 
-def tilted_segments(law: Law, cap: float, tilt: float) -> tuple[Floats, Floats]:
-    """Rows (a, b, c) for the segments up to the cap, and log E[exp(tilt·X); X in each].
+def tilted_segments(
+    law: Law, cap: float, tilt: float, paid: PiecewiseLinear = WHOLE, theta: float = 0.0
+) -> tuple[Floats, Floats]:
+    """Rows (a, b, c) for the segments up to the cap, and log E[exp(tilt·X + θ·paid(X)); X in each].
 
     With U uniform, a + c·log(1 + b·U) has the tilted law within the segment.
     """
     table = capped_table(law, cap)
+    knots = np.array([x for x in paid.knots if table[0, 0] < x < table[0, -1]])
+    knots = np.setdiff1d(knots, table[0])
+    table = np.insert(table, table[0].searchsorted(knots), [knots, np.interp(knots, *table)], 1)
     x, hazard, width, rise = np.vstack([table[:, :-1], np.diff(table)])[:, np.diff(table[1]) > 0]
-    growth = tilt * width - rise
+    slopes = np.take(paid.slopes, np.searchsorted(paid.knots, x, side="right") - 1)
+    growth = (tilt + theta * slopes) * width - rise
     growth[growth == 0] = 1e-100
     inside = np.log(rise * scipy.special.exprel(-np.abs(growth))) + np.maximum(growth, 0)
     rows = [x + width * (growth > 0), np.expm1(-np.abs(growth)), width / growth]
-    return np.column_stack(rows), tilt * x - hazard + inside
+    return np.column_stack(rows), tilt * x + theta * paid(x) - hazard + inside

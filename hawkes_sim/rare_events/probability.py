@@ -6,6 +6,7 @@ from hawkes_sim.engine.requests import Seed, cores, refuse_if_huge
 from hawkes_sim.estimate import Estimate
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
+from hawkes_sim.model.payments import beyond_ties
 from hawkes_sim.model.premium import Premium, RateOrCurve
 from hawkes_sim.model.schema import (
     Count,
@@ -14,8 +15,10 @@ from hawkes_sim.model.schema import (
     PositiveOrInfinite,
     checked,
 )
+from hawkes_sim.pricing import priced
 from hawkes_sim.rare_events.bounds import within_bounds
 from hawkes_sim.rare_events.events import Barrier, Event, Method, Tail
+from hawkes_sim.rare_events.net_event import net_event
 from hawkes_sim.rare_events.remainder import with_exact_remainder
 from hawkes_sim.rare_events.scheme import choose
 from hawkes_sim.rare_events.weight_sums import Sums, estimate_from
@@ -35,10 +38,13 @@ def log_weights(
     Path i depends on the model, the event, the method, the key and i alone.
     """
     scheme = choose(model, event, method)
-    level, premium, *_ = event.barrier
-    # Under a rate above 0, a tie has probability 0.
-    level = level if premium.rate else model.payment.beyond_ties(level, premium.knots[-1])
-    barrier = event.barrier._replace(level=level, horizon=scheme.horizon)
+    model, barrier = net_event(model, event.barrier)
+    level, premium, *_ = barrier
+    if model.programme.rest:  # Annual terms and events give the loss atoms of their own.
+        level = beyond_ties(level, premium.knots[-1])
+    elif not premium.rate:  # Under a rate above 0, a tie has probability 0.
+        level = model.payment.beyond_ties(level, premium.knots[-1])
+    barrier = barrier._replace(level=level, horizon=scheme.horizon)
     if scheme.method == "certain":
         return np.zeros(paths)
     shared = {"key": key, "first": first, "paths": paths, "threads": threads}
@@ -58,12 +64,14 @@ def _plain_log_weights(
     """The log share of hits in each run of so many plain paths."""
     from hawkes_sim.engine.simulation.paths import sample_paths
 
+    premium = None
+    if not barrier.flat or (model.programme.rest and not barrier.total):
+        model, premium = priced(model), barrier.premium.given
     shares, step = np.empty(paths), max(_CHUNK // tries, 1)
     for start in range(0, paths, step):
         run = sample_paths(
             model, times=[barrier.horizon], key=key, first=(first + start) * tries,
-            paths=min(step, paths - start) * tries,
-            premium=None if barrier.flat else barrier.premium.given, threads=threads,
+            paths=min(step, paths - start) * tries, premium=premium, threads=threads,
         )  # fmt: skip
         loss = run.total[:, 0] if run.max_loss is None else run.max_loss
         hits = (loss > barrier.level) != barrier.lower
@@ -76,16 +84,18 @@ def _estimate(
     model: Model, event: Event | Barrier, method: Method, paths: int, seed: int,
     threads: int | None, max_events: float,
 ) -> Estimate:  # fmt: skip
-    scheme, sums = choose(model, event, method), Sums()
+    model, barrier = net_event(model, event.barrier)
+    scheme, sums = choose(model, barrier, method), Sums()
     refuse_if_huge(model, scheme.horizon, paths * scheme.events_per_path, max_events)
     for first in range(0, paths, _CHUNK):
         size, workers = min(_CHUNK, paths - first), threads or cores()
         found = log_weights(
-            model, event, method, key=seed, first=first, paths=size, threads=workers
+            model, barrier, method, key=seed, first=first, paths=size, threads=workers
         )
         sums = sums.merge(Sums.of(found))
-    barrier = event.barrier._replace(horizon=scheme.horizon)
-    return within_bounds(model, barrier, estimate_from(scheme, sums))
+    cut = barrier._replace(horizon=scheme.horizon)
+    estimate = within_bounds(model, cut, estimate_from(scheme, sums))
+    return with_exact_remainder(estimate, model, barrier.level, barrier.premium.rate or 0.0)
 
 
 @checked
@@ -104,13 +114,15 @@ def ruin_probability(
     """Estimate P(S(t) > capital + premium(t) for some t ≤ horizon), without bias.
 
     Args:
-        model: The portfolio.
+        model: The portfolio. Under a policy or treaties, S is what the insurer pays, net.
         capital: The surplus at time 0.
         premium: A rate, or a function that gives the cumulative premium by a time, as for
-            ``simulate``. The function may jump but not fall, and needs a finite horizon.
+            ``simulate``. The function may jump but not fall, and needs a finite horizon. Give it
+            before reinsurance: the treaties' prices are taken off it.
         horizon: It may be ``math.inf``. Only tilting reaches that. Any other method stops at a
             finite horizon, and says so in ``truncated_at``, ``remainder`` and ``notes``. It must be
-            finite with a trend, season, exposure, ``baseline_cv`` or history.
+            finite with a trend, season, exposure, ``baseline_cv`` or history, and with annual
+            terms, cover per event or a stop loss.
         paths: The number of paths. Four times as many halve the standard error.
         seed: A whole number from 0. The same seed gives the same result.
         method: ``plain``; ``tilting`` for light tails; ``conditional`` for subexponential claims
@@ -123,8 +135,7 @@ def ruin_probability(
         NotApplicableError: If a named method is not valid for the model.
     """
     event = Barrier(capital, Premium(premium, horizon), horizon)
-    estimate = _estimate(model, event, method, paths, seed, threads, max_events)
-    return with_exact_remainder(estimate, model, capital, event.premium.rate or 0.0)
+    return _estimate(model, event, method, paths, seed, threads, max_events)
 
 
 @checked
@@ -143,7 +154,7 @@ def tail_probability(
     """Estimate P(S(horizon) > level), or with ``lower`` P(S(horizon) ≤ level), without bias.
 
     Args:
-        model: The portfolio.
+        model: The portfolio. Under a policy or treaties, S is what the insurer pays, net.
         level: The amount that the total S(horizon) is held against.
         horizon: The finite time up to which claims are summed.
         paths: The number of paths. Four times as many halve the standard error.

@@ -17,6 +17,7 @@ from hawkes_sim.model.offspring import Offspring
 from hawkes_sim.rare_events import table_layout as layout
 from hawkes_sim.rare_events import tilted_laws
 from hawkes_sim.rare_events.approximations import delay_scale, tilted_share
+from hawkes_sim.rare_events.driving_claims import drawn_law, paid_of_drawn, payment_knots
 from hawkes_sim.rare_events.saddlepoint import PiecewiseTilt
 from hawkes_sim.rare_events.table_layout import Proposal
 from hawkes_sim.rare_events.tilted_unborn import has_unborn_table, unborn_batches
@@ -47,7 +48,7 @@ def resamples_past(model: Model) -> bool:
 def tabulate_proposal(model: Model, stratum: Stratum) -> Proposal:
     """Tabulate the model under the stratum's tilt."""
     offspring, tilting = model.offspring, stratum.tilting
-    records = tilted_laws.LawRecords(model.claims, offspring.delay)
+    records = tilted_laws.LawRecords(drawn_law(model), offspring.delay)
     cells, kind = _arrivals(model, tilting), kind_of(model)
     _add_claims(model, stratum, cells, records)
     per_time = tilting.gain.size / tilting.span
@@ -61,8 +62,8 @@ def tabulate_proposal(model: Model, stratum: Stratum) -> Proposal:
     batches, batch, log_mean = _add_unborn(model, cells, records)
     return Proposal(
         kind, model.immigration.rate, offspring.decay or 0.0, offspring.per_claim,
-        offspring.delay_power, model.payment.immigrants, per_time, per_delay, cells,
-        records.array(), delays, keep, batches, batch, log_mean,
+        offspring.delay_power, model.payment.immigrants, payment_knots(model), per_time, per_delay,
+        cells, records.array(), delays, keep, batches, batch, log_mean,
     )  # fmt: skip
 
 
@@ -88,12 +89,18 @@ def _add_claims(
     model: Model, stratum: Stratum, cells: Floats, records: tilted_laws.LawRecords
 ) -> None:
     """A claim is tilted by θ if it is paid, and further for the offspring that it drives."""
-    make = functools.cache(functools.partial(tilted_laws.claim_record, model.claims))
-    theta, driven = stratum.tilting.theta, model.offspring.per_claim * cells[:-1, layout.GAIN]
-    first = theta * model.payment.immigrants + driven
-    later = theta + driven * model.offspring.recursive
-    cells[:-1, layout.CLAIM] = records.add_levels(make, first)[0]
-    cells[:-1, layout.CLAIM + 1] = records.add_levels(make, later)[0]
+    law, paid, theta = drawn_law(model), paid_of_drawn(model), stratum.tilting.theta
+    make = functools.cache(functools.partial(tilted_laws.claim_record, law))
+    driven = model.offspring.per_claim * cells[:-1, layout.GAIN]
+    roles = (theta * model.payment.immigrants, driven), (theta, driven * model.offspring.recursive)
+    for child, (direct, tilts) in enumerate(roles):
+        if paid.identity or not direct:
+            places = records.add_levels(make, direct + tilts)[0]
+        else:
+            joint = functools.partial(tilted_laws.paid_record, law, paid, direct)
+            places = records.add_levels(functools.cache(joint), tilts)[0]
+            cells[:-1, layout.PAID_TILT + child] = direct
+        cells[:-1, layout.CLAIM + child] = places
     cells[-1, layout.CLAIM : layout.CLAIM + 2] = records.add(make(0.0))
 
 

@@ -105,7 +105,7 @@ class _FiniteTimeTransform:
 
     def __init__(self, model: Model, widths: Floats, cells: int, sign: int) -> None:
         self.model, self.widths, self.cells, self.sign = model, widths, cells, sign
-        self.offspring, self.claim = model.offspring, log_mgf(model.claims, sign)
+        self.offspring, self.claim = model.offspring, log_mgf(model.payment.law, sign)
         if not self.offspring.null:
             self.weights = cell_weights(model, widths, cells) * tilted_share(model, sign)
         if self.offspring.sequential:
@@ -159,20 +159,25 @@ class _FiniteTimeTransform:
         return child, gain, root, total
 
     def _parent(self, theta: Floats | float, gain: Floats) -> Floats:
-        """log E exp(θX + gain·k)."""
+        """log E exp(θY + gain·k)."""
         assert isinstance(self.offspring.own, counts.MixedPoisson)
         own = log_mgf(self.offspring.own.mixing, self.sign)(gain)
         return self._driving(theta, gain) + own
 
     def _driving(self, theta: Floats | float, gain: Floats) -> Floats:
-        """log E exp(θX + gain × the mean count that X drives)."""
-        offspring, tilt = self.offspring, self.offspring.per_claim * gain
-        if offspring.linear:
+        """log E exp(θY + gain × the mean count that X drives)."""
+        offspring, payment, tilt = (
+            self.offspring,
+            self.model.payment,
+            self.offspring.per_claim * gain,
+        )
+        if not offspring.per_claim or (offspring.linear and payment.whole):
             return self.claim(theta + tilt)
-        return joint_log_mgf(self.model.claims, offspring.per_claim_power)(theta, tilt)
+        power = offspring.per_claim_power
+        return joint_log_mgf(payment.claims, power, payment.function)(theta, tilt)
 
     def _hawkes(self, theta: Floats) -> tuple[Floats, Floats]:
-        """F = E exp(θX + k·w*(F − 1)), one cell after another."""
+        """F = E exp(θY + k·w*(F − 1)), one cell after another."""
         child, excess, gain = np.empty((3, *theta.shape, self.cells))
         same, later = self.weights[:, :1], self.weights[:, :0:-1, None].copy()
         for r in range(self.cells):

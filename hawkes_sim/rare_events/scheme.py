@@ -15,6 +15,7 @@ from hawkes_sim.rare_events import table_layout as layout
 from hawkes_sim.rare_events.approximations import expected_pending, typical
 from hawkes_sim.rare_events.events import Barrier, Event, Method
 from hawkes_sim.rare_events.mixture.time_cells import lead_time
+from hawkes_sim.rare_events.net_event import net_event
 from hawkes_sim.rare_events.one_jump import heavy_below_its_bound, heavy_guess
 from hawkes_sim.rare_events.proposal_tables import kind_of, resamples_past
 from hawkes_sim.rare_events.rare_marks import rare_part
@@ -67,17 +68,25 @@ def choose(model: Model, event: Event | Barrier, method: Method = "auto") -> Sch
 
 @functools.lru_cache(maxsize=1024)
 def _choose(model: Model, barrier: Barrier, method: Method) -> Scheme:
-    notes, rate = [], barrier.premium.rate or 0.0
     capabilities.ANY_CLAIMS.require(model)
     if math.isinf(barrier.horizon):
         capabilities.ENDLESS_RUIN.require(model)
+    model, barrier = net_event(model, barrier)
+    notes, rate = [], barrier.premium.rate or 0.0
+    if model.programme.rest and method == "auto":
+        notes.append(
+            "Plain simulation was used, as no other method serves the "
+            f"{model.programme.rest[0].label} here. A rare event needs many paths"
+        )
+        method = "plain"
     if method != "auto" and (reason := _obstacle(model, barrier, method)):
         raise NotApplicableError(f"method '{method}' does not apply: {reason}")
+    premium = "the premium net of reinsurance" if model.programme.treaties else "the premium"
     endless, remainder = math.isinf(barrier.horizon), None
     if endless and rate <= (mean := claim_rate(model)):
-        return _certain(f"the premium does not exceed the mean claim rate, {mean:.6g}", math.inf)
+        return _certain(f"{premium} does not exceed the mean claim rate, {mean:.6g}", math.inf)
     if barrier.level + barrier.premium.knots[0] < 0:
-        return _certain("the capital and the premium at time 0 sum to less than 0", barrier.horizon)
+        return _certain(f"the capital and {premium} sum to less than 0", barrier.horizon)
     if endless and not (method in ("auto", "tilting") and _reaches_infinity(model, rate)):
         horizon = cut_horizon(model, barrier.level, rate)
         remainder, note = later_ruin(model, barrier.level, rate, horizon)
@@ -112,6 +121,8 @@ def _certain(reason: str, horizon: float) -> Scheme:
 
 def _obstacle(model: Model, barrier: Barrier, method: str) -> str | None:
     """Why a method is not valid, if it is not."""
+    if method != "plain" and (reason := capabilities.MIXTURE.obstacle(model)):
+        return reason
     if method == "tilting" and not barrier.lower:
         return capabilities.TILTING.obstacle(model)
     if method in ("conditional", "mixture") and barrier.lower:

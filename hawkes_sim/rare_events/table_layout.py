@@ -17,7 +17,8 @@ OWN = 8  # the record of the offspring that the claim does not drive
 GAIN, LOG_GAIN = 9, 10  # those that it drives are 1 + gain times as many; log(1 + gain)
 EXPECTED = 11  # the mean number of immigrants before the cell
 LOG_KEPT = 12  # the logarithm of the mean of exp(keep)
-COLUMNS = 13
+PAID_TILT = 13  # two columns: the tilts of the payments, where a claim is not paid whole
+COLUMNS = 15
 
 # The last axis of ``delays``.
 TWIST, LOG_TWIST = 0, 1  # the factor of a child that is assigned to the cell
@@ -31,7 +32,8 @@ WAITS, COUNTS, CLAIMS, CHOICES, DELAYS = range(5)
 SOURCES = 5
 
 # A record describes a law reweighted by exp(s·value): a code, s, log E exp(s·value), and a body.
-# The log likelihood ratio of a draw is the third entry less s times the value.
+# The log likelihood ratio of a draw is the third entry less s times the value. With a PAID_TILT θ,
+# the weight has a further factor exp(θ·payment), and the ratio a further term.
 TILT, LOG_MGF, BODY = 1, 2, 3
 SCALED = 0  # a factor for the source's draw
 TABLE = 1  # the size of a guide, the guide, then pairs of a survival probability and a value
@@ -60,6 +62,8 @@ class Proposal(NamedTuple):
     per_claim: float
     delay_power: float
     count_immigrants: bool
+    payment: Floats
+    """The knots of what a claim pays, if that is not all of it."""
     cells_per_time: float
     cells_per_delay: float
     cells: Floats

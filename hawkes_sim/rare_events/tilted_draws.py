@@ -17,6 +17,7 @@ from hawkes_sim.engine.simd.elementary import exp, log, log1p
 from hawkes_sim.engine.simd.jit import helper, inlined, pasted
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events import table_layout as layout
+from hawkes_sim.rare_events.path_estimator import interpolate
 from hawkes_sim.rare_events.table_layout import BODY, LOG_MGF, TILT
 
 
@@ -65,6 +66,15 @@ def tilted(stream: Stream, records: Floats, at: float, base: float) -> tuple[flo
     else:
         value = _uncommon(stream, records[int(at) :])
     return value, _entry(records, at, LOG_MGF) - _entry(records, at, TILT) * value
+
+
+@inlined
+def paid_part(payment: Floats, cell: Floats, child: int, claim: float) -> tuple[float, float]:
+    """What is paid of a claim in this cell, and the log likelihood ratio for tilting that."""
+    if not payment.size:
+        return claim, 0.0
+    paid = interpolate(payment, claim)
+    return paid, -cell[layout.PAID_TILT + child] * paid
 
 
 @inlined

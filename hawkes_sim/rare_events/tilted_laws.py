@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hawkes_sim.engine.random.encoding import encode_count, encode_law
 from hawkes_sim.model import counts, laws
 from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.piecewise import PiecewiseLinear
 from hawkes_sim.model.unborn import poisson_mixture
 from hawkes_sim.numerics.roots import positive_root
 from hawkes_sim.rare_events import envelopes
@@ -85,15 +86,29 @@ def _choice(weights: Floats, width: int) -> Floats:
     return table_record(width * np.arange(weights.size, dtype=float), survival_of(weights), 0, 0)
 
 
+def _piecewise_record(rows: Floats, terms: Floats, tilt: float) -> Floats:
+    """From the result of ``tilted_segments``."""
+    log_mgf = float(scipy.special.logsumexp(terms))
+    kept = terms > log_mgf - 745  # The others underflow.
+    choice = _choice(np.exp(terms[kept] - log_mgf), 3)
+    start = layout.BODY + 1 + choice.size
+    return record(layout.PIECEWISE, tilt, log_mgf, start, choice, rows[kept].ravel())
+
+
+def paid_record(law: Law, paid: PiecewiseLinear, theta: float, tilt: float) -> Floats:
+    """A law reweighted by exp(θ·paid(x) + tilt·x), as ``claim_record``."""
+    if not (law.discrete and law.atoms is not None):
+        return _piecewise_record(*tilted_segments(law, math.inf, tilt, paid, theta), tilt)
+    values, weights = law.atoms
+    terms = np.log(weights) + theta * paid(values) + tilt * values
+    log_mgf = float(scipy.special.logsumexp(terms))
+    return table_record(values, survival_of(np.exp(terms - log_mgf)), tilt, log_mgf)
+
+
 def capped_record(law: Law, cap: float, tilt: float) -> Floats:
     """A law reweighted by exp(tilt·x) up to the cap, and by 0 beyond it."""
     if not is_compiled(law):
-        rows, terms = tilted_segments(law, cap, tilt)
-        log_mgf = float(scipy.special.logsumexp(terms))
-        kept = terms > log_mgf - 745  # The others underflow.
-        choice = _choice(np.exp(terms[kept] - log_mgf), 3)
-        start = layout.BODY + 1 + choice.size
-        return record(layout.PIECEWISE, tilt, log_mgf, start, choice, rows[kept].ravel())
+        return _piecewise_record(*tilted_segments(law, cap, tilt), tilt)
     rectangles, areas, log_mgf = envelopes.envelope(law, cap, tilt)
     choice = _choice(areas, 4)
     body = (encode_law(law), layout.CHOICE + choice.size, choice, rectangles.ravel())

@@ -20,6 +20,7 @@ from hawkes_sim.rare_events.tilted_draws import (
     drawn,
     driven,
     look_up,
+    paid_part,
     store_claim,
     tilted,
 )
@@ -69,11 +70,12 @@ def _simulate(
         record = cell[np.uint64(layout.CLAIM + child)]
         claim, ratio = tilted(stream, records, record, drawn(values, CLAIMS, at))
         weight += (rate - plain) * step - cell[np.uint64(layout.LOG_FACTOR + child)] + ratio
-        time += step
+        paid, ratio = paid_part(proposal.payment, cell, child, claim)
+        time, weight = time + step, weight + ratio
         if child + proposal.count_immigrants:
-            total += claim
+            total += paid
             if estimand.conditional:
-                stored = store_claim(path, stored, time, claim)
+                stored = store_claim(path, stored, time, paid)
             elif total > level + estimand.rate * time:
                 if estimand.curve.size:  # It never falls, so its last value is a lower bound.
                     level = interpolate(estimand.curve, time)

@@ -29,6 +29,7 @@ from hawkes_sim.rare_events.tilted_draws import (
     advance,
     drawn,
     driven,
+    paid_part,
     store_claim,
     tilted,
 )
@@ -130,11 +131,12 @@ def _simulate(
         claim, ratio = tilted(
             variates.stream, proposal.records, record, drawn(variates.values, CLAIMS, at)
         )
-        weight += ratio
+        paid, more = paid_part(proposal.payment, cells[np.uint64(cell)], child, claim)
+        weight += ratio + more
         if proposal.count_immigrants or child:
-            total += claim
+            total += paid
             if estimand.conditional:
-                stored = store_claim(path, stored, time, claim)
+                stored = store_claim(path, stored, time, paid)
             elif total > level + estimand.rate * time:
                 if estimand.curve.size:  # It never falls, so its last value is a lower bound.
                     level = interpolate(estimand.curve, time)

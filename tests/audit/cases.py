@@ -18,7 +18,7 @@ from hawkes_sim.exact.distribution import total_law
 from hawkes_sim.exact.finiteness import has_exponential_moment
 from hawkes_sim.exact.tail import log_tail
 from hawkes_sim.model.cluster_total import claim_rate
-from tests.audit.features import HORIZON, UNSTEADY, Dice, draw
+from tests.audit.features import HORIZON, TREATIES, UNSTEADY, Dice, draw
 
 RAREST, COMMONEST = 1e-6, 1e-3
 ROUGHEST = 0.05
@@ -36,7 +36,7 @@ CURVES = {
 
 
 class Wish(NamedTuple):
-    """The event that is wanted. The premium is ``loading`` above the mean claims."""
+    """The event that is wanted. The premium is ``loading`` above the mean claims, plus prices."""
 
     kind: str
     probability: float
@@ -132,7 +132,8 @@ def _ruin(model, wish):
         if ever:
             raise NoEventError("ruin is certain")
         mean = float(law.quantile(0.9)) / HORIZON
-    event = Event(wish.kind, 0.0, 0.0, 0.0, _short(mean * (1 + wish.loading)), wish.curve)
+    premium = _short(mean * (1 + wish.loading) + sum(model.programme.price_rates))
+    event = Event(wish.kind, 0.0, 0.0, 0.0, premium, wish.curve)
     # Within the horizon, ruin is no likelier than a total above the capital.
     top = float(law.quantile(1 - max(wish.probability, 3 * law.error))) or mean
     for _ in range(12):
@@ -184,7 +185,7 @@ def _cached(model, wish):
 def wish_for(index):
     dice = Dice(index, "event")
     kind = str(dice.rng.choice(list(EVENTS), p=list(EVENTS.values())))
-    if kind == "ruin, ever" and index >= UNSTEADY:
+    if kind == "ruin, ever" and index >= UNSTEADY and (index < TREATIES or index % 4 == 3):
         kind = "ruin"
     curve = dice.pick(*CURVES) if kind == "ruin, curve" else None
     return Wish(kind, dice.scale(1.1 * RAREST, 0.9 * COMMONEST), dice.scale(0.1, 2), curve)

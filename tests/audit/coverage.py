@@ -86,6 +86,7 @@ def scheme_for(case, method):
     event = case.event
     premium = Premium(event.income, event.horizon)
     barrier = Barrier(event.level, premium, event.horizon, event.kind == "lower")
+    barrier = barrier._replace(total=not event.kind.startswith("ruin"))
     return choose(case.model, barrier, method)
 
 

@@ -23,6 +23,8 @@ DRIVEN = 2000
 fourth model has such a key."""
 RENEWAL = 3000
 """From this one on, even numbers have ``gaps``, and every fifth is driven in that way."""
+TREATIES = 4000
+"""From this one on, models have no ``gaps``, but policy terms or treaties on each claim."""
 
 
 def rounded(value):
@@ -142,6 +144,7 @@ class Draft:
     unsteady: bool = False
     driven: bool = False
     renewal: bool = False
+    treaties: bool = False
     keys: dict = field(default_factory=lambda: {"baseline": 1})
     words: list = field(default_factory=list)
 
@@ -160,6 +163,11 @@ class Draft:
     @property
     def may_be_linear(self):
         return self.cluster and not self.driven and self.model.claims.tail_index > 1
+
+    @property
+    def may_yet_drive(self):
+        """Treaties matter most to the estimators where the whole claim drives its cluster."""
+        return self.treaties and self.may_be_linear and "per_claim" not in self.cluster
 
     @property
     def may_drift(self):
@@ -279,6 +287,36 @@ def _gaps(draft, d):
     return f"{name} gaps"
 
 
+def _terms(draft, d):
+    """Retentions are quantiles of the claims, so with atoms they often lie on one."""
+
+    def size(commonest, rarest):
+        return float(draft.model.claims.isf(d.scale(rarest, commonest)))
+
+    def layer(**more):
+        return {"kind": "excess_of_loss", "retention": float(f"{size(0.6, 1e-3):.4g}")} | more
+
+    width, top = rounded(size(0.1, 1e-4)), draft.model.claims.support[1]
+    deductible = rounded(min(size(0.9, 0.02), 0.7 * top))
+    share = {"kind": "quota_share", "ceded": d.between(0.1, 0.8)}
+    price = rounded(d.pick(0, 0.1, 1) * draft.model.baseline * size(0.5, 0.4))
+    terms = {
+        "deductible": {"policy": {"deductible": deductible}},
+        "limit": {"policy": {"limit": width}},
+        "deductible and limit": {"policy": {"deductible": deductible, "limit": width}},
+        "quota share": {"reinsurance": [share | {"price": price}]},
+        "layer": {"reinsurance": [layer(limit=width, price=price)]},
+        "unlimited layer": {"reinsurance": [layer(price=price)]},
+        "programme": {
+            "policy": {"deductible": deductible},
+            "reinsurance": [layer(limit=width), share | {"price": price}],
+        },
+    }
+    name = d.pick(*terms)
+    draft.keys |= terms[name]
+    return name
+
+
 def _baseline(draft, d):
     events = d.scale(0.3, 300)
     draft.keys["baseline"] = rounded(events / nominal_events(draft.model, HORIZON))
@@ -297,6 +335,7 @@ FEATURES = (
     Feature("cluster", 1, lambda m: True, _cluster),
     Feature("delay", 1, lambda m: m.cluster, _delay),
     Feature("per_claim", 0.25, lambda m: m.may_be_linear, _per_claim),
+    Feature("driven under treaties", 0.4, lambda m: m.may_yet_drive, _per_claim),
     Feature("per_claim_power", 1, lambda m: m.driven, _per_claim_power),
     Feature("random branching", 0.25, lambda m: m.hawkes, _random_branching),
     Feature("delay_power", 0.12, lambda m: m.cluster and not m.markov, _delay_power),
@@ -310,6 +349,7 @@ FEATURES = (
     Feature("baseline", 1, lambda m: True, _baseline),
     Feature("history", 0.7, lambda m: m.may_drift and m.hawkes, _history),
     Feature("gaps", 1, lambda m: m.renewal, _gaps),
+    Feature("treaties", 1, lambda m: m.treaties, _terms),
 )
 """In the order in which they are added. The baseline depends on all that come before it."""
 
@@ -320,6 +360,8 @@ def draw(index, *, markov=False):
     draft = Draft(markov, index % 4 == 3 if driven else index >= UNSTEADY, driven)
     if index >= RENEWAL:
         draft.driven, draft.renewal = index % 5 == 0, index % 2 == 0
+    if index >= TREATIES:
+        draft.renewal, draft.treaties = False, True
     for feature in FEATURES:
         dice = Dice(index, feature.name)
         if dice.chance(feature.chance) and feature.fits(draft):

@@ -24,6 +24,7 @@ from tests.audit.journal import public_estimator
 
 MODELS = 220
 UNSTEADY_MODELS = range(features.UNSTEADY, features.UNSTEADY + 40)
+TREATY_MODELS = range(features.TREATIES, features.TREATIES + 48)
 QUICK_MODELS, QUICK_SEEDS = 6, 10
 LEVEL = 1e-4
 
@@ -69,6 +70,13 @@ def test_the_later_models_have_every_key_and_the_earlier_none():
     assert all(later)
     assert set().union(*later) == {"trend", "season", "exposure", "baseline_cv", "history"}
     assert not any(keys(range(40)))
+
+
+def test_the_last_models_have_treaties_beside_every_way_of_driving():
+    drafts = [features.draw(index) for index in TREATY_MODELS]
+    assert all(draft.model.programme for draft in drafts)
+    words = {word.split()[0] for draft in drafts for word in draft.words}
+    assert words >= {"per_claim", "per_claim_power", "delay_power", "stationary", "programme"}
 
 
 @pytest.mark.xdist_group("audit")
@@ -139,30 +147,25 @@ def audited(each):
 
 
 @pytest.mark.slow
-def test_the_audit_of_unsteady_models():
-    cases = [each for each in map(case, UNSTEADY_MODELS) if each.event]
-    found = totals([score for each in cases for score in scores(each, seeds=QUICK_SEEDS)])
-    print(census(cases), *found.values(), sep="\n")
-    assert len(found["auto"].imprecise) <= len(cases) / 10
-    for total in found.values():
-        assert not too_few_cover(total), total
-
-
-@pytest.mark.slow
-def test_the_whole_audit():
+@pytest.mark.parametrize(
+    ("indices", "fewest"),
+    [(range(MODELS), 200), (UNSTEADY_MODELS, 30), (TREATY_MODELS, 40)],
+    ids=["steady", "unsteady", "treaties"],
+)
+def test_the_whole_audit(indices, fewest):
     """Work against plain simulation is printed and not asserted, as it rests on a clock."""
     cases, found = [], []
-    for index in range(MODELS):
-        cases.append(each := case(index))
+    for each in map(case, indices):
+        cases.append(each)
         found += audited(each) if each.event else []
     print("Cut short, with no remainder:", [(s.index, s.method) for s in found if s.partial])
-    found = [score for score in found if not score.partial]
-    by_method = totals(found)
+    by_method = totals([score for score in found if not score.partial])
     print(census(cases), *by_method.values(), sep="\n")
     automatic = by_method["auto"]
-    assert len(automatic.scores) >= 200
+    assert len(automatic.scores) >= fewest
     assert len(automatic.imprecise) <= len(automatic.scores) / 10
-    assert automatic.coverage >= 0.93, automatic
+    # Fewer models leave the coverage too rough for so close a limit.
+    assert automatic.coverage >= 0.93 or fewest < 200, automatic
     for total in by_method.values():
         assert not too_few_cover(total), total
         assert not total.undercovered, total

@@ -255,8 +255,9 @@ def _simulate(
                 process.claims, _mark(stream, process, tilts, blend, work, child, cell, tilt)
             )
         if paid:
-            total += claim
-            if claim > process.most:
+            amount = interpolate(process.payment, claim) if process.payment.size else claim
+            total += amount
+            if amount > process.most:
                 return _MISS, claims
             if not crossed and total > level + process.rate * time:
                 if process.curve.size:  # It never falls, so its last value is a lower bound.

@@ -43,6 +43,8 @@ class Process(NamedTuple):
     per_claim_power: float
     delay_power: float
     count_immigrants: bool
+    payment: Floats
+    """The knots of what a claim pays, if that is not all of it."""
     claims: Floats
     delay: Floats
     """Quantile tables."""

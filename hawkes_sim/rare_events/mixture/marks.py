@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from hawkes_sim.engine.random.encoding import encode_quantiles
 from hawkes_sim.model import counts, laws
 from hawkes_sim.model.laws.base import Floats, Law
+from hawkes_sim.model.piecewise import PiecewiseLinear
 from hawkes_sim.numerics.quadrature import gauss_on
 from hawkes_sim.rare_events.mixture import layout
 
@@ -51,12 +52,12 @@ def atom_hazards(law: Law) -> Floats:
 
 def _cut(
     hazard: Callable[[Floats], Floats], quantile: Callable[[Floats], Floats], top: float,
-    atoms: Floats,
+    atoms: Floats, more: Floats | None = None,
 ) -> Mark:  # fmt: skip
     with np.errstate(divide="ignore"):
         even = hazard(top * np.arange(1, _STEPS + 1) / _STEPS)
     atoms = np.unique(atoms.round(12))
-    known = np.append(even, atoms[-_STEPS:])
+    known = np.concatenate([even, atoms[-_STEPS:], [] if more is None else more])
     last = min(even[-1], known[np.isfinite(known)].max(initial=0), _DEEPEST)
     edges = np.unique(np.minimum(np.append(_HAZARDS, known), last).clip(0))
     edges = edges[np.diff(edges, prepend=-1) > 1e-6]
@@ -74,6 +75,18 @@ def bin_law(law: Law, top: float) -> Mark:
     if low == high:
         return Mark(np.array([1.0, 0.0]), np.array([low], dtype=float), False)
     mark = _cut(lambda x: -law.logsf(x), law.isf, min(top, high), atom_hazards(law))
+    return mark._replace(heavy=mark.heavy or not law.mgf_radius)
+
+
+def bin_driving_claims(law: Law, paid: PiecewiseLinear, top: float) -> Mark:
+    """The same for claims that are paid in part. The bins follow the payment too."""
+    if law.support[0] == law.support[1]:
+        return bin_law(law, top)
+    top = min(top, law.support[1])
+    sizes = paid.inverse(paid(top) * np.arange(_STEPS) / _STEPS)
+    with np.errstate(divide="ignore"):
+        more = -law.logsf(np.append(sizes, paid.knots[:_STEPS]))
+    mark = _cut(lambda x: -law.logsf(x), law.isf, top, atom_hazards(law), more)
     return mark._replace(heavy=mark.heavy or not law.mgf_radius)
 
 

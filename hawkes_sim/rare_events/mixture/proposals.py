@@ -19,11 +19,18 @@ from hawkes_sim.engine.random.encoding import encode_quantiles
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.rare_events.approximations import delay_scale, typical
+from hawkes_sim.rare_events.driving_claims import drawn_law, paid_of_drawn, payment_knots
 from hawkes_sim.rare_events.events import Barrier
 from hawkes_sim.rare_events.mixture import layout
 from hawkes_sim.rare_events.mixture.baseline import Baseline
 from hawkes_sim.rare_events.mixture.history_children import HistoryChildren
-from hawkes_sim.rare_events.mixture.marks import bin_law, bin_own, size_bands
+from hawkes_sim.rare_events.mixture.marks import (
+    Mark,
+    bin_driving_claims,
+    bin_law,
+    bin_own,
+    size_bands,
+)
 from hawkes_sim.rare_events.mixture.past import Past
 from hawkes_sim.rare_events.mixture.time_cells import cell_edges, cell_moves, has_bursts, has_past
 from hawkes_sim.rare_events.mixture.transform import Factors, Problem, saddle
@@ -61,7 +68,9 @@ class _Route(NamedTuple):
     """The last cell whose claims are tilted."""
     theta: float
     exponent: float
-    sizes: Floats
+    paid: Floats
+    drivers: Floats
+    """What each bin of the sizes pays, and its claim to ``per_claim_power``, as far as tilted."""
     factors: Factors
 
 
@@ -79,13 +88,18 @@ class Routes:
         self._immigrants = self._baseline.immigrants
         self._window = edges[:-1] >= 0
         self._levels = barrier.at(edges[1:].clip(0)) + 1e-3 * typical(model.payment.law)
+        self._paid, self._share = paid_of_drawn(model), 1.0
+        if not self._paid.identity:
+            # The share that is paid of the least claim that suffices, or pays all that any can.
+            amount = min(self._levels[-1], 0.999 * model.payment.law.support[1])
+            self._share = amount / float(self._paid.inverse(amount))
         self.impact = self._impact()
         """What a unit of a mark adds to the total on average, by role and cell."""
         # A mark of the past, or of a late cell, must be larger than one at the best place.
         reach = self._levels[-1] * (4 if model.offspring.claim_driven or edges[0] else 1.2)
         tops = reach / np.maximum([self.impact[:2].max(), self.impact[2].max()], 1e-9)
         own, self._own_form, self._own = bin_own(model.offspring.own, tops[1])
-        self.marks = bin_law(model.payment.claims, min(tops[0], most)), own
+        self.marks = self._sizes(min(tops[0], most), reach), own
         if model.offspring.bursts:
             self.marks = self.marks[0]._replace(heavy=True), own
         if barrier.lower:
@@ -99,6 +113,14 @@ class Routes:
         )
         self._band_moves = np.array([cell_moves(model, edges, x**power) for x in totals / chances])
 
+    def _sizes(self, top: float, reach: float) -> Mark:
+        model = self.model
+        if self._paid.identity:
+            return bin_law(drawn_law(model), top)
+        mark = bin_driving_claims(model.claims, self._paid, top)
+        heavy = mark.heavy and model.offspring.per_claim > 0
+        return mark._replace(heavy=heavy or bin_law(model.payment.law, reach).heavy)
+
     def _impact(self) -> Floats:
         offspring, moves = self.model.offspring, self._moves
         onward = min(offspring.branching_ratio, 0.98) * moves
@@ -109,14 +131,15 @@ class Routes:
             wait = typical(offspring.delay) * delay_scale(self.model)
             spent = -self.edges[1:].clip(None, 0) / wait * typical(self.model.payment.law)
             child = np.where(self._window, child, child.max() / (1 + spent / self._levels[-1]))
-        driven = offspring.per_claim * child
+        driven, level = offspring.per_claim * child, self._levels[-1]
+        paid, enough = self._window * self._share, level / self._share
         if not offspring.linear and driven.any():
             # The mean over the units of the claim that suffices, alone or by its offspring.
-            power, level = offspring.per_claim_power, self._levels[-1]
-            log_size = min(math.log(level), math.log(level / driven.max()) / power)
+            power = offspring.per_claim_power
+            log_size = min(math.log(enough), math.log(level / driven.max()) / power)
             driven = driven * math.exp((power - 1) * log_size)
-        first = self._window * self.model.payment.immigrants + driven
-        return np.array([first, self._window + driven * offspring.recursive, child])
+        first = paid * self.model.payment.immigrants + driven
+        return np.array([first, paid + driven * offspring.recursive, child])
 
     def claims_by_role(self) -> Floats:
         """About how many marks a path draws, by role and cell."""
@@ -142,8 +165,8 @@ class Routes:
         return layout.Process(
             offspring.recursive, offspring.sequential, float(offspring.per_claim),
             float(offspring.per_claim_power), float(offspring.delay_power),
-            model.payment.immigrants,
-            encode_quantiles(model.payment.claims), encode_quantiles(offspring.delay), bands,
+            model.payment.immigrants, payment_knots(model),
+            encode_quantiles(drawn_law(model)), encode_quantiles(offspring.delay), bands,
             self._own_form, self._own,
             np.array([np.append(self.padded(mark.beyond[:-1]), 0) for mark in self.marks]),
             waits, float(logs[0]), float(1 / step), self.edges, self._baseline.arrivals,
@@ -159,6 +182,13 @@ class Routes:
                 return None
             found.append(np.array([mark.values * below, mark.chances]))
         return found
+
+    def _payments(self, sizes: Floats) -> Floats:
+        """What capped sizes pay. A claim above the cap counts if it pays like one below."""
+        if self._paid.identity:
+            return sizes
+        whole, cap = self._paid(self.marks[layout.SIZE].values), sizes.max()
+        return whole * (whole <= max(self._share * cap, float(self._paid(cap))))
 
     def _solve(self, marks: list[Floats], aim: int, part: float) -> _Route:
         offspring, cells = self.model.offspring, self._immigrants.size
@@ -177,24 +207,26 @@ class Routes:
         pending = self.past.means if self.past else np.zeros(cells)
         # The transform may diverge in cells before any claim can come, which must not limit θ.
         begun = np.cumsum(self._immigrants + pending) > 0
-        drivers = np.empty(0) if offspring.linear else marks[0][0] ** offspring.per_claim_power
+        paid, drivers = self._payments(marks[0][0]), marks[0][0] ** offspring.per_claim_power
+        apart = np.empty(0) if offspring.linear and self._paid.identity else drivers
         problem = Problem(
-            offspring.recursive, float(offspring.per_claim), drivers, self.model.payment.immigrants,
-            marks[0], marks[1], self._bands, self._band_moves * begun[:, None], self._immigrants,
+            offspring.recursive, float(offspring.per_claim), apart, self.model.payment.immigrants,
+            np.array([paid, marks[0][1]]), marks[1], self._bands,
+            self._band_moves * begun[:, None], self._immigrants,
             self._baseline.variances, self.barrier.lower,
             (self._window & reached).astype(float), pending,
             float(self.past.siblings if self.past else 0),
             int(usual), int(np.clip(driven, 1, _MOST_FOLLOWERS / 2)),
         )  # fmt: skip
         if not part:
-            return _Route(aim, 0.0, 0.0, marks[0][0], out)
+            return _Route(aim, 0.0, 0.0, paid, drivers, out)
         starts = float((self._immigrants + pending) @ reached)
         if self._baseline.variances.any():
             starts = self._baseline.starts(reached.astype(float)) + float(pending @ reached)
         if not starts:
-            return _Route(aim, 0.0, math.inf, marks[0][0], out)
+            return _Route(aim, 0.0, math.inf, paid, drivers, out)
         theta, exponent = saddle(problem, float(self._levels[aim]), part, starts, out)
-        return _Route(aim, theta, exponent, marks[0][0], out)
+        return _Route(aim, theta, exponent, paid, drivers, out)
 
     def _routes(self) -> list[_Route]:
         last, heavy = self._immigrants.size - 1, any(mark.heavy for mark in self.marks)
@@ -231,9 +263,8 @@ class Routes:
         sizes, own = (mark.chances for mark in self.marks)
         log_pgf = scipy.special.logsumexp(factors.log_own, -1, own)
         band = np.repeat(np.arange(self._bands.size - 1), np.diff(self._bands))
-        drivers = route.sizes**offspring.per_claim_power
-        driven = offspring.per_claim * factors.gain[band].T * drivers + log_pgf[band].T
-        direct = np.outer(paid, route.sizes)
+        driven = offspring.per_claim * factors.gain[band].T * route.drivers + log_pgf[band].T
+        direct = np.outer(paid, route.paid)
         roles = (
             direct * self.model.payment.immigrants + driven,
             direct + driven * offspring.recursive,
@@ -243,7 +274,7 @@ class Routes:
 
     def _shape(self, aim: int) -> Floats:
         """How much an immigrant in each cell matters by this aim, from 0 to 1."""
-        impact = self.impact[layout.IMMIGRANT] * typical(self.model.claims)
+        impact = self.impact[layout.IMMIGRANT] * typical(drawn_law(self.model))
         impact = impact + self.impact[layout.PARENT] * min(self.model.offspring.mean, 100)
         impact *= np.arange(impact.size) <= aim
         return impact / (impact.max() or 1)

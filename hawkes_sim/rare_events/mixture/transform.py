@@ -26,9 +26,10 @@ class Problem(NamedTuple):
     recursive: bool
     per_claim: float
     drivers: Floats
-    """The sizes' values to ``per_claim_power``; empty if that is 1."""
+    """The whole claims to ``per_claim_power``; empty if those are the sizes' values."""
     count_immigrants: bool
     sizes: Floats
+    """What claims pay."""
     own: Floats
     bands: NDArray[np.int64]
     """Where the runs of the sizes' bins start that stretch delays about alike, and their end."""

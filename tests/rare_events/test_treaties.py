@@ -1,0 +1,203 @@
+"""The estimators under policy terms and treaties: the net is paid, and the whole claim drives."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hawkes_sim as hs
+from hawkes_sim.exact.tail import log_tail
+from hawkes_sim.model.model import replace
+from hawkes_sim.model.piecewise import PiecewiseLinear
+from hawkes_sim.rare_events import Ruin, Tail, choose, log_weights, tilted_laws
+from hawkes_sim.rare_events import table_layout as layout
+from tests.rare_events.models import EMPIRICAL, exponential, followers, hawkes, model_of
+from tests.rare_events.test_agreement import MOST_Z, ruin, score, tail
+
+PARETO = {"law": "pareto", "alpha": 2.5, "scale": 1}
+GAMMA = {"law": "gamma", "shape": 2, "rate": 2}
+QUICK = exponential(12)
+FREE, DRIVEN = hawkes(0.5, QUICK), hawkes(0.3, QUICK, per_claim=0.3)
+
+
+def layer(retention, **more):
+    return {"kind": "excess_of_loss", "retention": retention, **more}
+
+
+def stop_loss(retention, **more):
+    return {"kind": "stop_loss", "retention": retention, **more}
+
+
+def reinsured(cluster, claims, *treaties, **more):
+    return model_of(cluster, claims, 6, reinsurance=treaties, **more)
+
+
+LAYERED = reinsured(DRIVEN, GAMMA, layer(1, limit=2))
+LIGHT_NET = {
+    "a heavy claim under an unlimited layer": (reinsured(FREE, PARETO, layer(3)), 150),
+    "a high deductible": (reinsured(FREE, GAMMA, policy={"deductible": 4}), 5),
+    "driven": (LAYERED, 70),
+    "driven, from the past": (replace(LAYERED, start="stationary"), 80),
+    "driven by atoms": (reinsured(DRIVEN, EMPIRICAL, layer(1), policy={"deductible": 0.2}), 60),
+    "driven followers": (
+        reinsured(
+            followers("mixed_binomial", {"law": "poisson", "mean": 1}, QUICK, per_claim=1),
+            GAMMA,
+            policy={"deductible": 0.5, "limit": 1},
+        ),
+        35,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LIGHT_NET)
+def test_a_light_net_tail(name):
+    model, level = LIGHT_NET[name]
+    exact = log_tail(model, 1, level)
+    assert exact < math.log(1e-3)
+    for method in ("tilting", "mixture"):
+        got = tail(model, level=level, horizon=1, method=method)
+        assert got.relative_error < 0.1
+        assert score(got, exact) < MOST_Z
+
+
+def test_offspring_that_followed_the_net_claim_would_show():
+    model, level = LIGHT_NET["driven"]
+    wrong = model_of(DRIVEN, model.payment.law, 6)
+    assert score(tail(model, level=level, horizon=1), log_tail(wrong, 1, level)) > 3 * MOST_Z
+
+
+@pytest.mark.parametrize(
+    ("model", "level", "method"),
+    [
+        (reinsured(FREE, PARETO, layer(3, limit=20)), 300, "conditional"),
+        (reinsured(hawkes(0.1, QUICK, per_claim=0.2), PARETO, layer(2)), 300, "mixture"),
+    ],
+    ids=["through the top of a layer", "a bounded payment with a heavy driver"],
+)
+def test_a_heavy_net_tail(model, level, method):
+    got = tail(model, level=level, horizon=1)
+    exact, error = hs.exact.total_cdf(model, 1, level, return_error=True)
+    assert got.method == method
+    assert score(got, math.log1p(-exact), error / (1 - exact)) < MOST_Z
+    with pytest.raises(hs.NotApplicableError, match="no exponential moment"):
+        tail(model, level=level, horizon=1, method="tilting")
+
+
+@pytest.mark.parametrize("more", [{"delay_power": 1}, {"per_claim": 0.3, "per_claim_power": 0.5}])
+def test_powers_of_the_whole_claim(more):
+    model = reinsured(hawkes(0.4, exponential(3), **more), PARETO, layer(1.5))
+    plain = tail(model, level=50, horizon=1, method="plain", paths=400_000)
+    for method in ("auto", "mixture"):
+        got = tail(model, level=50, horizon=1, method=method)
+        assert score(got, plain.log_value, plain.relative_error) < MOST_Z
+
+
+def test_the_lower_tail_with_a_heavy_driver():
+    model = replace(reinsured(hawkes(0.1, QUICK, per_claim=0.2), PARETO, layer(2)), baseline=40)
+    got = tail(model, level=25, horizon=1, lower=True)
+    assert score(got, log_tail(model, 1, 25, lower=True)) < MOST_Z
+
+
+@pytest.mark.parametrize("method", ["plain", "tilting", "mixture"])
+def test_a_total_that_equals_the_level_does_not_exceed_it(method):
+    """Every claim pays 0.1, and three of them sum to a little over 0.3 in floating point."""
+    model = model_of(None, PARETO, 2, policy={"limit": 0.1})
+    got = tail(model, level=0.3, horizon=1, method=method)
+    assert score(got, math.log(1 - math.exp(-2) * (5 + 4 / 3))) < MOST_Z
+
+
+@pytest.mark.parametrize("horizon", [1, math.inf])
+def test_ruin_net_of_the_price(horizon):
+    model = reinsured(DRIVEN, GAMMA, layer(1, limit=2, price=3))
+    got = ruin(model, capital=40, premium=21, horizon=horizon)
+    exact = hs.exact.ruin_probability(LAYERED, 40, 18, horizon)
+    assert (got.method, got.truncated_at) == ("tilting", None)
+    assert score(got, math.log(exact), 1e-3) < MOST_Z
+
+
+@pytest.mark.parametrize("method", ["plain", "tilting", "mixture"])
+def test_a_price_comes_off_the_premium_once_and_leaves_the_total_alone(method):
+    priced = reinsured(DRIVEN, GAMMA, layer(1, limit=2, price=6), year=2)
+
+    def weights(model, event):
+        return log_weights(model, event, method, key=1, first=0, paths=300)
+
+    gross, net = (Ruin(capital=10, premium=premium, horizon=1) for premium in (19, 16))
+    assert np.array_equal(weights(priced, gross), weights(LAYERED, net))
+    total = Tail(level=25, horizon=1)
+    assert np.array_equal(weights(priced, total), weights(LAYERED, total))
+
+
+def test_a_loading_is_a_price():
+    model = reinsured(None, exponential(1), layer(1, loading=0.5))
+    got = ruin(model, capital=12, premium=9, horizon=math.inf)
+    free = reinsured(None, exponential(1), layer(1))
+    assert got.value == pytest.approx(
+        ruin(free, capital=12, premium=9 - 9 / math.e, horizon=math.inf).value, rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("premium", [0, 2, lambda t: 2 * t], ids=["none", "a rate", "a curve"])
+def test_a_price_above_the_premium(premium):
+    """The loss then peaks at the horizon."""
+    model = reinsured(DRIVEN, GAMMA, layer(1, limit=2, price=5))
+    got = ruin(model, capital=75 - 2 * bool(premium), premium=premium, horizon=1)
+    assert score(got, log_tail(LAYERED, 1, 70)) < MOST_Z
+    assert ruin(model, capital=2, premium=premium, horizon=1).value == 1
+    assert ruin(model, capital=1e3, premium=2, horizon=math.inf).method == "certain"
+
+
+def test_a_cut_horizon_and_its_remainder_are_net():
+    model = model_of(None, PARETO, reinsurance=[layer(2, limit=5, price=1)])
+    got = ruin(model, capital=30, premium=4, horizon=math.inf, paths=2000)
+    exact = hs.exact.ruin_probability(model, 30, 4, math.inf)
+    assert got.value + got.remainder == pytest.approx(exact, abs=MOST_Z * got.stderr)
+
+
+@pytest.mark.parametrize(
+    "treaty",
+    [layer(1, limit=2, reinstatements=[1], price=1), layer(4, per="event"), stop_loss(12, limit=4)],
+    ids=["reinstatements", "events", "a stop loss over two years"],
+)
+def test_any_programme_is_served_by_plain_paths(treaty):
+    model, event = reinsured(FREE, GAMMA, treaty), {"capital": 15, "premium": 0, "horizon": 2}
+    got = ruin(model, **event, seed=3)
+    paths = hs.simulate(model, horizon=2, premium=0, paths=got.paths, seed=3)
+    assert got.value == pytest.approx(float((paths.max_loss > 15).mean()))
+    assert "Plain simulation was used" in got.notes[0]
+    for method in ("tilting", "conditional", "mixture"):
+        with pytest.raises(hs.NotApplicableError, match="act on each claim alone"):
+            ruin(model, **event, method=method)
+    with pytest.raises(hs.NotApplicableError, match="finite horizon"):
+        choose(model, Ruin(capital=15, premium=30))
+
+
+def test_a_tail_beyond_a_stop_loss():
+    model = reinsured(FREE, GAMMA, stop_loss(20, limit=40), {"kind": "quota_share", "ceded": 0.3})
+    for level, before in ((14, 60), (21, 70)):
+        got = tail(model, level=level, horizon=1)
+        assert got.method == "tilting"
+        assert score(got, log_tail(model_of(FREE, GAMMA, 6), 1, before)) < MOST_Z
+    assert tail(reinsured(FREE, GAMMA, stop_loss(20)), level=20, horizon=1).upper_bound
+
+
+@pytest.mark.parametrize("capital", [5, 13, 22], ids=["below", "across", "above"])
+def test_ruin_beside_a_stop_loss(capital):
+    model = reinsured(FREE, GAMMA, stop_loss(20, limit=8, price=2))
+    event = {"capital": capital, "premium": 14, "horizon": 1}
+    got = ruin(model, **event, method="tilting")
+    hit = (hs.simulate(model, horizon=1, premium=14, paths=10**6, seed=5).max_loss > capital).mean()
+    assert score(got, math.log(hit), 1e-3 / math.sqrt(hit)) < MOST_Z
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.floats(0, 3), st.floats(0.1, 5), st.floats(-2, 1), st.floats(-1, 0.8))
+def test_the_sampler_of_a_claim_has_the_joint_transform(retention, limit, theta, tilt):
+    payment = reinsured(DRIVEN, GAMMA, layer(retention, limit=limit)).payment
+    paid = PiecewiseLinear.layer(retention, limit).complement()
+    record = tilted_laws.paid_record(payment.claims, paid, theta, tilt)
+    expected = payment.tilted(theta, tilt).log_transform
+    assert record[layout.LOG_MGF] == pytest.approx(expected, abs=1e-5)
