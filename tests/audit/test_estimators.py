@@ -29,8 +29,8 @@ QUICK_MODELS, QUICK_SEEDS = 6, 10
 LEVEL = 1e-4
 
 # These trade time for power. They leave the overall coverage a standard error of about 0.5%.
-FEWEST_RUNS, MOST_RUNS, NAMED_RUNS = 4, 20, 3
-SECONDS_A_MODEL, SLOW_RUN = 4, 10
+FEWEST_RUNS, MOST_RUNS, NAMED_RUNS = 2, 30, 3
+SECONDS_A_MODEL, SLOW_RUN, QUICK_RUN = 2.5, 10, 0.3
 
 
 def too_few_cover(total):
@@ -122,25 +122,23 @@ def test_more_runs_tell_chance_from_a_fault(first_cases, shrink):
 
 
 def audited(each):
-    """The scores of a case. Runs go by their planned cost, not by a clock, and to doubtful scores.
+    """The scores of a case, from as many runs as take a few seconds, and more if they are doubtful.
 
-    A named method is run where it is quick and ``auto`` took another. Of the slowest runs only one
-    is made, unless it is doubtful.
+    A named method is run where it is quick and ``auto`` took another. The clock sets the number of
+    runs, and none of their values.
     """
     found = []
     for method in ("auto", *NAMED):
         try:
-            seconds = PATHS * scheme_for(each, method).seconds_per_path
+            planned = PATHS * scheme_for(each, method).seconds_per_path
         except hs.NotApplicableError:
             continue
-        affordable = int(SECONDS_A_MODEL / seconds)
-        if method == "auto":
-            runs = 1 if seconds > SLOW_RUN else min(max(affordable, FEWEST_RUNS), MOST_RUNS)
-        elif affordable < 3 * NAMED_RUNS or method == found[0].used:
+        if found and (max(planned, found[0].seconds) > QUICK_RUN or method == found[0].used):
             continue
-        else:
-            runs = NAMED_RUNS
-        (score,) = scores(each, seeds=runs, methods=[method])
+        (score,) = scores(each, seeds=1 if planned > SLOW_RUN else FEWEST_RUNS, methods=[method])
+        affordable = math.ceil(SECONDS_A_MODEL / max(score.seconds, 1e-3))
+        if (runs := min(affordable, NAMED_RUNS if found else MOST_RUNS)) > score.runs:
+            (score,) = scores(each, seeds=runs, methods=[method])
         found.append(score if score.partial else settled(each, score, most=3 * runs))
     print(f"{each.index:3} {each.event.kind} {each.event.exact:.1e}", *found, sep=" | ", flush=True)
     return found
