@@ -21,7 +21,12 @@ def price_rate(model: Model) -> float:
 
 def net_income(model: Model, premium: Premium) -> Premium:
     """A premium with the same chance of ruin as this one less the prices. It may start below 0."""
-    if not (price := price_rate(model)):
+    return less_price(premium, price_rate(model))
+
+
+def less_price(premium: Premium, price: float) -> Premium:
+    """The same for a given price per unit of time."""
+    if not price:
         return premium
     if math.isinf(premium.horizon):  # Ruin is then as certain with no premium as with less.
         price = min(price, premium.rate or 0.0)

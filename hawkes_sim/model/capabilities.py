@@ -80,11 +80,6 @@ def per_claim_terms(model: Model) -> str | None:
     return None
 
 
-def whole_claims(model: Model) -> str | None:
-    """The need of every method that pays each claim in full."""
-    return "this does not take a policy or reinsurance" if model.programme else None
-
-
 def _no_centring(model: Model) -> str | None:
     if model.immigration.gaps and (index := total_tail(model).index) >= 1:
         found = "is lighter than any power" if math.isinf(index) else f"has index {index:g}"

@@ -6,13 +6,12 @@ total S before them. So g(S) exceeds a barrier exactly if S exceeds g⁻¹ of th
 """
 
 import functools
-import math
 
 import numpy as np
 
+from hawkes_sim.exact.net_income import less_price
 from hawkes_sim.model import Model
 from hawkes_sim.model.model import per_claim_part, unpriced
-from hawkes_sim.model.net_premium import net_premium
 from hawkes_sim.model.payments import beyond_ties
 from hawkes_sim.model.piecewise import WHOLE, PiecewiseLinear
 from hawkes_sim.model.premium import Premium
@@ -33,11 +32,8 @@ def _left_of_total(model: Model, horizon: float) -> PiecewiseLinear | None:
 def _net_of_prices(model: Model, barrier: Barrier) -> Barrier:
     if barrier.total or model.programme.free:
         return barrier
-    price, horizon = sum(priced(model).programme.price_rates), barrier.horizon
-    if math.isinf(horizon):  # Ruin is certain at any net rate up to 0.
-        price = min(price, barrier.premium.rate or 0.0)
-    premium = net_premium(barrier.premium.given, price, horizon)
-    return barrier._replace(premium=Premium(premium, horizon))
+    price = sum(priced(model).programme.price_rates)
+    return barrier._replace(premium=less_price(barrier.premium, price))
 
 
 def _before(left: PiecewiseLinear, barrier: Barrier) -> Barrier | None:

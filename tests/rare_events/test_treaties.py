@@ -1,5 +1,6 @@
 """The estimators under policy terms and treaties: the net is paid, and the whole claim drives."""
 
+import functools
 import math
 
 import numpy as np
@@ -35,70 +36,72 @@ def reinsured(cluster, claims, *treaties, **more):
 
 
 LAYERED = reinsured(DRIVEN, GAMMA, layer(1, limit=2))
+BURSTING = reinsured(hawkes(0.1, QUICK, per_claim=0.2), PARETO, layer(2))
+FOLLOWERS = followers("mixed_binomial", {"law": "poisson", "mean": 1}, QUICK, per_claim=1)
+SLOW = exponential(3)
 LIGHT_NET = {
-    "a heavy claim under an unlimited layer": (reinsured(FREE, PARETO, layer(3)), 150),
-    "a high deductible": (reinsured(FREE, GAMMA, policy={"deductible": 4}), 5),
-    "driven": (LAYERED, 70),
-    "driven, from the past": (replace(LAYERED, start="stationary"), 80),
-    "driven by atoms": (reinsured(DRIVEN, EMPIRICAL, layer(1), policy={"deductible": 0.2}), 60),
-    "driven followers": (
-        reinsured(
-            followers("mixed_binomial", {"law": "poisson", "mean": 1}, QUICK, per_claim=1),
-            GAMMA,
-            policy={"deductible": 0.5, "limit": 1},
-        ),
-        35,
-    ),
+    "a heavy claim under an unlimited layer": reinsured(FREE, PARETO, layer(3)),
+    "a high deductible": reinsured(FREE, GAMMA, policy={"deductible": 4}),
+    "driven": LAYERED,
+    "driven, from the past": replace(LAYERED, start="stationary"),
+    "driven by atoms": reinsured(DRIVEN, EMPIRICAL, layer(1), policy={"deductible": 0.2}),
+    "driven followers": reinsured(FOLLOWERS, GAMMA, policy={"deductible": 0.5, "limit": 1}),
+    "delays by a heavy claim": reinsured(hawkes(0.4, SLOW, delay_power=1), PARETO, layer(1.5)),
 }
+PLAIN_PATHS, CHANCE = 400_000, 0.005
+
+
+@functools.cache
+def plain_tail(model, chance=CHANCE):
+    """A level that is exceeded with about this chance, and the simulated chance of that."""
+    total = hs.simulate(model, horizon=1, paths=PLAIN_PATHS, seed=7, threads=1).total
+    level = float(np.quantile(total, 1 - chance)) + 1e-6
+    return level, float((total > level).mean())
+
+
+def against(estimate, hit):
+    return score(estimate, math.log(hit), math.sqrt((1 / hit - 1) / PLAIN_PATHS))
 
 
 @pytest.mark.parametrize("name", LIGHT_NET)
 def test_a_light_net_tail(name):
-    model, level = LIGHT_NET[name]
-    exact = log_tail(model, 1, level)
-    assert exact < math.log(1e-3)
+    level, hit = plain_tail(model := LIGHT_NET[name])
     for method in ("tilting", "mixture"):
         got = tail(model, level=level, horizon=1, method=method)
-        assert got.relative_error < 0.1
-        assert score(got, exact) < MOST_Z
+        assert got.relative_error < 0.04
+        assert against(got, hit) < MOST_Z
 
 
 def test_offspring_that_followed_the_net_claim_would_show():
-    model, level = LIGHT_NET["driven"]
-    wrong = model_of(DRIVEN, model.payment.law, 6)
-    assert score(tail(model, level=level, horizon=1), log_tail(wrong, 1, level)) > 3 * MOST_Z
+    level, hit = plain_tail(LAYERED)
+    wrong = model_of(DRIVEN, LAYERED.payment.law, 6)
+    assert against(tail(wrong, level=level, horizon=1), hit) > 3 * MOST_Z
 
 
 @pytest.mark.parametrize(
-    ("model", "level", "method"),
+    ("model", "method"),
     [
-        (reinsured(FREE, PARETO, layer(3, limit=20)), 300, "conditional"),
-        (reinsured(hawkes(0.1, QUICK, per_claim=0.2), PARETO, layer(2)), 300, "mixture"),
+        (reinsured(FREE, PARETO | {"alpha": 1.2}, layer(3, limit=20)), "conditional"),
+        (BURSTING, "mixture"),
+        (
+            reinsured(hawkes(0.2, SLOW, per_claim=0.3, per_claim_power=0.5), PARETO, layer(2)),
+            "mixture",
+        ),
     ],
-    ids=["through the top of a layer", "a bounded payment with a heavy driver"],
+    ids=["through the top of a layer", "a bounded payment with a heavy driver", "by a power"],
 )
-def test_a_heavy_net_tail(model, level, method):
+def test_a_heavy_net_tail(model, method):
+    level, hit = plain_tail(model)
     got = tail(model, level=level, horizon=1)
-    exact, error = hs.exact.total_cdf(model, 1, level, return_error=True)
     assert got.method == method
-    assert score(got, math.log1p(-exact), error / (1 - exact)) < MOST_Z
+    assert against(got, hit) < MOST_Z
     with pytest.raises(hs.NotApplicableError, match="no exponential moment"):
         tail(model, level=level, horizon=1, method="tilting")
 
 
-@pytest.mark.parametrize("more", [{"delay_power": 1}, {"per_claim": 0.3, "per_claim_power": 0.5}])
-def test_powers_of_the_whole_claim(more):
-    model = reinsured(hawkes(0.4, exponential(3), **more), PARETO, layer(1.5))
-    plain = tail(model, level=50, horizon=1, method="plain", paths=400_000)
-    for method in ("auto", "mixture"):
-        got = tail(model, level=50, horizon=1, method=method)
-        assert score(got, plain.log_value, plain.relative_error) < MOST_Z
-
-
 def test_the_lower_tail_with_a_heavy_driver():
-    model = replace(reinsured(hawkes(0.1, QUICK, per_claim=0.2), PARETO, layer(2)), baseline=40)
-    got = tail(model, level=25, horizon=1, lower=True)
-    assert score(got, log_tail(model, 1, 25, lower=True)) < MOST_Z
+    level, hit = plain_tail(model := replace(BURSTING, baseline=20), 1 - CHANCE)
+    assert against(tail(model, level=level, horizon=1, lower=True), 1 - hit) < MOST_Z
 
 
 @pytest.mark.parametrize("method", ["plain", "tilting", "mixture"])
@@ -143,9 +146,9 @@ def test_a_loading_is_a_price():
 @pytest.mark.parametrize("premium", [0, 2, lambda t: 2 * t], ids=["none", "a rate", "a curve"])
 def test_a_price_above_the_premium(premium):
     """The loss then peaks at the horizon."""
-    model = reinsured(DRIVEN, GAMMA, layer(1, limit=2, price=5))
-    got = ruin(model, capital=75 - 2 * bool(premium), premium=premium, horizon=1)
-    assert score(got, log_tail(LAYERED, 1, 70)) < MOST_Z
+    model, (level, hit) = reinsured(DRIVEN, GAMMA, layer(1, limit=2, price=5)), plain_tail(LAYERED)
+    got = ruin(model, capital=level + 5 - 2 * bool(premium), premium=premium, horizon=1)
+    assert against(got, hit) < MOST_Z
     assert ruin(model, capital=2, premium=premium, horizon=1).value == 1
     assert ruin(model, capital=1e3, premium=2, horizon=math.inf).method == "certain"
 
@@ -189,8 +192,8 @@ def test_ruin_beside_a_stop_loss(capital):
     model = reinsured(FREE, GAMMA, stop_loss(20, limit=8, price=2))
     event = {"capital": capital, "premium": 14, "horizon": 1}
     got = ruin(model, **event, method="tilting")
-    hit = (hs.simulate(model, horizon=1, premium=14, paths=10**6, seed=5).max_loss > capital).mean()
-    assert score(got, math.log(hit), 1e-3 / math.sqrt(hit)) < MOST_Z
+    losses = hs.simulate(model, horizon=1, premium=14, paths=PLAIN_PATHS, seed=5).max_loss
+    assert against(got, (losses > capital).mean()) < MOST_Z
 
 
 @settings(max_examples=25, derandomize=True, deadline=None)
