@@ -74,7 +74,8 @@ def test_a_light_net_tail(name):
 
 def test_offspring_that_followed_the_net_claim_would_show():
     level, hit = plain_tail(LAYERED)
-    wrong = model_of(DRIVEN, LAYERED.payment.law, 6)
+    net = LAYERED.payment.law.isf((np.arange(1000) + 0.5) / 1000)
+    wrong = model_of(DRIVEN, {"law": "empirical", "values": net.tolist()}, 6)
     assert against(tail(wrong, level=level, horizon=1), hit) > 3 * MOST_Z
 
 
