@@ -96,6 +96,18 @@ def priced(model: Model) -> Model:
     return with_loaded_prices(model, lambda index: pure_premium(model, index).value)
 
 
+def price_errors(model: Model) -> list[float]:
+    """The standard error of each price: 0 unless it was simulated, and NaN if no path hit it."""
+    errors = []
+    for index, treaty in enumerate(model.programme.treaties):
+        found = None if treaty.price is not None or treaty.free else pure_premium(model, index)
+        simulated = found and found.paths
+        errors.append(
+            (1 + (treaty.loading or 0)) * (found.error or math.nan) if found and simulated else 0.0
+        )
+    return errors
+
+
 def require_prices(model: Model) -> None:
     """Refuse a loading that can have no price. It is quick, and simulates nothing."""
     indices = tail_indices(model).recoveries

@@ -5,6 +5,7 @@ stop loss, and after cover per event with no annual terms.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -15,11 +16,12 @@ from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.exact.annual_terms import Amount, Known
 from hawkes_sim.exact.arguments import require
 from hawkes_sim.exact.distribution import USELESS
-from hawkes_sim.exact.recoveries import Parts, renewed, split
+from hawkes_sim.exact.recoveries import Parts, Recovery, renewed, split
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import per_claim_part
 from hawkes_sim.model.piecewise import PiecewiseLinear
+from hawkes_sim.model.treaties import Treaty
 
 _CAUSE = "the law of the year's running sum has too many jumps, or is not resolved"
 _ELSE = "`simulate` and the `solvency` study serve any programme"
@@ -49,14 +51,27 @@ def _within(known: Known, tolerance: float, what: str) -> Known:
     return known
 
 
-def net_mean(model: Model, t: float, tolerance: float) -> Known:
-    """Over several years it needs them to have one law."""
+def _over_years(
+    model: Model, t: float, treaties: Sequence[Treaty], mean: Callable[[float], Known]
+) -> Known:
+    """Annual terms over several years need those years to have one law."""
     year, periods = model.programme.year, [(1.0, t)]
-    if renewed(model.programme.treaties, t / year) and _years_alike(model):
+    if renewed(treaties, t / year) and _years_alike(model):
         periods = [(t // year, year), (1.0, t % year)]
-    found = [count * np.array(_net(model, s, whole=False).mean()) for count, s in periods if s]
+    found = [count * np.array(mean(s)) for count, s in periods if s > 1e-12 * t]
     value, error = np.sum([(0, 0), *found], axis=0, dtype=float).tolist()
-    return _within((value, error), tolerance, "the net mean")
+    return value, error
+
+
+def mean_recovery(model: Model, index: int, t: float) -> Known:
+    treaties = model.programme.treaties[: index + 1]
+    return _over_years(model, t, treaties, lambda s: Recovery(model, index, s).mean())
+
+
+def net_mean(model: Model, t: float, tolerance: float) -> Known:
+    treaties = model.programme.treaties
+    known = _over_years(model, t, treaties, lambda s: _net(model, s, whole=False).mean())
+    return _within(known, tolerance, "the net mean")
 
 
 def net_variance(model: Model, t: float, tolerance: float) -> Known:

@@ -109,6 +109,11 @@ class Cover(NamedTuple):
         return not self.retention and math.isinf(self.limit)
 
     @property
+    def bounds_the_rest(self) -> bool:
+        """Whether it takes all of a large enough claim, but for a fixed amount."""
+        return self.share == 1 and self.limit == self.annual_limit == math.inf
+
+    @property
     def per_claim(self) -> bool:
         """Whether the recovery on a claim depends on that claim alone."""
         return not (self.per_event or self.annual)

@@ -26,6 +26,6 @@ def tail_indices(model: Model) -> TailIndices:
             found.append(math.inf if whole_clusters else number)
         else:
             found.append(min(size, number))
-            if cover.share == 1:
+            if cover.bounds_the_rest:
                 size, number = math.inf, math.inf if whole_clusters else number
     return TailIndices(tuple(found), min(size, number))

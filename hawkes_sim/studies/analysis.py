@@ -64,6 +64,8 @@ class Exhibit(NamedTuple):
     lead: str
     header: list[str]
     lines: list[list[str]]
+    fold: str = ""
+    """The heading under which the report folds it away, if it does."""
 
 
 @dataclass

@@ -107,7 +107,7 @@ class Design:
         captions: dict[str, str] = {}
         if self.study.sweep:
             key = next(iter(self.study.sweep))
-            captions = {
+            captions = self.study.overall_figures() | {
                 f"sweep_{quantity}": f"The {quantity.replace('_', ' ')} against {key}."
                 for quantity in self.study.swept
             }

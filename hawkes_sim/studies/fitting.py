@@ -81,6 +81,7 @@ def fit(design: Design, summaries: Mapping[str, Summary]) -> xr.Dataset:
         for variant, analysis in zip(design.variants, analyses, strict=True)
     ]
     all_trends = [record for records in trends for record in records]
+    overall = design.study.overview(design.variants, analyses) if design.study.sweep else Analysis()
     dataset = xr.Dataset(
         _rows(design, analyses)
         | _variables("trend", all_trends)
@@ -98,8 +99,9 @@ def fit(design: Design, summaries: Mapping[str, Summary]) -> xr.Dataset:
         "design": json.dumps(design.to_dict()),
         "captions": json.dumps(design.figures),
         "findings": json.dumps(_findings(design, analyses)),
+        "overview": json.dumps([exhibit._asdict() for exhibit in overall.exhibits]),
     }
-    return pack_figures(dataset, gather_figures(design, analyses))
+    return pack_figures(dataset, gather_figures(design, analyses, overall))
 
 
 def _analyse(

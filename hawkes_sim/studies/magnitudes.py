@@ -10,8 +10,9 @@ from hawkes_sim import exact
 from hawkes_sim.engine.stream_layout import nominal_events
 from hawkes_sim.errors import AccuracyError
 from hawkes_sim.exact.moments import intensity
+from hawkes_sim.exact.recoveries import exactly_priced
 from hawkes_sim.model import Model, laws
-from hawkes_sim.model.model import replace
+from hawkes_sim.model.model import per_claim_part, replace, with_treaties
 from hawkes_sim.studies.analysis import attempt
 
 
@@ -30,10 +31,11 @@ def total_deviation(model: Model, horizon: float) -> float:
 
 def mean_count(model: Model, horizon: float) -> float:
     """E N(horizon); NaN where it cannot be computed."""
+    model = with_treaties(model, 0)
     if math.isfinite(model.payment.law.expectation):
         return mean_total(model, horizon) / model.payment.law.expectation
     if model.immigration.unsteady_keys and not model.offspring.claim_driven:
-        return mean_total(replace(model, claims=laws.Constant(value=1)), horizon)
+        return mean_total(replace(model, claims=laws.Constant(value=1), policy=None), horizon)
     found, _ = attempt(lambda: scipy.integrate.fixed_quad(_rate, 0, horizon, (model,), n=200))
     return math.nan if found is None else float(found[0])
 
@@ -60,8 +62,17 @@ def typical_claim(model: Model, count: float) -> float:
     return mean or model.payment.law.expectation
 
 
+def net_rate(model: Model, premium: float) -> float:
+    """The premium less the prices that are quick to know: those stated, and on single claims."""
+    leading, _ = attempt(lambda: exactly_priced(per_claim_part(model)).programme.treaties)
+    prices = [treaty.price or 0.0 for treaty in (*(leading or ()), *model.programme.rest)]
+    return premium - sum(prices) / model.programme.year
+
+
 def rough_ruin(model: Model, horizon: float, premium: float, capital: float) -> float:
     """The order of the ruin probability: by one large claim, or by a Brownian surplus."""
+    if model.reinsurance:
+        model, premium = per_claim_part(model), net_rate(model, premium)
     count, claim = bulk(model, horizon)
     margin = premium * horizon - count * claim
     deviation = total_deviation(model, horizon)

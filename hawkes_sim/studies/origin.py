@@ -41,11 +41,13 @@ class Origin(Strict):
     """For each draw of the parameters, the keys in which it differs from ``model``."""
 
     def describes(self, model: Model) -> bool:
-        """Whether this is the fitted model, neither edited nor swept."""
-        unlabelled = {"time_unit": None}
-        return self.model is not None and _alike(
-            self.model | unlabelled, model.to_dict() | unlabelled
-        )
+        """Whether this is the fitted model, neither edited nor swept. Cover changes no claim."""
+        if self.model is None:
+            return False
+        apart = dict.fromkeys(("time_unit", "policy", "reinsurance"))
+        if not model.baseline_cv:
+            apart["year"] = None
+        return _alike(self.model | apart, model.to_dict() | apart)
 
     def draws_for(self, model: Model) -> tuple[str, ...]:
         """The draws as JSON, if they are this model's."""

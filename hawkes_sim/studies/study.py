@@ -2,7 +2,7 @@
 
 import reprlib
 from abc import abstractmethod
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
@@ -22,6 +22,7 @@ from hawkes_sim.model.schema import Count, NonNegative, Positive, Probability, S
 from hawkes_sim.studies.analysis import Analysis
 from hawkes_sim.studies.figures.surplus import Surplus
 from hawkes_sim.studies.recording.experiment import Experiment, Summary
+from hawkes_sim.studies.sweep import Variant
 
 FEWEST_PATHS, MOST_PATHS = 100, 2**62
 
@@ -83,7 +84,8 @@ class Study(Strict):
     """The number of paths at each point. A list has one for each baseline, horizon or capital of
     the study. ``auto`` takes them from the config's ``budget``."""
     sweep: dict[str, Annotated[list[Any], _Size]] = Field(default_factory=dict)
-    """Values to try for model keys such as ``claims.rate``; several keys give every combination."""
+    """Values to try for model keys such as ``claims.rate`` or ``reinsurance.0.retention``; several
+    keys give every combination."""
 
     heading: ClassVar[str]
     """A few words that name the theorem."""
@@ -200,6 +202,14 @@ class Study(Strict):
     def surplus(self, model: Model) -> Surplus | None:
         """For a study of ruin, the surplus of which a figure shows some paths."""
         return None
+
+    def overall_figures(self) -> dict[str, str]:
+        """The name and caption of each figure that ``overview`` gives a panel for."""
+        return {}
+
+    def overview(self, variants: Sequence[Variant], analyses: Sequence[Analysis]) -> Analysis:
+        """Exhibits and panels that set the models of a sweep side by side."""
+        return Analysis()
 
     @abstractmethod
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:

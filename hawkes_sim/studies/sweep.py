@@ -48,6 +48,10 @@ def _assign(mapping: Any, key: str, value: Any) -> None:
             name = int(name)
         if depth == len(names) - 1:
             break
+        if name == "policy" and not depth and mapping.get(name) is None:
+            mapping[name] = {}
+        if name == "reinsurance" and not depth and isinstance(mapping.get(name), dict):
+            mapping[name] = [mapping[name]] if names[1].isdigit() else mapping[name]
         inner = mapping[name] if isinstance(mapping, list) else mapping.get(name)
         if not isinstance(inner, dict | list):
             keys = ", ".join(mapping) if isinstance(mapping, dict) else "its places"
@@ -55,6 +59,8 @@ def _assign(mapping: Any, key: str, value: Any) -> None:
         mapping = inner
     if name in ("rate", "mean") and str(mapping.get("law")).lower() == "exponential":
         mapping.pop("mean" if name == "rate" else "rate", None)
+    if name in ("price", "loading") and names[0] == "reinsurance":
+        mapping.pop("loading" if name == "price" else "price", None)
     mapping[name] = value
 
 

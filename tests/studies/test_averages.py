@@ -123,5 +123,5 @@ def test_the_expected_shortfall_of_rare_bursts(kappa, alarmed):
         total = hs.simulate(simulated, horizon=1, paths=paths, seed=seed, threads=1)["total"]
         totals = Histogram(bins, bins.count(total.values[:, 0]), paths, lumpy=False)
         figure = expected_shortfall(totals, model, 1, level)
-        alarms += shortfall_p_value(totals, tabled, level, figure, float(truth)) < LEVEL
+        alarms += shortfall_p_value(totals, model, 1, tabled, level, figure, float(truth)) < LEVEL
     assert alarms == seeds * alarmed

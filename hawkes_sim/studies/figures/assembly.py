@@ -20,10 +20,15 @@ _PLACES = {"baseline": r"$\nu$", "horizon": "$t$", "capital": "$u$", "at": "at"}
 _MOST_LINES = 6
 
 
-def gather_figures(design: Design, analyses: Sequence[Analysis]) -> dict[str, list[Panel]]:
+def gather_figures(
+    design: Design, analyses: Sequence[Analysis], overall: Analysis
+) -> dict[str, list[Panel]]:
     """One panel for each swept model, up to a few, and the swept quantities over all of them."""
     figures = {}
     for name in design.figures:
+        if name in overall.panels:
+            figures[name] = [overall.panels[name]]
+            continue
         if name.startswith("sweep_"):
             figures[name] = [_sweep_panel(design, analyses, name.removeprefix("sweep_"))]
             continue

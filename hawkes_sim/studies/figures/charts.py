@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 T = TypeVar("T")
 Scale = Literal["linear", "log"]
 Role = Literal[
-    "simulated", "dots", "exact", "limit", "reference", "floor", "path", "ruined", "marks"
+    "simulated", "dots", "exact", "limit", "reference", "floor", "path", "ruined", "marks", "text"
 ]
 
 
@@ -20,8 +20,9 @@ class Series:
     The role decides the look: ``simulated`` has markers and 95% bars from ``stderr``, ``dots``
     small points, ``exact`` a solid line, ``limit`` a dashed line, ``reference`` a dotted line, and
     ``floor`` a shaded area below. A sample ``path`` is a faint line, a ``ruined`` one is black, and
-    ``marks`` are points on them. Series with the same ``group`` number share a colour, and one
-    with no group is grey. An empty label keeps a series out of the legend.
+    ``marks`` are points on them. A ``text`` is its label, beside its one point. Series with the
+    same ``group`` number share a colour, and one with no group is grey. An empty label keeps a
+    series out of the legend.
     """
 
     role: Role

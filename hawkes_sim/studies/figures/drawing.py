@@ -75,6 +75,9 @@ def _draw_series(axes: "Axes", series: Series) -> Any:
         return axes.plot(x, y, "o", color=colour, markersize=3.6, zorder=4)[0]
     if series.role in _PATHS:
         return axes.plot(x, y, **_PATHS[series.role])[0]
+    if series.role == "text":
+        place: dict[str, Any] = {"xytext": (5, 5), "textcoords": "offset points"}
+        return axes.annotate(series.label, (x[0], y[0]), color=colour, fontsize=9, **place)
     if series.role == "floor":
         return axes.fill_between(x, np.finfo(float).tiny, y, color=style.GREY, alpha=0.15, lw=0)
     alone: dict[str, Any] = {"marker": "_", "markersize": 16} if len(x) == 1 else {}
@@ -121,7 +124,7 @@ def _legend(axes: "Axes", visible: list[Series], handles: list[Any]) -> None:
     for series, handle in by_role:
         if uses[series.label] > 1 and series.role in _LINES:
             handle = Line2D([], [], linestyle=_LINES[series.role], color=style.GREY)
-        entries.setdefault(series.label, handle)
+        entries.setdefault("" if series.role == "text" else series.label, handle)
     entries.pop("", None)
     if not entries:
         return

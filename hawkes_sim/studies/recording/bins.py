@@ -13,6 +13,10 @@ from hawkes_sim.model.schema import Positive, Real, Strict
 EDGES = 4096
 """Between two edges a Kolmogorov distance can hide about 2% of its noise floor, at any n."""
 
+THINNING = 13
+"""A part of the paths is counted at every 13th edge, with the first and the last: steps of at most
+6%."""
+
 _REACH = 9.0
 
 
@@ -50,7 +54,11 @@ class Bins(Strict):
 
     def count(self, values: Floats) -> NDArray[np.int64]:
         """How many of the values are at or below each edge."""
-        return np.searchsorted(np.sort(values), self.edges(), side="right").astype(np.int64)
+        return count_below(values, self.edges())
+
+
+def count_below(values: Floats, edges: Floats) -> NDArray[np.int64]:
+    return np.searchsorted(np.sort(values), edges, side="right").astype(np.int64)
 
 
 def _power_of_two(x: float) -> float:
@@ -60,7 +68,7 @@ def _power_of_two(x: float) -> float:
 def edge_span(model: Model) -> float | None:
     """The spacing of the totals, where the claims are one constant or small whole numbers."""
     law = model.payment.law
-    if law.atoms is None or not law.discrete:
+    if law.atoms is None or not law.discrete or model.programme.rest:
         return None
     values = law.atoms[0]
     if len(values) == 1:

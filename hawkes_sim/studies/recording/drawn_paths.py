@@ -12,14 +12,11 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from hawkes_sim.model import Model
-from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import replace
-from hawkes_sim.studies.recording.bins import Bins
+from hawkes_sim.pricing import priced
+from hawkes_sim.studies.recording.bins import THINNING, Bins, count_below
 from hawkes_sim.studies.recording.experiment import Cost, Experiment, Summary, Variable
 from hawkes_sim.studies.recording.plain_paths import PathsExperiment
-
-_THINNING = 13
-"""Each draw is counted at every 13th edge, with the first and the last: steps of at most 6%."""
 
 _SECONDS_A_RUN = 0.015
 """To build a model's tables. It was timed at 5 ms for a season, and at 20 with a spliced law."""
@@ -33,7 +30,10 @@ def drawn_model(model: Model, draw: str) -> Model:
 
 
 class DrawnPaths(Experiment):
-    """The total and the greatest loss, under each of the draws of a model's parameters."""
+    """The total and the greatest loss, under each of the draws of a model's parameters.
+
+    The treaties keep the prices of the fitted model, as no reinsurer knows the true one.
+    """
 
     name: Literal["drawn_paths"] = "drawn_paths"
     draws: tuple[str, ...]
@@ -81,29 +81,27 @@ class DrawnPaths(Experiment):
             "draw_ruined": np.zeros((count, len(self.capitals)), np.int64),
         }
         for name, fine in edges.items():
-            summary[f"draw_{name}_edge"] = coarse = fine[::_THINNING]
+            summary[f"draw_{name}_edge"] = coarse = fine[::THINNING]
             summary[f"draw_{name}_below"] = np.zeros((count, coarse.size), np.int64)
             summary[f"mixed_{name}_below"] = np.zeros(fine.size, np.int64)
         for run in range(first // self.run, -(-stop // self.run)):
             draw, offset = run % count, run * self.run
             start, end = max(first, offset), min(stop, offset + self.run)
             sample = sample_paths(
-                drawn_model(self.model, self.draws[draw]), times=[self.horizon],
+                drawn_model(priced(self.model), self.draws[draw]), times=[self.horizon],
                 key=_stream(key, run), first=start - offset, paths=end - start,
                 premium=self.premium, threads=threads,
             )  # fmt: skip
             losses = np.asarray(sample.max_loss)
             summary["draw_paths"][draw] += end - start
-            summary["draw_ruined"][draw] += end - start - _below(losses, np.array(self.capitals))
+            summary["draw_ruined"][draw] += (
+                end - start - count_below(losses, np.array(self.capitals))
+            )
             for name, values in (("total", sample.total[:, 0]), ("loss", losses)):
-                below = _below(values, edges[name])
-                summary[f"draw_{name}_below"][draw] += below[::_THINNING]
+                below = count_below(values, edges[name])
+                summary[f"draw_{name}_below"][draw] += below[::THINNING]
                 summary[f"mixed_{name}_below"] += below
         return summary
-
-
-def _below(values: Floats, edges: Floats) -> np.ndarray:
-    return np.searchsorted(np.sort(values), edges, side="right")
 
 
 def _stream(key: int, run: int) -> int:

@@ -17,6 +17,7 @@ from hawkes_sim.engine.version import ENGINE_VERSION
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model
 from hawkes_sim.model.schema import Strict
+from hawkes_sim.studies.recording.bins import Bins
 
 Summary = dict[str, NDArray[Any]]
 Merge = Literal["sum", "max", "logsum", "same"]
@@ -149,13 +150,27 @@ class Point:
         return cls(_EXPERIMENTS[name]._parse(content["experiment"]), content["seed"])
 
     @cached_property
-    def _stream(self) -> int:
+    def _identity(self) -> int:
         return int(_digest(self.to_dict())[:32], 16)
+
+    @cached_property
+    def _stream(self) -> int:
+        """Models that differ only in their policy and treaties share their random numbers."""
+        model = self.experiment.model
+        if model.policy is None and not model.reinsurance:
+            return self._identity
+        content = self.to_dict()
+        for name, value in self.experiment:  # Bins follow the net amounts.
+            if isinstance(value[0] if isinstance(value, tuple) and value else value, Bins):
+                del content["experiment"][name]
+        for name in ("policy", "reinsurance"):
+            content["experiment"]["model"].pop(name, None)
+        return int(_digest(content)[:32], 16)
 
     @cached_property
     def key(self) -> str:
         """The name of the point in the store."""
-        return _digest([self._stream, ENGINE_VERSION, self.experiment.version])[:24]
+        return _digest([self._identity, ENGINE_VERSION, self.experiment.version])[:24]
 
     def record(self, first: int, paths: int, threads: int = 1) -> Summary:
         """The summary of paths ``first`` to ``first + paths − 1``, made in bounded memory."""

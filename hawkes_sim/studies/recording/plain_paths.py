@@ -1,7 +1,7 @@
 """The experiment that simulates plain paths and records their totals, maxima and ruin."""
 
 from functools import lru_cache
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
@@ -10,8 +10,12 @@ from hawkes_sim.engine import cost
 from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
-from hawkes_sim.studies.recording.bins import Bins, edge_span
+from hawkes_sim.pricing import priced
+from hawkes_sim.studies.recording.bins import Bins, count_below, edge_span
 from hawkes_sim.studies.recording.experiment import Cost, Experiment, Summary, Variable, raw_sample
+
+if TYPE_CHECKING:
+    from hawkes_sim.engine.simulation.paths import PathSample
 
 _PREMIUM_KNOTS = 8193
 _SECONDS_PER_RECORD = 3e-8
@@ -22,9 +26,13 @@ _Y = "y = (total − centre)/scale"
 
 @lru_cache(maxsize=8)
 def premium_curve(model: Model, horizon: float, loading: float) -> Floats:
-    """E S(t) + loading·√ν·t. Its chords are off by some 1e-9 of the mean, far below √ν."""
+    """E S(t) + loading·√ν·t. Its chords are off by some 1e-9 of the mean, far below √ν.
+
+    That is what the insurer keeps, so the prices of any treaties come on top.
+    """
     t = np.linspace(0, horizon, _PREMIUM_KNOTS)
-    return exact.mean(model, t) + loading * np.sqrt(model.baseline) * t
+    prices = sum(priced(model).programme.price_rates)
+    return exact.mean(model, t) + (loading * np.sqrt(model.baseline) + prices) * t
 
 
 class PathsExperiment(Experiment):
@@ -82,8 +90,10 @@ class PathsExperiment(Experiment):
 
     @property
     def _levels(self) -> Floats:
-        """What the maximal loss must pass at each capital. Only with no premium can it tie."""
+        """What the maximal loss must pass at each capital. Only with no premium left can it tie."""
         capitals = np.array(self.capitals or ())
+        if self.model.reinsurance:  # Prices can take all of the premium, and treaties make atoms.
+            return capitals + 1e-10 * (capitals + (self.premium or 0) * self.times[-1])
         return self.model.payment.beyond_ties(capitals, 0) if self.premium == 0 else capitals
 
     @property
@@ -115,7 +125,7 @@ class PathsExperiment(Experiment):
         if self.loading is not None:
             premium = premium_curve(self.model, self.times[-1], self.loading)
         run = sample_paths(
-            self.model,
+            self.model if premium is None else priced(self.model),
             times=np.array(self.times),
             key=key,
             first=first,
@@ -125,6 +135,9 @@ class PathsExperiment(Experiment):
             ranks=self.ranks[-1] if self.ranks else 0,
             threads=threads,
         )
+        return self.summarise(run, first)
+
+    def summarise(self, run: "PathSample", first: int) -> Summary:
         summary = self._moments(run.total) | {
             "time": np.array(self.times),
             "count_sum": run.count.sum(axis=0, dtype=np.int64),
@@ -140,8 +153,8 @@ class PathsExperiment(Experiment):
         if run.max_loss is not None:
             summary |= _distribution("loss", self.losses, run.max_loss, first)
         if run.max_loss is not None and self.capitals:
-            ruined = paths - np.searchsorted(np.sort(run.max_loss), self._levels, side="right")
-            summary |= {"capital": np.array(self.capitals), "ruined": ruined.astype(np.int64)}
+            ruined = run.max_loss.size - count_below(run.max_loss, self._levels)
+            summary |= {"capital": np.array(self.capitals), "ruined": ruined}
         if run.residue is not None:
             summary["residue_sum"] = run.residue.sum()
             summary["residue_square_sum"] = np.square(run.residue).sum()

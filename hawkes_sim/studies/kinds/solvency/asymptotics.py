@@ -44,6 +44,8 @@ Approximations = dict[str, dict[str, list[float]]]
 
 
 class Setting(NamedTuple):
+    """The treaties' prices have come off ``premium``, and ``model`` has them for free."""
+
     model: Model
     horizon: float
     premium: float
@@ -51,7 +53,9 @@ class Setting(NamedTuple):
 
 
 def left_out(model: Model) -> str:
-    """Which approximations do not hold for a model's baseline or history, and why."""
+    """Which approximations do not hold for a model's treaties, baseline or history, and why."""
+    if model.programme.rest:
+        return "No limit theorem covers annual terms or events, so no approximation is shown."
     if not (keys := model.immigration.unsteady_keys):
         return ""
     text = (
@@ -67,7 +71,7 @@ def left_out(model: Model) -> str:
 def ruin_approximations(setting: Setting, capital: float) -> dict[str, Callable[[float], float]]:
     """Those that give a value at this capital, as functions of the capital."""
     model, horizon, premium, seed = setting
-    if model.immigration.unsteady_keys:
+    if model.immigration.unsteady_keys or model.programme.rest or premium < 0:
         return {}
     root = math.sqrt(model.baseline)
     loading = (premium - mean_total(model, horizon) / horizon) / root
@@ -100,6 +104,8 @@ def _capped(formula: Callable[[float], float]) -> Callable[[float], float]:
 
 def total_approximations(model: Model, horizon: float) -> dict[str, Callable[[Floats], Floats]]:
     """Those that apply, each as the total that is exceeded with a given chance."""
+    if model.programme.rest:
+        return {}
     builders = {
         "gaussian": lambda: _gaussian(model, horizon),
         "stable": lambda: limits.stable(model, horizon).isf,

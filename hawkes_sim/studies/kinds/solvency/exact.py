@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from hawkes_sim import exact
 from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.model import Model
 from hawkes_sim.studies.checks import count_p_value
 from hawkes_sim.studies.kinds.solvency.estimates import Figure, Histogram
+from hawkes_sim.studies.magnitudes import mean_total, total_deviation
 from hawkes_sim.studies.statistics.averages import average_p_value
 
 _LOOSEST = 0.005
@@ -22,8 +22,9 @@ _LOOSEST = 0.005
 def exact_law(model: Model, horizon: float, level: float) -> Any:
     """The law of the total, if it is accurate enough at this level."""
     from hawkes_sim.exact.distribution import total_law
+    from hawkes_sim.exact.net_total import net_law
 
-    law = total_law(model, horizon)
+    law = (net_law if model.programme.rest else total_law)(model, horizon)
     if law.error > _LOOSEST * min(level, 1 - level):
         raise AccuracyError(
             f"the exact law of the total has an error of {law.error:.1e}, too much at this level"
@@ -73,20 +74,26 @@ def capital_p_value(losses: Histogram, level: float, capital: float, error: floa
 
 
 def shortfall_p_value(
-    totals: Histogram, law: Any, level: float, figure: Figure, shortfall: float
+    totals: Histogram,
+    model: Model,
+    horizon: float,
+    law: Any,
+    level: float,
+    figure: Figure,
+    shortfall: float,
 ) -> float:
     """Test the average behind an expected shortfall, with the exact variance of its terms.
 
     Those are the excesses over the quantile or, if the figure has a note, the amounts short of it.
     """
-    model, horizon, quantile = law.solver.model, law.solver.t, float(law.quantile(level))
+    quantile = float(law.quantile(level))
     known = replace(totals, below=law.cdf(totals.bins.edges()) * totals.paths)
     short, short_square = known.moments_beyond(quantile, -1)
     variance = short_square - short**2
     if not figure.note:
         excess, square = known.moments_beyond(quantile, 1)
-        whole = exact.variance(model, horizon) + (exact.mean(model, horizon) - quantile) ** 2
-        variance = max(square, whole - short_square) - excess**2
+        whole = total_deviation(model, horizon) ** 2 + (mean_total(model, horizon) - quantile) ** 2
+        variance = float(np.fmax(square, whole - short_square)) - excess**2
     if not 0 < variance < math.inf:
         return 1.0
     difference = (figure.estimate - shortfall) * (1 - level)

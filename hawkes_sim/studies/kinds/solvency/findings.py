@@ -17,84 +17,55 @@ from hawkes_sim.studies.kinds.solvency.asymptotics import (
     left_out,
 )
 from hawkes_sim.studies.kinds.solvency.table_rows import Portfolio
+from hawkes_sim.studies.kinds.solvency.wording import (
+    MOST_LINES,
+    NAMES,
+    NONE,
+    amount,
+    answer,
+    best,
+    level_of,
+    notation_of,
+    simulated,
+    spell,
+    title,
+)
 from hawkes_sim.studies.magnitudes import mean_total, total_deviation
-
-_NAMES = {
-    "required_capital": "Required capital",
-    "value_at_risk": "Value at risk",
-    "expected_shortfall": "Expected shortfall",
-}
-_MOST_LINES = 20
-_NONE = "–"
-
-
-def _amount(value: float, notation: Notation | None = None, digits: int = 4) -> str:
-    if not math.isfinite(value):
-        return _NONE if math.isnan(value) else "infinite"
-    return (notation or Notation.of([value])).write(float(f"{value:.{digits}g}"), digits)
-
-
-def _notation(rows: Iterable[Row]) -> Notation:
-    """For a table of these rows, which are all amounts or all chances of ruin."""
-    rows = list(rows)
-    values = [value for row in rows for value in (row.estimate, row.exact)]
-    return Notation.of(values, percent=all(row.quantity == "ruin_probability" for row in rows))
-
-
-def _level(row: Row) -> str:
-    return f"{100 * row.at:.10g}%"
-
-
-def _spell(row: Row, value: float, notation: Notation) -> str:
-    if row.quantity != "ruin_probability":
-        return _amount(value, notation)
-    return _amount(value, notation, 3) if value else "under 1e-300"
-
-
-def _simulated(row: Row, notation: Notation | None = None) -> str:
-    """The estimate with its standard error, or the reason why there is none."""
-    if math.isinf(row.exact):
-        return "infinite"
-    if math.isnan(row.estimate):
-        return row.note.split(". ")[0].rstrip(".")
-    notation = notation or _notation([row])
-    value = _spell(row, row.estimate, notation)
-    return f"{value} ± {_amount(row.stderr, notation, 2)}" if row.stderr else value
-
-
-def _best(row: Row) -> tuple[float, float]:
-    """The exact value if there is one, else the simulated; and its error."""
-    return (row.estimate, row.stderr) if math.isnan(row.exact) else (row.exact, 0.0)
 
 
 def _change(ratio: float) -> str:
     if ratio >= 3:
-        return f"× {_amount(float(f'{ratio:.2g}'))}"
+        return f"× {amount(float(f'{ratio:.2g}'))}"
     if ratio <= 1 / 3:
-        return f"÷ {_amount(float(f'{1 / ratio:.2g}'))}"
+        return f"÷ {amount(float(f'{1 / ratio:.2g}'))}"
     return f"{ratio - 1:+.1%}".replace("-", "−")
 
 
 def _price(own: Row, twin: Row) -> str:
     """How much larger the figure is than the Poisson model's, whose paths are independent."""
-    (a, a_error), (b, b_error) = _best(own), _best(twin)
+    (a, a_error), (b, b_error) = best(own), best(twin)
     if not (0 < a < math.inf and 0 < b < math.inf):
-        return _NONE
+        return NONE
     error = a / b * math.hypot(a_error / a, b_error / b)
     return _change(a / b) + (f" ± {error:.1%}" if error and 1 / 3 < a / b < 3 else "")
 
 
-def conditions(setting: Setting) -> list[Condition]:
+def conditions(setting: Setting, own: Portfolio) -> list[Condition]:
     """What decides which approximations exist. The simulated and exact figures need none of it."""
     model, horizon, premium, _ = setting
-    mean, deviation = mean_total(model, horizon), total_deviation(model, horizon)
-    light = model.payment.law.mgf_radius > 0
+    mean = best(own.rows["mean"][0])[0]
+    profit = Condition(
+        "The premium, less the treaties' prices, exceeds the expected net claims"
+        if model.reinsurance
+        else "The premium exceeds the expected claims",
+        None if math.isnan(mean) else premium * horizon > mean,
+        f"{amount(premium * horizon)} against {amount(mean)} over the horizon",
+    )
+    if model.programme.rest:
+        return [profit]
+    deviation, light = total_deviation(model, horizon), model.payment.law.mgf_radius > 0
     return [
-        Condition(
-            "The premium exceeds the expected claims",
-            None if math.isnan(mean) else premium * horizon > mean,
-            f"{_amount(premium * horizon)} against {_amount(mean)} over the horizon",
-        ),
+        profit,
         Condition(
             "The total has a finite variance",
             None if math.isnan(deviation) else math.isfinite(deviation),
@@ -119,28 +90,28 @@ def _interval(wider: Mapping[str, list[Row]], name: str, index: int) -> str:
     low, high = (wider[f"{name}_{end}"][index] for end in ("low", "high"))
     if math.isnan(low.estimate):
         return low.note.rstrip(".")
-    ends = [_amount(float(f"{row.estimate:.3g}")) for row in (low, high)]
-    return " to ".join(ends).replace(_NONE, "beyond the recorded range")
+    ends = [amount(float(f"{row.estimate:.3g}")) for row in (low, high)]
+    return " to ".join(ends).replace(NONE, "beyond the recorded range")
 
 
 def lead(setting: Setting, own: Portfolio, wider: Mapping[str, list[Row]]) -> Iterator[str]:
     """The predictive figures at the highest level that has them, each before the plug-in one."""
     reached = [i for i, row in enumerate(wider["predictive_required_capital"]) if row.estimate >= 0]
     index = max(reached, default=-1)
-    level = _level(own.rows["required_capital"][index])
+    level = level_of(own.rows["required_capital"][index])
     subjects = {
         "required_capital": "Allowing for the uncertainty of the parameters, the capital needed "
         f"to survive {_period(setting)} with probability {level}",
         "value_at_risk": f"Likewise the {level} value at risk",
     }
     for name, subject in subjects.items():
-        row, fitted = wider[f"predictive_{name}"][index], _best(own.rows[name][index])[0]
+        row, fitted = wider[f"predictive_{name}"][index], best(own.rows[name][index])[0]
         if math.isnan(row.estimate):
             yield f"{subject} is not given. {row.note}"
             continue
-        text = f"{subject} is {_simulated(row)}. {row.note}".strip()
+        text = f"{subject} is {simulated(row)}. {row.note}".strip()
         if not math.isnan(fitted):
-            text += f" The fitted parameters alone give {_amount(fitted)}"
+            text += f" The fitted parameters alone give {amount(fitted)}"
             known = not math.isnan(wider[f"{name}_low"][index].estimate)
             text += f" (95% interval {_interval(wider, name, index)})." if known else "."
         yield text
@@ -153,11 +124,11 @@ def uncertain_exhibits(
 
     def line(name: str, index: int) -> list[str]:
         mixed = [replace(row, quantity=name) for row in wider[f"predictive_{name}"]]
-        row, notation = own.rows[name][index], _notation([*own.rows[name], *mixed])
-        plug_in = _spell(row, _best(row)[0], notation)
-        return [_title(row), _simulated(mixed[index], notation), plug_in]
+        row, notation = own.rows[name][index], notation_of([*own.rows[name], *mixed])
+        plug_in = spell(row, best(row)[0], notation)
+        return [title(row), simulated(mixed[index], notation), plug_in]
 
-    levels = spread(range(len(own.rows["required_capital"])), _MOST_LINES)
+    levels = spread(range(len(own.rows["required_capital"])), MOST_LINES)
     fewer = f" It rests on {interval_draws} of them." if interval_draws < draws else ""
     yield Exhibit(
         f"A predictive figure is that of the mixture of {draws} models that the claims list "
@@ -171,7 +142,7 @@ def uncertain_exhibits(
             for i in levels
         ],
     )
-    capitals = spread(range(len(own.rows["ruin_probability"])), _MOST_LINES)
+    capitals = spread(range(len(own.rows["ruin_probability"])), MOST_LINES)
     yield Exhibit(
         "The probability of ruin, likewise. All that follows this table is plug-in.",
         ["Capital", "Predictive", "Plug-in"],
@@ -179,36 +150,44 @@ def uncertain_exhibits(
     )
 
 
+def headline_level(own: Portfolio) -> int:
+    """The index of the highest level that has a capital."""
+    return max(
+        (i for i, row in enumerate(own.rows["required_capital"]) if best(row)[0] >= 0), default=0
+    )
+
+
 def findings(
-    setting: Setting, own: Portfolio, twin: Portfolio | None, reserve: list[Row], *, drawn: bool
-) -> Iterator[str]:
+    setting: Setting, own: Portfolio, twin: Portfolio | None, reserve: list[Row],
+    on_treaties: Iterable[str], *, drawn: bool,
+) -> Iterator[str]:  # fmt: skip
     """The answers at the highest level that has one, as sentences."""
-    reached = [i for i, row in enumerate(own.rows["required_capital"]) if _best(row)[0] >= 0]
-    index = max(reached, default=0)
-    capital, at_risk, shortfall = (own.rows[name][index] for name in _NAMES)
-    period, mean = _period(setting), mean_total(setting.model, setting.horizon)
+    index = headline_level(own)
+    capital, at_risk, _, shortfall = (own.rows[name][index] for name in NAMES)
+    period, mean = _period(setting), best(own.rows["mean"][0])[0]
+    claims = "net claims" if setting.model.reinsurance else "claims"
     if drawn:
         yield "The figures in this list are plug-in: they take the fitted parameters as true."
-    if not math.isnan(_best(capital)[0]):
-        needed = _simulated(capital) if math.isnan(capital.exact) else _amount(capital.exact)
+    if not math.isnan(best(capital)[0]):
         yield (
-            f"To survive {period} with probability {_level(capital)}, the insurer needs a capital "
-            f"of {needed}."
+            f"To survive {period} with probability {level_of(capital)}, the insurer needs a capital "
+            f"of {answer(capital)}."
         )
-    if not math.isnan(quantile := _best(at_risk)[0]):
+    yield from on_treaties
+    if not math.isnan(quantile := best(at_risk)[0]):
         side = "above" if quantile >= mean else "below"
-        above = f", which is {_amount(abs(quantile - mean))} {side} their mean"
+        above = f", which is {amount(abs(quantile - mean))} {side} their mean"
         above = above if math.isfinite(mean) else ""
         yield (
-            f"With probability {_level(at_risk)} the claims total at most {_amount(quantile)} (the "
-            f"value at risk){above}."
+            f"With probability {level_of(at_risk)} the {claims} total at most {amount(quantile)} "
+            f"(the value at risk){above}."
         )
     if math.isinf(shortfall.exact):
         yield "The expected shortfall is infinite, because the claims have no finite mean total."
-    elif not math.isnan(average := _best(shortfall)[0]):
-        yield f"In the remaining cases they average {_amount(average)} (the expected shortfall)."
+    elif not math.isnan(average := best(shortfall)[0]):
+        yield f"In the remaining cases they average {amount(average)} (the expected shortfall)."
     yield from _on_clustering(setting, own, twin, index)
-    yield from _on_reserve(reserve)
+    yield from _on_reserve(setting.model, reserve)
     yield from filter(
         None, [_on_baseline(setting.model, twin is not None), left_out(setting.model)]
     )
@@ -219,23 +198,25 @@ def findings(
         )
 
 
-def _on_reserve(rows: list[Row]) -> Iterator[str]:
-    mean = _best(rows[0])[0] if rows else math.nan
+def _on_reserve(model: Model, rows: list[Row]) -> Iterator[str]:
+    mean = best(rows[0])[0] if rows else math.nan
     if not math.isnan(mean):
-        size = "have an infinite mean" if math.isinf(mean) else f"average {_amount(mean)}"
+        size = "have an infinite mean" if math.isinf(mean) else f"average {amount(mean)}"
         yield (
             f"Clusters that have begun by the horizon bring later claims, which {size} (the "
             "reserve). The capital, the value at risk and the shortfall leave them out."
+        ) + " The reserve is before any cover per event or annual terms." * bool(
+            model.programme.rest
         )
 
 
 def _reserve_exhibit(rows: list[Row]) -> Exhibit:
     mean, *quantiles = rows
-    notation = _notation(rows)
-    lines = [["Mean", _simulated(mean, notation), _amount(mean.exact, notation)]]
+    notation = notation_of(rows)
+    lines = [["Mean", simulated(mean, notation), amount(mean.exact, notation)]]
     lines += [
-        [f"Quantile, {_level(row)}", _simulated(row, notation), _NONE]
-        for row in spread(quantiles, _MOST_LINES)
+        [f"Quantile, {level_of(row)}", simulated(row, notation), NONE]
+        for row in spread(quantiles, MOST_LINES)
     ]
     return Exhibit(
         "The reserve: the total of the claims after the horizon, of clusters that began by then.",
@@ -251,7 +232,7 @@ def _on_baseline(model: Model, has_twin: bool) -> str:
         parts.append(f"a trend of {first.trend:+.3g} in its logarithm per unit of time")
     if first.season:
         low, high = first.season.log_range
-        ratio = _amount(float(f"{math.exp(high - low):.2g}"))
+        ratio = amount(float(f"{math.exp(high - low):.2g}"))
         parts.append(f"a season whose peak is {ratio} times its trough")
     if first.exposure:
         parts.append("an exposure")
@@ -279,29 +260,38 @@ def _on_clustering(
         return
     for quantity in ("required_capital", "value_at_risk"):
         mine, other = own.rows[quantity][index], twin.rows[quantity][index]
-        (a, a_error), (b, b_error) = _best(mine), _best(other)
-        name = _NAMES[quantity].lower()
+        (a, a_error), (b, b_error) = best(mine), best(other)
+        name = NAMES[quantity].lower()
         if abs(a - b) > 2 * math.hypot(a_error, b_error):
-            price = _amount(float(f"{abs(a - b):.3g}"))
+            price = amount(float(f"{abs(a - b):.3g}"))
             price += f" ({_price(mine, other)})" if a and b else ""
             yield (
                 f"Clustering {'adds' if a > b else 'saves'} {price} in {name}: "
-                f"Poisson arrivals would give {_amount(b)}."
+                f"Poisson arrivals would give {amount(b)}."
             )
         elif not math.isnan(a - b):
             yield f"What clustering adds to the {name} is within the error of the simulation."
 
 
 def exhibits(
-    own: Portfolio, twin: Portfolio | None, reserve: list[Row], values: Approximations
+    own: Portfolio,
+    twin: Portfolio | None,
+    reserve: list[Row],
+    values: Approximations,
+    *,
+    reinsured: bool,
 ) -> Iterator[Exhibit]:
     """The figures beside the Poisson model's, then each family of approximations."""
-    lead = "The main figures, in the unit of the claims."
+    net = "net " * reinsured
+    lead = f"The main {net}figures, in the unit of the claims."
     if twin:
         lead += " The price of clustering is how much larger each is than with Poisson arrivals."
-    yield _figures(lead, "", [*_NAMES], own, twin)
-    yield _figures(
-        "The probability of ruin within the horizon.", "Capital", ["ruin_probability"], own, twin
+    yield _figures(lead, "", [*NAMES], own, twin)._replace(
+        fold="Net figures, and the price of clustering" * reinsured
+    )
+    lead = f"The {net}probability of ruin within the horizon."
+    yield _figures(lead, "Capital", ["ruin_probability"], own, twin)._replace(
+        fold="Net ruin, and the price of clustering" * reinsured
     )
     if reserve:
         yield _reserve_exhibit(reserve)
@@ -314,13 +304,8 @@ def exhibits(
         ("the total", TOTAL, ["value_at_risk", "expected_shortfall"]),
     ):
         if values[quantities[0]]:
-            yield _approximations(lead.format(subject), family, quantities, own, values)
-
-
-def _title(row: Row) -> str:
-    if row.quantity == "ruin_probability":
-        return _amount(row.capital)
-    return f"{_NAMES[row.quantity]}, {_level(row)}"
+            table = _approximations(lead.format(subject), family, quantities, own, values)
+            yield table._replace(fold=f"Approximations of {subject}")
 
 
 def _figures(
@@ -335,17 +320,17 @@ def _figures(
         "Price of clustering",
     ]
     portfolios = [own, twin] if twin else [own]
-    notation = _notation(row for each in portfolios for q in quantities for row in each.rows[q])
+    notation = notation_of(row for each in portfolios for q in quantities for row in each.rows[q])
     lines = []
     for quantity in quantities:
-        for index, row in spread(list(enumerate(own.rows[quantity])), _MOST_LINES):
-            line = [_title(row), _simulated(row, notation), _spell(row, row.exact, notation)]
+        for index, row in spread(list(enumerate(own.rows[quantity])), MOST_LINES):
+            line = [title(row), simulated(row, notation), spell(row, row.exact, notation)]
             if twin:
                 other = twin.rows[quantity][index]
-                line += [_simulated(other, notation), _spell(other, other.exact, notation)]
+                line += [simulated(other, notation), spell(other, other.exact, notation)]
                 line.append(_price(row, other))
             lines.append(line)
-    kept = [i for i in range(len(lines[0])) if any(line[i] != _NONE for line in lines)]
+    kept = [i for i in range(len(lines[0])) if any(line[i] != NONE for line in lines)]
     return Exhibit(lead, [header[i] for i in kept], [[line[i] for i in kept] for line in lines])
 
 
@@ -362,17 +347,15 @@ def _approximations(
         columns = [values[quantity][key] for key in keys]
         percent = quantity == "ruin_probability"
         notation = Notation.of((x for each in columns for x in each), percent=percent)
-        for index, row in spread(list(enumerate(own.rows[quantity])), _MOST_LINES):
-            title = (
-                f"Ruin, capital {_title(row)}" if quantity == "ruin_probability" else _title(row)
-            )
-            lines.append([title, *(_beside(row, each[index], notation) for each in columns)])
+        for index, row in spread(list(enumerate(own.rows[quantity])), MOST_LINES):
+            name = f"Ruin, capital {title(row)}" if quantity == "ruin_probability" else title(row)
+            lines.append([name, *(_beside(row, each[index], notation) for each in columns)])
     lines.append(["It assumes", *(family[key][1] for key in keys)])
     return Exhibit(lead, ["", *(family[key][0] for key in keys)], lines)
 
 
 def _beside(row: Row, value: float, notation: Notation) -> str:
-    reference = _best(row)[0]
+    reference = best(row)[0]
     if 0 < value < math.inf and 0 < reference < math.inf:
-        return f"{_spell(row, value, notation)} ({_change(value / reference)})"
-    return _spell(row, value, notation)
+        return f"{spell(row, value, notation)} ({_change(value / reference)})"
+    return spell(row, value, notation)

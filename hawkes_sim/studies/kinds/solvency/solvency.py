@@ -1,17 +1,29 @@
 """Ruin probability, required capital, value at risk and expected shortfall of one portfolio."""
 
-from collections.abc import Collection, Hashable, Mapping
+import math
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import AfterValidator
 
 from hawkes_sim.errors import InputError
 from hawkes_sim.model import Model, capabilities
+from hawkes_sim.model.model import per_claim_part, unpriced, with_treaties
 from hawkes_sim.model.schema import Natural, NonNegative, Positive
+from hawkes_sim.pricing import require_prices
 from hawkes_sim.rare_events import Ruin, choose
 from hawkes_sim.studies.analysis import Analysis, attempt
-from hawkes_sim.studies.kinds.solvency import findings, panels, uncertainty
+from hawkes_sim.studies.checks import Reference
+from hawkes_sim.studies.kinds.solvency import (
+    findings,
+    overview,
+    panels,
+    reinsurance,
+    treaty_findings,
+    uncertainty,
+)
 from hawkes_sim.studies.kinds.solvency.asymptotics import (
     RUIN,
     TOTAL,
@@ -19,12 +31,14 @@ from hawkes_sim.studies.kinds.solvency.asymptotics import (
     approximate,
     total_approximations,
 )
+from hawkes_sim.studies.kinds.solvency.cessions import net_mean
 from hawkes_sim.studies.kinds.solvency.points import (
     FEWEST_HITS,
     SparseRareExperiment,
     as_run,
     path_experiment,
     poisson_twin,
+    programme_experiment,
 )
 from hawkes_sim.studies.kinds.solvency.reserve import reserve_experiment, reserve_rows
 from hawkes_sim.studies.kinds.solvency.table_rows import Evidence, Portfolio, measure
@@ -39,6 +53,7 @@ from hawkes_sim.studies.recording.exact_ruin import (
 )
 from hawkes_sim.studies.recording.experiment import Experiment
 from hawkes_sim.studies.study import NonNegatives, Probabilities, Sample, Study
+from hawkes_sim.studies.sweep import Variant
 
 _FEWEST_RARE_PATHS = 2000
 _AUTO_PATHS = 10_000
@@ -51,6 +66,7 @@ _MEASURES = {
     "expected_shortfall": "the mean of the quantiles of the total above the level at",
 }
 _FAMILIES = dict(zip(_MEASURES, (RUIN, RUIN, TOTAL, TOTAL), strict=True))
+_FOLLOWERS = ("predictive", "interval", "reserve", reinsurance.YEAR, reinsurance.POISSON_YEAR)
 _FEWEST_DRAWS = 40
 """With fewer, a 95% interval would end outside them."""
 
@@ -61,6 +77,11 @@ def _enough_draws(count: int) -> int:
     return count
 
 
+def _reserved(model: Model) -> Model:
+    """Later claims fall under later years' treaties, so only terms on single claims apply."""
+    return unpriced(per_claim_part(model))
+
+
 class Solvency(Study):
     """What a portfolio needs to survive a horizon, and what clustering adds to that."""
 
@@ -68,7 +89,8 @@ class Solvency(Study):
     horizon: Positive
     """The period to survive, in the model's time unit."""
     premium: NonNegative
-    """The premium per unit of time, net of expenses, earned evenly."""
+    """The premium per unit of time, net of expenses, earned evenly. It is before reinsurance: the
+    treaties' prices and reinstatement premiums come off it."""
     capitals: NonNegatives
     """Initial capitals, in the unit of the claims."""
     levels: Probabilities = (0.995,)
@@ -108,6 +130,13 @@ class Solvency(Study):
             for end in ("low", "high")
         },
         "mean": "the expected total of claims",
+        "value_at_risk_less_mean": "the value at risk less that mean; at = level",
+        "poisson_value_at_risk_less_mean": "the same with Poisson arrivals of equal mean",
+        **{
+            f"gross_{name}": "the same before reinsurance"
+            for name in (*_MEASURES, "mean", "value_at_risk_less_mean")
+        },
+        **reinsurance.MEANINGS,
         "reserve": "the mean of the claims after the horizon, of clusters that began by it",
         "reserve_quantile": "the quantile of those claims' total; at = level",
         "anchor_probability": anchor.MEANING,
@@ -119,13 +148,17 @@ class Solvency(Study):
     }
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
-        capabilities.EXACT_LAWS.require(model)
+        capabilities.EXACT_LAWS.require(per_claim_part(model))
+        require_prices(model)
         found: dict[Hashable, Experiment] = {}
         for name, each in (("model", model), ("poisson", poisson_twin(model, self.horizon))):
             if each is not None:
                 found |= self._experiments(each, name)
-        if reserve := reserve_experiment(model, self.horizon, self.levels[-1]):
+        if reserve := reserve_experiment(_reserved(model), self.horizon, self.levels[-1]):
             found["reserve"] = reserve
+        if model.reinsurance:
+            found |= self._exact_points(with_treaties(model, 0), "gross")
+            found |= reinsurance.treaty_points(model, self.horizon)
         return found
 
     def drawn(self, model: Model, draws: tuple[str, ...]) -> Mapping[Hashable, Experiment]:
@@ -147,21 +180,28 @@ class Solvency(Study):
         return max(map(self.paths_at, served or self.capitals))
 
     def leader(self, label: Hashable) -> Hashable:
-        return "model" if label in ("predictive", "interval", "reserve") else label
+        return "model" if label in _FOLLOWERS else label
 
     def _experiments(self, model: Model, name: str) -> dict[Hashable, Experiment]:
         terms = self.horizon, self.premium, self.capitals, self.levels[-1]
-        found: dict[Hashable, Experiment] = {name: path_experiment(model, *terms)}
+        paths = programme_experiment if model.reinsurance and name == "model" else path_experiment
+        found: dict[Hashable, Experiment] = {name: paths(model, *terms)}
         rare = {u: each for u in self.capitals if (each := self._rare(model, u))}
         found |= {(name, u): each for u, each in rare.items()}
-        ruin, required = self._sweeps(model)
-        found |= ruin.points(self.exact_seconds, name)
+        found |= self._exact_points(model, name)
         if unsolved := sorted(rare.keys() - solved_capitals(found)):
             anchors, _ = attempt(
                 lambda: anchor.anchor_points(rare[unsolved[0]], self.horizon, name)
             )
             if anchors and all(attempt(each.cost)[0] for each in anchors.values()):
                 found |= anchors
+        return found
+
+    def _exact_points(self, model: Model, name: str) -> dict[Hashable, Experiment]:
+        if model.programme.rest:
+            return {}
+        ruin, required = self._sweeps(model)
+        found = ruin.points(self.exact_seconds, name)
         if sweep := required.within(self.exact_seconds)[0]:
             found["required", name] = sweep
         return found
@@ -196,9 +236,11 @@ class Solvency(Study):
         }
 
     def analyse(self, model: Model, samples: Mapping[Any, Sample], seed: int) -> Analysis:
-        setting = Setting(model, self.horizon, self.premium, seed)
-        analysis = Analysis(conditions=findings.conditions(setting))
+        prices = float(np.sum(samples["model"].summary.get("price", 0))) / model.programme.year
+        setting = Setting(unpriced(model), self.horizon, self.premium - prices, seed)
+        analysis = Analysis()
         own = self._measure(analysis, samples, "model")
+        analysis.conditions = findings.conditions(setting, own)
         twin = self._measure(analysis, samples, "poisson") if "poisson" in samples else None
         totals = total_approximations(model, self.horizon)
         values = approximate(setting, own.rows, totals)
@@ -215,32 +257,65 @@ class Solvency(Study):
             for key, column in columns.items()
             for row, x in zip(own.rows[quantity], column, strict=True)
         ]
-        reserve = reserve_rows(analysis, model, self.horizon, samples.get("reserve"), self.levels)
+        reserve = reserve_rows(
+            analysis, _reserved(model), self.horizon, samples.get("reserve"), self.levels
+        )
         analysis.rows += reserve
+        ceded = self._reinsurance(analysis, samples, own, seed) if model.reinsurance else None
+        analysis.rows += ceded.rows() if ceded else ()
         if drawn := "predictive" in samples:
             wider = uncertainty.uncertain_rows(samples, self.levels, seed)
             counts = [len(samples[label].experiment.draws) for label in ("predictive", "interval")]
             analysis.rows += [row for rows in wider.values() for row in rows]
             analysis.lead += findings.lead(setting, own, wider)
             analysis.exhibits += findings.uncertain_exhibits(own, wider, *counts)
-        analysis.findings += findings.findings(setting, own, twin, reserve, drawn=drawn)
-        analysis.exhibits += findings.exhibits(own, twin, reserve, values)
+        told = treaty_findings.findings(ceded, findings.headline_level(own)) if ceded else ()
+        analysis.findings += findings.findings(setting, own, twin, reserve, told, drawn=drawn)
+        analysis.exhibits += treaty_findings.exhibits(ceded, own) if ceded else ()
+        analysis.exhibits += findings.exhibits(own, twin, reserve, values, reinsured=bool(ceded))
+        gross = ceded.gross if ceded else None
         analysis.panels = {
-            "ruin": panels.ruin_panel(own, twin, values),
-            "total": panels.total_panel(own, twin, totals),
+            "ruin": panels.ruin_panel(own, twin, gross, values),
+            "total": panels.total_panel(own, twin, gross, totals),
         }
         return analysis
 
+    def overall_figures(self) -> dict[str, str]:
+        if not any(key.startswith("reinsurance") for key in self.sweep):
+            return {}
+        return {
+            "capital_against_cost": "The required capital against the expected cost of the "
+            "treaties, which is their premiums less their recoveries. Lower and further left is "
+            "better. The swept models share their claims."
+        }
+
+    def overview(self, variants: Sequence[Variant], analyses: Sequence[Analysis]) -> Analysis:
+        drawn = {name: overview.cost_panel(variants, analyses) for name in self.overall_figures()}
+        return Analysis(exhibits=[overview.table(variants, analyses)], panels=drawn)
+
+    def _reinsurance(
+        self, analysis: Analysis, samples: Mapping[Any, Sample], net: Portfolio, seed: int
+    ) -> reinsurance.Reinsurance:
+        # The gross figures share the net ones' paths, and ask for no more of them.
+        checks = Analysis(comparisons=analysis.comparisons)
+        gross = self._measure(
+            checks, {**samples, "gross": reinsurance.gross_sample(samples["model"])}, "gross"
+        )
+        return reinsurance.measure_reinsurance(analysis, samples, gross, net, self.levels, seed)
+
     def _measure(self, analysis: Analysis, samples: Mapping[Any, Sample], name: str) -> Portfolio:
         rare = {u: as_run(samples[name, u]) for u in self.capitals if (name, u) in samples}
-        ruin, required = self._sweeps(samples[name].experiment.model)
         anchors, refuted = anchor.hold_anchor(analysis, samples, f"{name}: ruin", name)
-        evidence = Evidence(
-            rare,
-            refuted,
-            ruin.references(samples, self.exact_seconds, name),
-            required.values(samples.get(("required", name)), self.exact_seconds),
-            rare_first=self.auto,
-        )
+        model, mean = samples[name].experiment.model, None
+        if model.programme.rest:
+            why = "the exact solver needs treaties that act on each claim alone"
+            ruins = dict.fromkeys(self.capitals, Reference(why=why))
+            capitals = [(math.nan, math.nan, why)] * len(self.levels)
+            mean = net_mean(analysis, samples[name], name)
+        else:
+            ruin, required = self._sweeps(model)
+            ruins = ruin.references(samples, self.exact_seconds, name)
+            capitals = required.values(samples.get(("required", name)), self.exact_seconds)
+        evidence = Evidence(rare, refuted, ruins, capitals, self.auto, mean)
         portfolio = measure(analysis, name, samples[name], evidence, self.levels)
         return replace(portfolio, rows=portfolio.rows | {"anchor_probability": anchors})

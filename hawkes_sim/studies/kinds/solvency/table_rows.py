@@ -11,8 +11,10 @@ import numpy as np
 from hawkes_sim.studies.analysis import Analysis, Precision, Row, attempt
 from hawkes_sim.studies.checks import Reference, agreement_p_value, compare, count_p_value
 from hawkes_sim.studies.kinds.solvency import exact as truth
+from hawkes_sim.studies.kinds.solvency.averages import WITHHELD
 from hawkes_sim.studies.kinds.solvency.estimates import Figure, Histogram, expected_shortfall
 from hawkes_sim.studies.kinds.solvency.points import FEWEST_HITS
+from hawkes_sim.studies.kinds.solvency.wording import best
 from hawkes_sim.studies.magnitudes import mean_total
 from hawkes_sim.studies.recording.anchor import DISAGREES
 from hawkes_sim.studies.recording.rare_probability import (
@@ -31,7 +33,6 @@ _FEWEST_BEYOND = 100
 """With so many paths beyond it, the error of a quantile hardly moves the expected shortfall."""
 _FEWEST_TO_COMPARE = 10
 _WHOLE_LAW = "law of the total"
-_WITHHELD = Figure(note="Withheld: the simulation disagrees with the exact value.")
 
 
 class Evidence(NamedTuple):
@@ -46,6 +47,8 @@ class Evidence(NamedTuple):
     """For each level the exact required capital, its error, and why there is none."""
     rare_first: bool = False
     """Whether the estimator is shown even where plain paths see enough ruins."""
+    mean: Row | None = None
+    """The row of the mean total, where treaties keep the plain moments from giving it."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Portfolio:
 
     @property
     def totals_withheld(self) -> bool:
-        return any(row.note.startswith(_WITHHELD.note) for row in self.rows["value_at_risk"])
+        return any(row.note.startswith(WITHHELD.note) for row in self.rows["value_at_risk"])
 
 
 @dataclass(frozen=True)
@@ -127,11 +130,11 @@ class _Measurer:
         figure, (exact, error, why) = losses.quantile(level), known
         if not math.isnan(exact):
             p_value = truth.capital_p_value(losses, level, exact, error)
-            figure = _WITHHELD if self.fails(f"required capital at {level:g}", p_value) else figure
+            figure = WITHHELD if self.fails(f"required capital at {level:g}", p_value) else figure
         why = why and f"No exact value: {why}"
         return self.row("required_capital", figure, exact, why, at=level)
 
-    def total(self, totals: Histogram, level: float) -> tuple[Row, Row]:
+    def total(self, totals: Histogram, level: float, mean: Row) -> tuple[Row, Row]:
         """The value at risk and the expected shortfall."""
         model, horizon, _ = self.terms
         law, why = attempt(lambda: truth.exact_law(model, horizon, level))
@@ -139,18 +142,21 @@ class _Measurer:
         exact, why_not = (
             attempt(lambda: float(law.expected_shortfall(level))) if law else (None, why)
         )
-        at_risk, figure = totals.quantile(level), expected_shortfall(totals, model, horizon, level)
+        at_risk = totals.quantile(level)
+        figure = expected_shortfall(
+            totals, model, horizon, level, Figure(mean.estimate, mean.stderr)
+        )
         if math.isinf(mean_total(model, horizon)):
             exact, why_not = math.inf, ""
         if quantile is not None:
             p_value = truth.tail_p_value(totals, law, quantile)
             if self.fails(f"total beyond its {level:g} quantile", p_value) or self.law_refuted:
-                at_risk = figure = _WITHHELD
+                at_risk = figure = WITHHELD
         beyond = totals.paths * (1 - level)
         if law and exact is not None and beyond >= _FEWEST_BEYOND and figure.stderr > 0:
-            p_value = truth.shortfall_p_value(totals, law, level, figure, exact)
+            p_value = truth.shortfall_p_value(totals, model, horizon, law, level, figure, exact)
             if self.fails(f"expected shortfall at {level:g}", p_value):
-                figure = _WITHHELD
+                figure = WITHHELD
         return (
             self.row("value_at_risk", at_risk, quantile, why, at=level),
             self.row("expected_shortfall", figure, exact, why_not, at=level),
@@ -166,6 +172,27 @@ class _Measurer:
         return law
 
 
+def less_mean(quantiles: Sequence[Row], mean: Row) -> list[Row]:
+    """With the exact mean if there is one. Else the errors add in squares, which overstates them:
+    a sample's quantile and its mean rise together.
+    """
+    centre, error = best(mean)
+    if not math.isfinite(centre):
+        why = "The mean is infinite." if math.isinf(centre) else mean.note
+        quantiles = [replace(row, stderr=math.nan, note=why) for row in quantiles]
+        centre = math.nan
+    return [
+        replace(
+            row,
+            quantity=f"{row.quantity}_less_mean",
+            estimate=row.estimate - centre,
+            stderr=math.hypot(row.stderr, error),
+            exact=math.nan if error else row.exact - centre,
+        )
+        for row in quantiles
+    ]
+
+
 def measure(
     analysis: Analysis, name: str, sample: Sample, evidence: Evidence, levels: Sequence[float]
 ) -> Portfolio:
@@ -173,7 +200,10 @@ def measure(
     measurer = _Measurer(analysis, name, sample)
     totals, losses = Histogram.of_total(sample), Histogram.of_loss(sample)
     ruined = zip(sample.experiment.capitals, sample.summary["ruined"].tolist(), strict=True)
-    at_risk, shortfalls = zip(*(measurer.total(totals, level) for level in levels), strict=True)
+    mean = evidence.mean or add_moments(analysis, sample)[0]
+    at_risk, shortfalls = zip(
+        *(measurer.total(totals, level, mean) for level in levels), strict=True
+    )
     for level in levels:  # A quantile is as good as the share of paths beyond it.
         error = math.sqrt(max(level / (1 - level), (1 - level) / level) / sample.paths)
         analysis.precisions.append(Precision(sample.experiment, error, "exact"))
@@ -183,7 +213,8 @@ def measure(
             measurer.capital(losses, *each) for each in zip(levels, evidence.required, strict=True)
         ],
         "value_at_risk": list(at_risk),
+        "value_at_risk_less_mean": less_mean(at_risk, mean),
         "expected_shortfall": list(shortfalls),
-        "mean": add_moments(analysis, sample)[:1],
+        "mean": [mean],
     }
     return Portfolio(rows, totals, losses, measurer.whole_law(totals))

@@ -18,7 +18,13 @@ import numpy as np
 from hawkes_sim.engine.stream_layout import block_length, nominal_work
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.studies.analysis import Row
-from hawkes_sim.studies.kinds.solvency.estimates import FEWEST_BEYOND, Figure, Histogram
+from hawkes_sim.studies.kinds.solvency.estimates import (
+    FEWEST_BEYOND,
+    Figure,
+    Histogram,
+    has_atoms,
+    held_totals,
+)
 from hawkes_sim.studies.recording.drawn_paths import DrawnPaths
 from hawkes_sim.studies.recording.experiment import Experiment
 from hawkes_sim.studies.recording.plain_paths import PathsExperiment
@@ -82,9 +88,11 @@ def predictive_quantile(sample: Sample, amount: Amount, level: float, seed: int)
     """The quantile of the mixture. Its error is at least that of independent paths."""
     experiment = sample.experiment
     bins = experiment.totals if amount == "total" else experiment.losses
-    lumpy = experiment.model.payment.law.atoms is not None
+    atoms = held_totals(experiment.model, experiment.horizon) if amount == "total" else ()
     below = sample.summary[f"mixed_{amount}_below"]
-    figure = Histogram(bins, below, sample.paths, lumpy).quantile(level)
+    figure = Histogram(bins, below, sample.paths, has_atoms(experiment.model), atoms).quantile(
+        level
+    )
     if math.isnan(figure.estimate):
         return figure
     edges, cdfs = _by_draw(sample, amount)
