@@ -3,6 +3,7 @@
 import base64
 import json
 import math
+import re
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
@@ -15,6 +16,7 @@ import yaml
 from hawkes_sim._version import __version__
 from hawkes_sim.model import Model
 from hawkes_sim.model.description import describe
+from hawkes_sim.notation import Notation
 from hawkes_sim.pipeline import netcdf
 from hawkes_sim.studies.analysis import BASES
 from hawkes_sim.studies.budget import account
@@ -25,6 +27,8 @@ from hawkes_sim.studies.outputs import checked_against, columns, foreword, rate_
 _MOST_ROWS = 400
 _MOST_MODELS = 6
 _MOST_LISTED = 12
+_VALUES = {"estimate": 5, "stderr": 2, "exact": 5, "limit": 5}
+"""The table's columns of results, with their significant digits."""
 
 
 def render(folders: Sequence[Path]) -> str:
@@ -73,6 +77,8 @@ def _study(folder: Path) -> dict[str, Any]:
         "failures": [each for each in comparisons if each["failed"]],
         "conditions": _conditions(records(fit, "condition")),
         "findings": spread(findings, _MOST_MODELS),
+        "answer": _answer(findings),
+        "overview": json.loads(fit.attrs.get("overview", "[]")),
         "models": len(findings),
         "figures": _figures(fit, folder),
         "table": _table(fit),
@@ -81,6 +87,12 @@ def _study(folder: Path) -> dict[str, Any]:
         "points": sum(len(variant["points"]) for variant in design["variants"]),
         "versions": _versions(fit.attrs.get("versions", "")),
     }
+
+
+def _answer(findings: list[dict[str, Any]]) -> str:
+    """The first thing that a study of one model has to say."""
+    sentences = [*findings[0].get("lead", []), *findings[0]["sentences"], ""]
+    return str(sentences[0]) if len(findings) == 1 else f"It sweeps {len(findings)} models."
 
 
 def _budget(allocation: dict[str, Any] | None) -> dict[str, Any] | None:
@@ -128,12 +140,23 @@ def _figures(fit: xr.Dataset, folder: Path) -> list[dict[str, Any]]:
 def _table(fit: xr.Dataset) -> dict[str, Any]:
     rows = records(fit, "row")
     shown = rows[:_MOST_ROWS]
+    values = {name: [row[name] for row in shown] for name in _VALUES}
+    shared = Notation.of(x for name in _VALUES if name != "stderr" for x in values[name])
+    notations = dict.fromkeys(_VALUES, shared) | {"stderr": Notation.of(values["stderr"])}
+
+    def cell(name: str, value: Any) -> str:
+        if name not in notations or not math.isfinite(value):
+            return _number(value)
+        return notations[name].write(value, _VALUES[name]).replace("-", "−")
+
+    header = [name for name in columns(fit) if any(_number(row[name]) for row in shown)]
+    named = (re.sub(r"^treaty_\d+", "treaty_N", row["quantity"]) for row in rows)
     return {
-        "header": [name for name in columns(fit) if any(_number(row[name]) for row in shown)],
-        "rows": shown,
+        "header": header,
+        "rows": [row | {name: cell(name, row[name]) for name in header} for row in shown],
         "total": len(rows),
         "notes": list(dict.fromkeys(row["note"] for row in shown if row["note"])),
-        "quantities": list(dict.fromkeys(row["quantity"] for row in rows)),
+        "quantities": list(dict.fromkeys(named)),
     }
 
 

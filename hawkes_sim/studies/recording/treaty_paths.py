@@ -46,7 +46,8 @@ def _power_sums(values: Floats) -> Floats:
 
 
 def _recoveries(model: Model, run: "PathSample") -> Summary:
-    assert (ceded := run.cessions) is not None
+    ceded = run.cessions
+    assert ceded
     recovery, treaties = ceded.recovery[:, -1], model.programme.treaties
     premiums = [pricing.premium_sums(t.cover, recovery[:, i]) for i, t in enumerate(treaties)]
     counts = {name: getattr(ceded, name).sum(axis=0) for name in ("hit", "used_up", "pierced")}
@@ -139,8 +140,9 @@ class ProgrammePaths(PathsExperiment):
             model, times=self.times, key=key, first=first, paths=paths, premium=self.premium,
             stages=True, threads=threads,
         )  # fmt: skip
-        assert (ceded := run.cessions) is not None
-        assert (losses := ceded.max_loss) is not None
+        ceded = run.cessions
+        assert ceded
+        losses = np.asarray(ceded.max_loss)
         before = PathSample(run.count, ceded.total[..., 0], ceded.largest[:, 0], losses[:, 0], None)
         gross = self.gross(with_treaties(model, 0)).summarise(before, first)
         return (
@@ -152,10 +154,11 @@ class ProgrammePaths(PathsExperiment):
         )
 
     def _amounts(self, model: Model, run: "PathSample") -> Summary:
-        assert (ceded := run.cessions) is not None
+        ceded = run.cessions
+        assert ceded
         programme, recovery = model.programme, ceded.recovery[:, -1]
         prices = np.array([treaty.price or 0.0 for treaty in programme.treaties])
-        costs = prices * self.times[-1] / programme.year + ceded.reinstatement[:, -1] - recovery
+        costs = prices * (self.times[-1] / programme.year + ceded.reinstated[:, -1]) - recovery
         return {
             "price": prices,
             "price_stderr": np.array(pricing.price_errors(self.model)),

@@ -1,4 +1,4 @@
-"""Gross, ceded and net over the horizon, and what each treaty costs and saves, on the same paths."""
+"""Gross, ceded and net up to the horizon, and what each treaty costs and saves."""
 
 import math
 from collections.abc import Sequence

@@ -141,7 +141,8 @@ def expected_shortfall(
         below, square = totals.moments_beyond(q, -1)
         excess, variance = max(mean - q + below, 0), max(square - below**2, 0)
         variance = (math.sqrt(variance) + mean_error * math.sqrt(totals.paths)) ** 2
-        note = f"The largest totals are too rare to average, so this uses the {'' if mean_error else 'exact '}mean."
+        which = "mean" if mean_error else "exact mean"
+        note = f"The largest totals are too rare to average, so this uses the {which}."
     else:
         excess, square = totals.moments_beyond(q, 1)
         variance, note = max(square - excess**2, _unseen_variance(model, horizon, q - mean)), ""

@@ -30,7 +30,7 @@ from hawkes_sim.studies.kinds.solvency.wording import (
     spell,
     title,
 )
-from hawkes_sim.studies.magnitudes import mean_total, total_deviation
+from hawkes_sim.studies.magnitudes import total_deviation
 
 
 def _change(ratio: float) -> str:
@@ -170,8 +170,8 @@ def findings(
         yield "The figures in this list are plug-in: they take the fitted parameters as true."
     if not math.isnan(best(capital)[0]):
         yield (
-            f"To survive {period} with probability {level_of(capital)}, the insurer needs a capital "
-            f"of {answer(capital)}."
+            f"To survive {period} with probability {level_of(capital)}, the insurer needs a "
+            f"capital of {answer(capital)}."
         )
     yield from on_treaties
     if not math.isnan(quantile := best(at_risk)[0]):

@@ -86,9 +86,9 @@ def _side_by_side(figures: Reinsurance, net: Portfolio) -> Iterator[Exhibit]:
     ]
     table = [[rows[name][i] if name in rows else None for rows in columns] for name, i in places]
     yield Exhibit(
-        "Before reinsurance, what the reinsurers pay, and what is left. Means add up, and quantiles "
-        "do not. The net capital allows for the treaties' prices and reinstatement premiums; the "
-        f"other lines are of claims alone. {_BEST}",
+        "Before reinsurance, what the reinsurers pay, and what is left. Means add up, but not "
+        "quantiles. The net capital allows for the treaties' prices and reinstatement premiums; "
+        f"the other lines are of claims alone. {_BEST}",
         ["", "Gross", "Ceded", "Net"],
         _lines([title(net.rows[name][i]) for name, i in places], table),
     )
@@ -114,9 +114,9 @@ def _treaties(figures: Reinsurance, period: str) -> Iterator[Exhibit]:
         amounts.append(list(rows))
     yield Exhibit(
         f"Each treaty {period}. The pure premium is the price at which the premiums, those for "
-        "reinstatements included, meet the mean recovery. The last lines are for the whole horizon: "
-        "the expected cost is the premiums less the recoveries, and the capital saved is by adding "
-        "the treaty to those on its left.",
+        "reinstatements included, meet the mean recovery. The last lines are for the whole "
+        "horizon: the expected cost is the premiums less the recoveries, and the capital saved is "
+        "by adding the treaty to those on its left.",
         header,
         _lines(titles, amounts),
     )
@@ -136,14 +136,13 @@ def _checked(figures: Reinsurance) -> Iterator[Exhibit]:
             (f"{treaty.label}: {n}", rows[k]) for k, n in (_AMOUNTS | _CHANCES).items() if k in rows
         ]
     named = [(name, row) for name, row in named if math.isfinite(row.estimate + row.exact)]
-    lines = []
-    for percent in (False, True):
+    for percent, kind in enumerate(("amounts", "chances")):
         part = [(name, row) for name, row in named if row.quantity.endswith(SHARES) == percent]
         notation = notation_of(row for _, row in part)
-        lines += [[n, simulated(r, notation), spell(r, r.exact, notation)] for n, r in part]
-    if lines:
-        lead = "The gross and the treaties' figures that have both values."
-        yield Exhibit(lead, ["", "Simulated", "Exact"], lines, "Reinsurance, simulated and exact")
+        lines = [[n, simulated(r, notation), spell(r, r.exact, notation)] for n, r in part]
+        if lines:
+            lead, fold = "Those that have both values.", f"Reinsurance {kind}, simulated and exact"
+            yield Exhibit(lead, ["", "Simulated", "Exact"], lines, fold)
 
 
 def exhibits(figures: Reinsurance, net: Portfolio) -> Iterator[Exhibit]:

@@ -49,7 +49,7 @@ def _pure_premium(checker: Checker, name: str, known: Recovery, recovery: Row) -
     exact, sums = Exact.of(known.pure_premium), checker.sample.summary["premium_sum"][known.index]
     figure = Figure(*estimated_premium(sums)[:2]) if sums[0, 1] else _NEVER_HIT
     if exact.known:
-        # The recovery less the premiums at that price has mean 0, and is a function of the recovery.
+        # The recovery less the premiums at that price is a function of the recovery, of mean 0.
         means, price = sums / checker.sample.paths, exact.value
         square = means[1, 1] - 2 * price * means[1, 2] + price**2 * means[2, 2]
         slope = max(abs(1 - price * rate / cover.limit) for rate in (0, *cover.rates))
