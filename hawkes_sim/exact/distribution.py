@@ -135,7 +135,9 @@ def total_cdf(
     """
 
     def evaluate(time: float, amounts: Floats) -> tuple[Floats, float]:
-        law = total_law(model, time)
+        from hawkes_sim.exact.net_total import net_law
+
+        law = net_law(model, time) if model.programme.rest else total_law(model, time)
         require(law.error, tolerance, f"the law of S({time:g})", _cause(model))
         return law.cdf(amounts), law.error
 
@@ -172,6 +174,10 @@ def total_quantile(
     """
 
     def evaluate(time: float, levels: Floats) -> tuple[Floats, Floats]:
+        if model.programme.rest:
+            from hawkes_sim.exact.net_total import net_quantile
+
+            return net_quantile(model, time, levels, tolerance)
         law = rough_law(model, time)
         inner = (levels > law.cdf(0.0)) & (levels < 1)
         extreme = inner & (np.minimum(levels, 1 - levels) < 10 * law.error)

@@ -185,6 +185,13 @@ class EventSum:
             found.append(1 - np.cumsum(scipy.fft.irfft(transform, length)[:size] / damped))
         return step, found, float(errors.max())
 
+    def _clear_side(self, x: Floats, side: int, step: float) -> Floats:
+        """Close to a multiple of ``jump``, the side that looks away from its atom."""
+        if math.isinf(self.jump):
+            return np.full(x.shape, side)
+        off = (x - self.jump * np.round(x / self.jump)) / step
+        return np.where((abs(off) < 8) & (abs(off) > 1e-6), np.sign(off), side)
+
     def _read(self, x: Floats, side: int) -> tuple[Floats, Floats]:
         """M(x) = E min(R, x) for side 0, else its slope on that side of x; and the error."""
         self._require_one_factor()
@@ -193,8 +200,11 @@ class EventSum:
         for top in np.unique(tops):
             chosen = tops == top
             step, lattices, blur = self._lattices(float(top))
+            sides = self._clear_side(x[chosen], side, step)
             fine, crude = (
-                _on_lattice(beyond, x[chosen] / (k * step), side) * (1 if side else k * step)
+                _slope(beyond, x[chosen] / (k * step), sides)
+                if side
+                else k * step * _integral(beyond, x[chosen] / (k * step))
                 for k, beyond in enumerate(lattices, 1)
             )
             values[chosen] = fine + (fine - crude) / 3
@@ -227,15 +237,18 @@ class EventSum:
 
     @cached_property
     def error(self) -> float:
-        """That of the distribution function, at its worst among 2,000 quantiles."""
+        """That of the distribution function, at its worst on a grid and at the kinks of g."""
         top = float(self.quantile(np.array(1 - 1e-4)))
-        return float(self.above(np.linspace(0, top, 2000))[1].max())
+        return float(self.above(np.append(np.linspace(0, top, 2000), self.g.values))[1].max())
 
 
-def _on_lattice(beyond: Floats, place: Floats, side: int) -> Floats:
-    """In steps. A slope is carried on from the two nearest cells that lie wholly on its side."""
-    if not side:
-        return np.interp(place, np.arange(beyond.size + 1), np.append(0, np.cumsum(beyond)))
-    near = np.ceil(place - 1e-6) if side > 0 else np.maximum(np.floor(place + 1e-6) - 1, 1)
-    first, second = beyond[near.astype(int)], beyond[near.astype(int) + side]
-    return np.asarray(first + (first - second) * side * (near + 0.5 - place))
+def _integral(beyond: Floats, place: Floats) -> Floats:
+    """Of the survival function on a lattice, in steps."""
+    return np.interp(place, np.arange(beyond.size + 1), np.append(0, np.cumsum(beyond)))
+
+
+def _slope(beyond: Floats, place: Floats, sides: Floats) -> Floats:
+    """The survival function, carried on from the two nearest cells that lie wholly on one side."""
+    near = np.where(sides > 0, np.ceil(place - 1e-6), np.maximum(np.floor(place + 1e-6) - 1, 1))
+    first, second = beyond[near.astype(int)], beyond[(near + sides).astype(int)]
+    return np.asarray(first + (first - second) * sides * (near + 0.5 - place))

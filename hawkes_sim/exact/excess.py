@@ -98,6 +98,10 @@ def _limited_mean(law: TotalLaw, amounts: Floats) -> tuple[Floats, Floats]:
 
 
 def _stop_loss(model: Model, t: float, retentions: Floats) -> tuple[Floats, Floats]:
+    if model.programme.rest:
+        from hawkes_sim.exact.net_total import net_stop_loss
+
+        return net_stop_loss(model, t, retentions)
     expectation, error = mean(model, t, return_error=True)
     values, errors = np.zeros(retentions.shape), np.zeros(retentions.shape)
     below = retentions <= 0

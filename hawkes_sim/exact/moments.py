@@ -116,6 +116,10 @@ def mean(
         A float or an array, ``inf`` where the mean is infinite; or that and its error.
     """
     (t,) = broadcast(t=(t, "time"))
+    if model.programme.rest:
+        from hawkes_sim.exact.net_total import net_moments
+
+        return net_moments(model, t, 1, tolerance, return_error)
     values, errors = _moment(model, campbell.count, t, t, tolerance)
     size = np.where(values > 0, model.payment.law.expectation, 0.0)
     return answer(values * size, errors * np.where(np.isinf(size), 0, size), return_error)
@@ -134,6 +138,10 @@ def variance(
         return_error: Also return the estimated absolute error.
     """
     (t,) = broadcast(t=(t, "time"))
+    if model.programme.rest:
+        from hawkes_sim.exact.net_total import net_moments
+
+        return net_moments(model, t, 2, tolerance, return_error)
     return answer(*_moment(model, campbell.covariance, t, t, tolerance), return_error)
 
 

@@ -8,13 +8,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hawkes_sim.errors import NotApplicableError
+from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.exact.annual_terms import Amount, Known
-from hawkes_sim.exact.arguments import require
+from hawkes_sim.exact.arguments import by_time, require
 from hawkes_sim.exact.distribution import USELESS
 from hawkes_sim.exact.recoveries import Parts, Recovery, renewed, split
 from hawkes_sim.model import Model, capabilities
@@ -68,16 +69,37 @@ def mean_recovery(model: Model, index: int, t: float) -> Known:
     return _over_years(model, t, treaties, lambda s: Recovery(model, index, s).mean())
 
 
-def net_mean(model: Model, t: float, tolerance: float) -> Known:
+def _net_mean(model: Model, t: float, tolerance: float) -> Known:
     treaties = model.programme.treaties
     known = _over_years(model, t, treaties, lambda s: _net(model, s, whole=False).mean())
     return _within(known, tolerance, "the net mean")
 
 
-def net_variance(model: Model, t: float, tolerance: float) -> Known:
+def net_moments(model: Model, t: Floats, order: int, tolerance: float, return_error: bool) -> Any:
+    """The mean or the variance at each time."""
+    moment = _net_mean if order == 1 else _net_variance
+    return by_time(lambda time, _: moment(model, time, tolerance), (t, t), return_error)
+
+
+def _net_variance(model: Model, t: float, tolerance: float) -> Known:
     if not t:
         return 0.0, 0.0
     return _within(_net(model, t, whole=True).whole.variance(), tolerance, "the net variance")
+
+
+def net_quantile(model: Model, t: float, p: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    """The quantiles, and how far the error of the law can move them."""
+    law = net_law(model, t)
+    require(law.error, tolerance, "the law of the net total", _CAUSE)
+    inner = (p > law.cdf(0.0)) & (p < 1)
+    if (extreme := inner & (np.minimum(p, 1 - p) < 10 * law.error)).any():
+        raise AccuracyError(
+            f"p = {p[extreme][0]:.15g} is too close to 0 or 1 for a law whose error is "
+            f"{law.error:.1e}"
+        )
+    low, value, high = law.quantile(p + law.error * np.outer([-1, 0, 1], inner))
+    with np.errstate(invalid="ignore"):
+        return value, np.where(inner, np.maximum(high - value, value - low), 0.0)
 
 
 def net_stop_loss(model: Model, t: float, retentions: Floats) -> tuple[Floats, Floats]:
