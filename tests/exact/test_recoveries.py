@@ -75,7 +75,7 @@ def test_single_claims_as_events_agree_with_the_law_of_claims():
 
 def test_cover_per_event_of_prompt_clusters_in_closed_form():
     """An immigrant and two followers at once: an event is gamma of shape 3."""
-    cluster = {"kind": "mixed_binomial", "followers": {"law": "constant", "value": 2}}
+    cluster = {"kind": "mixed_binomial", "offspring": {"law": "constant", "value": 2}}
     cluster["delay"] = {"law": "exponential", "rate": 1e7}
     base = {"baseline": 2, "claims": {"law": "exponential", "rate": 1}, "cluster": cluster}
     known = Recovery(reinsured(base, layer(4, 3, per="event")), 0, 1)
