@@ -5,6 +5,7 @@ With M(x) = E min(R, x), the mean is Σ slope·(M(end) − M(start)) over the pi
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +22,15 @@ Known = tuple[float, float]
 _PANELS = 64
 
 
+@lru_cache(maxsize=1024)
+def _limited(total: ClaimSum | EventSum, x: float) -> Known:
+    """M(x)."""
+    if x in (0, math.inf):
+        return total.mean() if x else (0.0, 0.0)
+    values, errors = total.limited(np.array([x]))
+    return float(values[0]), float(errors[0])
+
+
 @dataclass(frozen=True)
 class Amount:
     """f(R). With no sum, it is 0."""
@@ -31,18 +41,11 @@ class Amount:
     def then(self, outer: PiecewiseLinear) -> "Amount":
         return Amount(self.sum, self.f.then(outer))
 
-    def _limited(self, x: float) -> Known:
-        assert self.sum
-        if x in (0, math.inf):
-            return self.sum.mean() if x else (0.0, 0.0)
-        values, errors = self.sum.limited(np.array([x]))
-        return float(values[0]), float(errors[0])
-
     def mean(self) -> Known:
         value, error = 0.0, 0.0
         for slope, ends in zip(self.f.slopes, pairwise([*self.f.knots, math.inf]), strict=True):
             if slope and self.sum:
-                (low, blur), (high, other) = map(self._limited, ends)
+                (low, blur), (high, other) = (_limited(self.sum, x) for x in ends)
                 value, error = value + slope * (high - low), error + slope * (blur + other)
         return max(value, 0.0), error
 
@@ -60,6 +63,7 @@ class Amount:
         values, errors = self.sum.above(np.array(self.f.knots[-1:]), closed=True)
         return float(values[0]), float(errors[0])
 
+    @lru_cache(maxsize=256)  # noqa: B019
     def variance(self) -> Known:
         """E f(R)² is 2∫ f·f′·P(R > x) dx. Past the last knot, the moments of R give the rest."""
         if not self.sum:
@@ -70,13 +74,13 @@ class Amount:
             spread, blur = self.sum.variance()
             if not last or math.isinf(spread):
                 return slope**2 * spread, slope**2 * blur
-            (whole, shift), (limited, other) = self.sum.mean(), self._limited(last)
+            (whole, shift), (limited, other) = self.sum.mean(), _limited(self.sum, last)
             gap = 2 * slope * (f.values[-1] - slope * last)
             square = slope**2 * (spread + whole**2) + gap * (whole - limited)
             error = slope**2 * (blur + 2 * whole * shift) + abs(gap) * (shift + other)
         jumps = np.minimum(self.sum.jump * np.arange(1, _PANELS), last)
         knots = np.union1d(f.knots, jumps)
-        edges = np.unique(np.linspace(knots[:-1], knots[1:], max(4 * _PANELS // knots.size, 4)))
+        edges = np.unique(np.linspace(knots[:-1], knots[1:], max(_PANELS // knots.size, 3)))
         integrals = []
         for order in (3, 5) if last else ():
             x, weights = (each.ravel() for each in gauss_on(edges[:-1], edges[1:], order))

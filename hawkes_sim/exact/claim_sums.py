@@ -6,7 +6,7 @@ import numpy as np
 
 from hawkes_sim.errors import InputError, NotApplicableError
 from hawkes_sim.exact.distribution import largest_law, rough_law, total_law
-from hawkes_sim.exact.excess import _limited_mean
+from hawkes_sim.exact.excess import limited_mean
 from hawkes_sim.exact.kurtosis import fourth_cumulant
 from hawkes_sim.exact.moments import mean, variance
 from hawkes_sim.model import Model
@@ -74,7 +74,7 @@ class ClaimSum:
 
     def limited(self, x: Floats) -> tuple[Floats, Floats]:
         """E min(R, x) for finite x > 0, and its error."""
-        return _limited_mean(rough_law(self.model, self.t), x)
+        return limited_mean(rough_law(self.model, self.t), x)
 
     def above(self, x: Floats, *, closed: bool = False) -> tuple[Floats, Floats]:
         """P(R > x), or P(R ≥ x) if ``closed``, and its error."""

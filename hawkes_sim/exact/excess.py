@@ -68,7 +68,7 @@ def _inverted(law: TotalLaw, floor: float, reach: float, y: Floats) -> tuple[Flo
         terms *= 2
 
 
-def _limited_mean(law: TotalLaw, amounts: Floats) -> tuple[Floats, Floats]:
+def limited_mean(law: TotalLaw, amounts: Floats) -> tuple[Floats, Floats]:
     """E min(S, r) for finite r, and its error."""
     # The lower tail is at most normal, so nothing lies so far below the bulk.
     low, middle = law.quantile([0.02, 0.5]) if law.error < 0.01 else (0.0, 0.0)
@@ -110,7 +110,7 @@ def _stop_loss(model: Model, t: float, retentions: Floats) -> tuple[Floats, Floa
     if expectation in (0, math.inf):
         values[left] = expectation
     elif left.any():
-        limited, blur = _limited_mean(rough_law(model, t), retentions[left])
+        limited, blur = limited_mean(rough_law(model, t), retentions[left])
         found, blur = expectation - limited, blur + error + 1e-11 * expectation
         lost = found < blur
         values[left], errors[left] = np.where(lost, 0, found), blur + lost * found.clip(0)

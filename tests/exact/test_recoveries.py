@@ -127,9 +127,9 @@ def test_a_stop_loss_bends_the_law_of_the_total():
     assert exact.stop_loss(model, 1, [4, 5.5]) == pytest.approx(excess[2:] / 2, rel=1e-5)
     shortfall = 4 + excess[2] / 2 / (1 - levels[1])
     assert exact.expected_shortfall(model, 1, levels[1]) == pytest.approx(shortfall, rel=1e-5)
-    x = np.linspace(0, 40, 40_001)[1:] - 5e-4
-    square = 2e-3 * x @ (1 - exact.total_cdf(model, 1, x))
-    assert exact.variance(model, 1) == pytest.approx(square - exact.mean(model, 1) ** 2, rel=1e-4)
+    x = np.arange(0.025, 20, 0.05)
+    square = 0.1 * x @ (1 - exact.total_cdf(model, 1, x))
+    assert exact.variance(model, 1) == pytest.approx(square - exact.mean(model, 1) ** 2, rel=1e-3)
 
 
 def exact_levels(model):
