@@ -69,6 +69,12 @@ def mean_recovery(model: Model, index: int, t: float) -> Known:
     return _over_years(model, t, treaties, lambda s: Recovery(model, index, s).mean())
 
 
+def mean_reinstated(model: Model, index: int, t: float) -> Known:
+    """The reinstatement premiums, as a share of a year's price."""
+    treaties = model.programme.treaties[: index + 1]
+    return _over_years(model, t, treaties, lambda s: Recovery(model, index, s).reinstated())
+
+
 def _net_mean(model: Model, t: float, tolerance: float) -> Known:
     treaties = model.programme.treaties
     known = _over_years(model, t, treaties, lambda s: _net(model, s, whole=False).mean())

@@ -9,8 +9,7 @@ import numpy as np
 
 from hawkes_sim import exact
 from hawkes_sim.exact.annual_terms import Known
-from hawkes_sim.exact.net_total import mean_recovery
-from hawkes_sim.exact.recoveries import Recovery
+from hawkes_sim.exact.net_total import mean_recovery, mean_reinstated
 from hawkes_sim.model import Model
 from hawkes_sim.model.model import per_claim_part, unpriced
 from hawkes_sim.model.treaty_tails import tail_indices
@@ -130,7 +129,7 @@ class Cessions:
     def _exact_cost(self, index: int) -> Known:
         model, horizon = self._model, self._horizon
         price = float(self.sample.summary["price"][index])
-        share, blur = Recovery(model, index, horizon).reinstated() if price else (0, 0)
+        share, blur = mean_reinstated(model, index, horizon) if price else (0, 0)
         mean, error = self._recovered([index])
         return price * (horizon / model.programme.year + share) - mean, error + price * blur
 

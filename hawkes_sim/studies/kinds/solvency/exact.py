@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ import scipy
 
 from hawkes_sim.errors import AccuracyError, NotApplicableError
 from hawkes_sim.model import Model
+from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.studies.checks import count_p_value
 from hawkes_sim.studies.kinds.solvency.estimates import Figure, Histogram
 from hawkes_sim.studies.magnitudes import mean_total, total_deviation
+from hawkes_sim.studies.recording.bins import Bins
 from hawkes_sim.studies.statistics.averages import average_p_value
 
 _LOOSEST = 0.005
@@ -30,6 +33,13 @@ def exact_law(model: Model, horizon: float, level: float) -> Any:
             f"the exact law of the total has an error of {law.error:.1e}, too much at this level"
         )
     return law
+
+
+@lru_cache(maxsize=16)
+def cdf_at_edges(law: Any, bins: Bins) -> Floats:
+    """Each value of an exact law is dear, and many edges are 0."""
+    edges, places = np.unique(bins.edges(), return_inverse=True)
+    return np.asarray(law.cdf(edges)[places])
 
 
 def capital_for(
@@ -87,7 +97,7 @@ def shortfall_p_value(
     Those are the excesses over the quantile or, if the figure has a note, the amounts short of it.
     """
     quantile = float(law.quantile(level))
-    known = replace(totals, below=law.cdf(totals.bins.edges()) * totals.paths)
+    known = replace(totals, below=cdf_at_edges(law, totals.bins) * totals.paths)
     short, short_square = known.moments_beyond(quantile, -1)
     variance = short_square - short**2
     if not figure.note:

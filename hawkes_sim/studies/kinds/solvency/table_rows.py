@@ -166,7 +166,7 @@ class _Measurer:
         """Check the total's distribution function by the Dvoretzky-Kiefer-Wolfowitz bound."""
         law, _ = attempt(lambda: truth.exact_law(*self.terms[:2], 0.5))
         if law:
-            gap = np.abs(totals.below / totals.paths - law.cdf(totals.bins.edges())).max()
+            gap = np.abs(totals.below / totals.paths - truth.cdf_at_edges(law, totals.bins)).max()
             p_value = min(2 * math.exp(-2 * totals.paths * max(gap - law.error, 0) ** 2), 1)
             self.fails(_WHOLE_LAW, p_value)
         return law
