@@ -20,13 +20,14 @@ from hawkes_sim.exact.discretisation import SAFETY
 from hawkes_sim.exact.first_claims import mixed_over_years
 from hawkes_sim.exact.functional_solver import first_solver, refine
 from hawkes_sim.exact.generating_functional import ExponentialFunction
-from hawkes_sim.exact.lattice import positive_median
+from hawkes_sim.exact.lattice import common_unit, positive_median
 from hawkes_sim.exact.moments import mean
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import replace
 from hawkes_sim.model.piecewise import PiecewiseLinear
 from hawkes_sim.numerics.bromwich import contour
+from hawkes_sim.numerics.quadrature import Array
 
 _AIM = _NEGLIGIBLE = 1e-8
 _BAND = 4.0
@@ -34,22 +35,49 @@ _BAND = 4.0
 
 # Budgets, by trial: a fraction of a second for each band, and for each lattice.
 _FIRST_TERMS, _MOST_TERMS, _MOST_EFFORT = 128, 2048, 1e6
-_TABLE_POINTS = 513
+_TABLE_POINTS, _MOST_ATOMS = 513, 1024
 _STEPS = 4096
 _DAMPING = 7.0
 """Over the lattice. The FFT is four times as long, so what wraps round is damped by exp(−28)."""
 
 
+@lru_cache(maxsize=64)
+def _atoms(model: Model, t: float) -> tuple[Floats, Floats] | None:
+    """The totals that clusters take with a chance above 0, and the mean number that take each.
+
+    Such a cluster has only atoms for payments. None unless those lie on a coarse lattice.
+    """
+    values = (model.payment.law.atoms or (np.empty(0),))[0]
+    if not (values := values[values > 0]).size:
+        return np.empty(0), np.empty(0)
+    unit, size = common_unit(values), 16
+    while unit and (size := 4 * size) <= _MOST_ATOMS:
+        if size * unit < 4 * values[-1]:
+            continue
+        circle = ExponentialFunction(-2j * np.pi * np.arange(size // 2 + 1) / size / unit, 0.0)
+        solver = refine(first_solver(model, t), circle[:: size // 8], _relative, _AIM)
+        rates = np.fft.irfft(solver(circle))[1:]
+        if np.abs(rates[size // 2 :]).sum() < _AIM * rates.sum() + 1e-12:
+            return unit * np.arange(1, size), rates
+    return None
+
+
+def _relative(logs: Array) -> Floats:
+    return np.asarray(1 / (np.abs(logs) + 1e-300))
+
+
 @lru_cache(maxsize=256)
 def _band(model: Model, t: float, reach: float) -> tuple[scipy.interpolate.CubicSpline, float]:
-    """G between reach/4 and reach, and its error."""
+    """G between reach/4 and reach, less the kinks that atoms give it; and its error."""
+    points, rates = _atoms(model, t) or np.empty((2, 0))
     probes = ExponentialFunction(-np.array([8, 8 + 30j]) / reach)
-    solver = refine(first_solver(model, t), probes, lambda logs: 1 / (abs(logs) + 1e-300), _AIM)
+    solver = refine(first_solver(model, t), probes, _relative, _AIM)
     x = np.linspace(reach / _BAND, reach, _TABLE_POINTS)
 
     def series(terms: int, *, fine: bool) -> Floats:
         s, weights = contour(reach, terms, real=True, kinked=False, fine=fine)
-        weights = -solver(ExponentialFunction(-s), fine=fine) / s * weights / s
+        logs = solver(ExponentialFunction(-s), fine=fine) - np.expm1(-np.outer(s, points)) @ rates
+        weights = -logs / s * weights / s
         return np.asarray(np.einsum("xs,s->x", np.exp(np.outer(x, s)), weights).real)
 
     terms, most = _FIRST_TERMS, min(_MOST_TERMS, _MOST_EFFORT / solver.effort(probes))
@@ -80,6 +108,8 @@ def _limited_events(model: Model, t: float, x: Floats) -> tuple[Floats, Floats]:
         with np.errstate(all="ignore"):
             spline, errors[chosen] = _band(model, t, float(reach))
         values[chosen] = spline(x[chosen])
+    if inner.any() and (atoms := _atoms(model, t)):
+        values[inner] += np.minimum.outer(x[inner], atoms[0]) @ atoms[1]
     return values, errors
 
 
@@ -129,10 +159,9 @@ class EventSum:
         if self.model.immigration.year_count(self.t) > 1:
             raise NotApplicableError("with baseline_cv, a sum over events is known for one year")
 
-    def _require_no_atoms(self) -> None:
-        """One at 0 does no harm."""
-        if (atoms := self.model.payment.law.atoms) is not None and atoms[0][-1] > 0:
-            raise NotApplicableError("the law of a sum over events needs payments without atoms")
+    def _require_known_atoms(self) -> None:
+        if _atoms(replace(self.model, baseline_cv=None), self.t) is None:
+            raise NotApplicableError("the total of an event has too many atoms for an exact law")
 
     def variance(self) -> tuple[float, float]:
         """Σ E g(D)², and what the year's factor adds."""
@@ -159,7 +188,7 @@ class EventSum:
     def takes(self, most: float) -> tuple[float, float]:
         """The chance that one event adds so much, where g does not pass that."""
         self._require_one_factor()
-        self._require_no_atoms()
+        self._require_known_atoms()
         if self.g.bound < most * (1 - 1e-12):
             return 0.0, 0.0
         step = most / 512
@@ -218,7 +247,7 @@ class EventSum:
 
     def above(self, x: Floats, *, closed: bool = False) -> tuple[Floats, Floats]:
         """P(R > x), or P(R ≥ x) if ``closed``, and its error."""
-        self._require_no_atoms()
+        self._require_known_atoms()
         values, errors = self._read(x, -1 if closed else 1)
         return values.clip(0, 1), errors
 
@@ -237,9 +266,11 @@ class EventSum:
 
     @cached_property
     def error(self) -> float:
-        """That of the distribution function, at its worst on a grid and at the kinks of g."""
+        """That of the distribution function, at its worst on a grid and at the likely atoms."""
         top = float(self.quantile(np.array(1 - 1e-4)))
-        return float(self.above(np.append(np.linspace(0, top, 2000), self.g.values))[1].max())
+        points, _ = _atoms(replace(self.model, baseline_cv=None), self.t) or np.empty((2, 0))
+        trials = np.concatenate([np.linspace(0, top, 2000), self.g.values, self.g(points)])
+        return float(self.above(trials[trials <= top])[1].max())
 
 
 def _integral(beyond: Floats, place: Floats) -> Floats:

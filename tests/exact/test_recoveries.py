@@ -93,8 +93,9 @@ def test_cover_per_event_of_prompt_clusters_in_closed_form():
         reinsured(STORMS, layer(3, 5, aggregate_deductible=2, aggregate_limit=10)),
         reinsured(STORMS, layer(8, 10, per="event", reinstatements=[1]), start="stationary"),
         reinsured(STORMS, layer(8, 30, per="event"), stop(25, 15), baseline_cv=0.3, trend=0.2),
+        reinsured(STORMS, layer(2, 9), layer(4, 4, per="event", reinstatements=[1, 1])),
     ],
-    ids=["claims", "events", "stop loss after events"],
+    ids=["claims", "events", "stop loss after events", "events after claims"],
 )
 def test_recoveries_agree_with_simulation(model):
     from hawkes_sim.engine.simulation.paths import sample_paths

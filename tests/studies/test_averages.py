@@ -1,7 +1,6 @@
 """The checks of means, variances and residues: their level on skewed totals, and their power."""
 
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -114,14 +113,11 @@ def test_paths_of_a_wrong_model_fail(right, wrong, paths, quantity):
 def test_the_expected_shortfall_of_rare_bursts(kappa, alarmed):
     model, paths, bins = hs.Model.from_dict(SKEWED["rare bursts"]), 20_000, Bins.around(4, 32)
     law, level = total_law(model, 1.0), 0.98
-    cdf, quantile, truth = law.cdf(bins.edges()), law.quantile(level), law.expected_shortfall(level)
-    tabled = SimpleNamespace(
-        solver=law.solver, error=law.error, cdf=lambda _: cdf, quantile=lambda _: quantile
-    )
+    truth = law.expected_shortfall(level)
     simulated, alarms = hs.Model.from_dict(bursts(0.2, kappa, 365)), 0
     for seed in range(seeds := 3 if alarmed else 40):
         total = hs.simulate(simulated, horizon=1, paths=paths, seed=seed, threads=1)["total"]
         totals = Histogram(bins, bins.count(total.values[:, 0]), paths, lumpy=False)
         figure = expected_shortfall(totals, model, 1, level)
-        alarms += shortfall_p_value(totals, model, 1, tabled, level, figure, float(truth)) < LEVEL
+        alarms += shortfall_p_value(totals, model, 1, law, level, figure, float(truth)) < LEVEL
     assert alarms == seeds * alarmed

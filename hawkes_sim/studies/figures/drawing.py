@@ -76,6 +76,7 @@ def _draw_series(axes: "Axes", series: Series) -> Any:
     if series.role in _PATHS:
         return axes.plot(x, y, **_PATHS[series.role])[0]
     if series.role == "text":
+        axes.margins(0.12)
         place: dict[str, Any] = {"xytext": (5, 5), "textcoords": "offset points"}
         return axes.annotate(series.label, (x[0], y[0]), color=colour, fontsize=9, **place)
     if series.role == "floor":

@@ -99,9 +99,10 @@ def lead(setting: Setting, own: Portfolio, wider: Mapping[str, list[Row]]) -> It
     reached = [i for i, row in enumerate(wider["predictive_required_capital"]) if row.estimate >= 0]
     index = max(reached, default=-1)
     level = level_of(own.rows["required_capital"][index])
+    treaties = " and for reinsurance" if setting.model.reinsurance else ""
     subjects = {
-        "required_capital": "Allowing for the uncertainty of the parameters, the capital needed "
-        f"to survive {_period(setting)} with probability {level}",
+        "required_capital": f"Allowing for the uncertainty of the parameters{treaties}, the "
+        f"capital needed to survive {_period(setting)} with probability {level}",
         "value_at_risk": f"Likewise the {level} value at risk",
     }
     for name, subject in subjects.items():

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 
 from hawkes_sim.studies.analysis import Analysis, Exhibit, Row
 from hawkes_sim.studies.figures.charts import Panel, Series, spread
-from hawkes_sim.studies.kinds.solvency.wording import NONE, answer, best, level_of, notation_of
+from hawkes_sim.studies.kinds.solvency.wording import (
+    NONE,
+    amount,
+    answer,
+    best,
+    level_of,
+    notation_of,
+)
 from hawkes_sim.studies.sweep import Variant, show
 from hawkes_sim.style import literal
 
@@ -22,6 +29,10 @@ _MOST_MODELS, _MOST_LINES, _MOST_MARKS = 40, 6, 12
 def _row(analysis: Analysis, quantity: str, level: float) -> Row | None:
     rows = (row for row in analysis.rows if row.quantity == quantity)
     return next((row for row in rows if row.at == level or math.isnan(row.at)), None)
+
+
+def _setting(value: float | str) -> str:
+    return value if isinstance(value, str) else amount(value, digits=10)
 
 
 def _level(analyses: Sequence[Analysis]) -> Row:
@@ -41,7 +52,10 @@ def table(variants: Sequence[Variant], analyses: Sequence[Analysis]) -> Exhibit:
     found = {name: rows for name, rows in found.items() if any(rows)}
     notation = notation_of(row for rows in found.values() for row in rows if row)
     lines = [
-        [*map(show, variant.settings.values()), *(answer(r, notation) if r else NONE for r in rows)]
+        [
+            *map(_setting, variant.settings.values()),
+            *(answer(r, notation) if r else NONE for r in rows),
+        ]
         for (variant, _), *rows in zip(shown, *found.values(), strict=True)
     ]
     lead = f"The swept models at the level {level_of(level)}. A figure with no ± is exact."
@@ -57,7 +71,7 @@ def cost_panel(variants: Sequence[Variant], analyses: Sequence[Analysis]) -> Pan
         capital = _row(analysis, "required_capital", level.at)
         cost = _row(analysis, "reinsurance_cost", level.at)
         others = ", ".join(f"{k} = {show(v)}" for k, v in variant.settings.items() if k != key)
-        mark = f"no. {place}" if len(mark := show(variant.settings[key])) > 12 else mark
+        mark = f"no. {place}" if len(mark := _setting(variant.settings[key])) > 12 else mark
         assert capital
         lines.setdefault(others, []).append((mark, best(cost)[0] if cost else 0.0, capital))
         if row := _row(analysis, "gross_required_capital", level.at):

@@ -297,10 +297,14 @@ class Solvency(Study):
         self, analysis: Analysis, samples: Mapping[Any, Sample], net: Portfolio, seed: int
     ) -> reinsurance.Reinsurance:
         # The gross figures share the net ones' paths, and ask for no more of them.
-        checks = Analysis(comparisons=analysis.comparisons)
+        checks = Analysis()
         gross = self._measure(
             checks, {**samples, "gross": reinsurance.gross_sample(samples["model"])}, "gross"
         )
+        analysis.comparisons += [
+            each._replace(name=f"gross: {each.name.removeprefix('gross: ')}")
+            for each in checks.comparisons
+        ]
         return reinsurance.measure_reinsurance(analysis, samples, gross, net, self.levels, seed)
 
     def _measure(self, analysis: Analysis, samples: Mapping[Any, Sample], name: str) -> Portfolio:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from hawkes_sim.notation import Notation
 from hawkes_sim.studies.analysis import Exhibit, Row
 from hawkes_sim.studies.figures.charts import spread
 from hawkes_sim.studies.kinds.solvency.reinsurance import Reinsurance
@@ -35,6 +36,7 @@ _CHANCES = {
     "used_up_probability": "It is used up",
     "poisson_mispricing": "Poisson misprices by",
 }
+_LEAST_SHARE = 1e-5
 _BEST = "A figure with no ± is exact."
 
 
@@ -43,8 +45,11 @@ def findings(figures: Reinsurance, index: int) -> Iterator[str]:
     gross, saved = figures.gross.rows["required_capital"][index], figures.saved[index]
     if not math.isnan(change := best(saved)[0]):
         cost = best(figures.cost)[0]
+        before = (
+            f"{simulated(gross)} on the same paths" if math.isnan(saved.exact) else answer(gross)
+        )
         text = (
-            f"That is net of reinsurance. Gross it would be {answer(gross)}, so the treaties "
+            f"That is net of reinsurance. Gross it would be {before}, so the treaties "
             f"{'save' if change >= 0 else 'add'} {answer(saved).lstrip('−')}"
         )
         words = "at an expected cost" if cost >= 0 else "with an expected gain"
@@ -64,7 +69,7 @@ def findings(figures: Reinsurance, index: int) -> Iterator[str]:
         if abs(change) > max(2 * error, 0.005):
             yield (
                 f"A Poisson model would {'overprice' if change > 0 else 'underprice'} the "
-                f"{treaty.label} by {answer(rows['poisson_mispricing']).lstrip('−')}: its pure "
+                f"{treaty.label} by {abs(change):.1%}: its pure "
                 f"premium is {answer(rows['pure_premium'])}, not "
                 f"{answer(rows['poisson_pure_premium'])}."
             )
@@ -77,6 +82,14 @@ def _lines(titles: Sequence[str], table: Sequence[Sequence[Row | None]]) -> list
         [name, *(answer(row, notation) if row else NONE for row in line)]
         for name, line in zip(titles, table, strict=True)
     ]
+
+
+def _percent(row: Row | None) -> str:
+    if row is None:
+        return NONE
+    if 0 < best(row)[0] < _LEAST_SHARE:
+        return f"under {_LEAST_SHARE:.3%}"
+    return answer(row, Notation(scientific=False, percent=True))
 
 
 def _side_by_side(figures: Reinsurance, net: Portfolio) -> Iterator[Exhibit]:
@@ -124,7 +137,7 @@ def _treaties(figures: Reinsurance, period: str) -> Iterator[Exhibit]:
         "The chances in that period, and the error of the pure premium under Poisson arrivals with "
         "as many claims. Used up means that the annual limit is paid in full.",
         header,
-        _lines(*table(_CHANCES)),
+        [[name, *map(_percent, rows)] for name, rows in zip(*table(_CHANCES), strict=True)],
     )
 
 

@@ -85,12 +85,14 @@ def _rows(checker: Checker, known: Recovery, prefix: str, *, brief: bool) -> dic
 
 
 def _mispricing(own: Row, twin: Row, quantity: str) -> Row:
-    """The two models' paths are independent."""
+    """The two models' paths are independent. The twin's mean has six digits, and this has five."""
 
     def change(a: float, b: float) -> float:
         return a / b - 1 if 0 < b < math.inf and a < math.inf else math.nan
 
-    row = replace(own, quantity=quantity, exact=change(twin.exact, own.exact), note="")
+    row = replace(
+        own, quantity=quantity, exact=round(change(twin.exact, own.exact), 5) + 0, note=""
+    )
     if math.isnan(row.exact):
         (a, a_error), (b, b_error) = best(twin), best(own)
     else:
