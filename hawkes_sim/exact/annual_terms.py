@@ -14,12 +14,9 @@ from hawkes_sim.exact.claim_sums import ClaimSum
 from hawkes_sim.exact.event_sums import EventSum
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.piecewise import PiecewiseLinear
-from hawkes_sim.numerics.quadrature import gauss_on
 
 Known = tuple[float, float]
 """A value and its estimated absolute error."""
-
-_PANELS = 64
 
 
 @lru_cache(maxsize=1024)
@@ -78,17 +75,11 @@ class Amount:
             gap = 2 * slope * (f.values[-1] - slope * last)
             square = slope**2 * (spread + whole**2) + gap * (whole - limited)
             error = slope**2 * (blur + 2 * whole * shift) + abs(gap) * (shift + other)
-        jumps = np.minimum(self.sum.jump * np.arange(1, _PANELS), last)
-        knots = np.union1d(f.knots, jumps)
-        edges = np.unique(np.linspace(knots[:-1], knots[1:], max(_PANELS // knots.size, 3)))
-        integrals = []
-        for order in (3, 5) if last else ():
-            x, weights = (each.ravel() for each in gauss_on(edges[:-1], edges[1:], order))
+
+        def weight(x: Floats) -> Floats:
             rise = np.take(f.slopes, np.searchsorted(f.knots, x) - 1)
-            weights = 2 * weights * (f(x) * rise - slope**2 * x)
-            chances, blurs = self.sum.above(x[weights != 0])
-            integrals.append(float(weights[weights != 0] @ chances))
-            error += float(np.abs(weights[weights != 0]) @ blurs) / 2
-        crude, fine = integrals or (0.0, 0.0)
+            return 2 * (f(x) * rise - slope**2 * x)
+
+        bounded, blur = self.sum.tail_integral(weight, np.array(f.knots)) if last else (0.0, 0.0)
         mean, shift = self.mean()
-        return max(square + fine - mean**2, 0.0), error + abs(fine - crude) + 2 * mean * shift
+        return max(square + bounded - mean**2, 0.0), error + blur + 2 * mean * shift

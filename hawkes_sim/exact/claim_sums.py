@@ -1,5 +1,6 @@
 """The sum R of what is paid of each claim in a period: a total of a model of the same family."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,9 @@ from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import replace
 from hawkes_sim.model.treaties import Cover, ExcessOfLoss, QuotaShare, Treaty
+from hawkes_sim.numerics.quadrature import gauss_on
 
+_PANELS = 64
 _JUST_BELOW = 1 - 1e-7
 
 
@@ -80,6 +83,19 @@ class ClaimSum:
         """P(R > x), or P(R ≥ x) if ``closed``, and its error."""
         law = (total_law if x.any() else largest_law)(self.model, self.t)
         return 1 - law.cdf(x * _JUST_BELOW if closed else x), np.full(x.shape, law.error)
+
+    def tail_integral(
+        self, weight: Callable[[Floats], Floats], knots: Floats
+    ) -> tuple[float, float]:
+        """∫ weight(x)·P(R > x) dx up to the last knot, for a weight that is linear between them."""
+        knots = np.union1d(knots, np.minimum(self.jump * np.arange(1, _PANELS), knots[-1]))
+        edges = np.unique(np.linspace(knots[:-1], knots[1:], max(_PANELS // knots.size, 3)))
+        found = []
+        for order in (3, 5):
+            x, weights = (each.ravel() for each in gauss_on(edges[:-1], edges[1:], order))
+            weights = weights * weight(x)
+            found.append(float(weights[weights != 0] @ self.above(x[weights != 0])[0]))
+        return found[1], abs(found[1] - found[0]) + self.error * float(np.abs(weights).sum())
 
     def quantile(self, p: Floats) -> Floats:
         return total_law(self.model, self.t).quantile(p)

@@ -8,6 +8,7 @@ its law follows by a damped FFT (Grübel and Hermesmeier, ASTIN Bulletin 29, 199
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -67,8 +68,11 @@ def _relative(logs: Array) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _band(model: Model, t: float, reach: float) -> tuple[scipy.interpolate.CubicSpline, float]:
-    """G between reach/4 and reach, less the kinks that atoms give it; and its error."""
+def _band(model: Model, t: float, reach: float) -> tuple[scipy.interpolate.CubicSpline, Floats]:
+    """G between reach/4 and reach, less the kinks that atoms give it.
+
+    With it come the errors of G and of its slope.
+    """
     points, rates = _atoms(model, t) or np.empty((2, 0))
     probes = ExponentialFunction(-np.array([8, 8 + 30j]) / reach)
     solver = refine(first_solver(model, t), probes, _relative, _AIM)
@@ -89,18 +93,18 @@ def _band(model: Model, t: float, reach: float) -> tuple[scipy.interpolate.Cubic
             break
         terms *= 2
     if not np.isfinite(values).all():
-        return scipy.interpolate.CubicSpline(x, 0 * x), math.inf
-    spline = scipy.interpolate.CubicSpline(x, values)
-    between = scipy.interpolate.CubicSpline(x[::2], values[::2])(x) - values
-    gaps = np.abs([between, values - series(terms, fine=False)]).max(axis=1)
-    return spline, float(SAFETY * (change + gaps.sum()))
+        return scipy.interpolate.CubicSpline(x, 0 * x), np.full(2, math.inf)
+    between = scipy.interpolate.CubicSpline(x[::2], values[::2])(x)
+    gaps = values - np.array([before, between, series(terms, fine=False)])
+    errors = [np.abs(each).max(axis=1).sum() for each in (gaps, np.diff(gaps) / np.diff(x))]
+    return scipy.interpolate.CubicSpline(x, values), SAFETY * np.array(errors)
 
 
 def _limited_events(model: Model, t: float, x: Floats) -> tuple[Floats, Floats]:
-    """G(x) and its error, for x from 0 to infinity."""
-    values, errors = np.zeros(x.shape), np.zeros(x.shape)
+    """G(x) for x from 0 to infinity, and as [x, 2] the errors of G and of its slope."""
+    values, errors = np.zeros(x.size), np.zeros((x.size, 2))
     if (endless := np.isinf(x)).any():
-        values[endless], errors[endless] = mean(model, t, return_error=True)
+        values[endless], errors[endless, 0] = mean(model, t, return_error=True)
     inner = (x > 0) & ~endless
     reaches = _BAND ** np.ceil(np.log(np.where(inner, x, 1)) / math.log(_BAND))
     for reach in np.unique(reaches[inner]):
@@ -125,30 +129,40 @@ class EventSum:
         """The sum of outer(g(D))."""
         return EventSum(self.model, self.t, self.g.then(outer))
 
-    @property
+    @cached_property
+    def _steady(self) -> Model:
+        """The year's factor has mean 1, so G is that of the model without it."""
+        return replace(self.model, baseline_cv=None)
+
+    @cached_property
+    def _steps(self) -> Floats:
+        """The amounts above 0 that an event adds with a chance above 0."""
+        points, rates = _atoms(self._steady, self.t) or np.empty((2, 0))
+        flats = np.array(self.g.values)[np.array(self.g.slopes) == 0]
+        amounts = np.union1d(flats, self.g(points[rates > _NEGLIGIBLE]))
+        return amounts[amounts > 0]
+
+    @cached_property
     def jump(self) -> float:
-        """The least amount above 0 at which g is flat. R may have atoms at its multiples."""
-        flats = [
-            y for y, slope in zip(self.g.values, self.g.slopes, strict=True) if y and not slope
-        ]
-        return flats[0] if flats else math.inf
+        """The unit of which R's atoms are multiples; infinity if it has none, or there is none."""
+        return (common_unit(self._steps) if self._steps.size else None) or math.inf
 
     @cached_property
     def _least(self) -> float:
         """The shortest lattice that is worth making."""
-        return min(self.jump, positive_median(self.model.payment.law)) / 4
+        return float(self._steps.min(initial=positive_median(self.model.payment.law))) / 4
 
     def _limited_jumps(self, y: Floats) -> tuple[Floats, Floats]:
-        """Σ E min(g(D), y), which the mean of the year's factor leaves as it is."""
-        plain, g = replace(self.model, baseline_cv=None), self.g
+        """Σ E min(g(D), y), and the greatest errors of that and of its slope."""
+        g, values, errors = self.g, np.zeros(y.size), np.zeros(2)
         x = np.where(y < g.bound, g.inverse(y), math.inf)
-        values, errors = np.zeros(y.shape), np.zeros(y.shape)
         for slope, ends in zip(g.slopes, pairwise([*g.knots, math.inf]), strict=True):
             if slope:
-                high, blur = _limited_events(plain, self.t, x.clip(*ends))
-                low, other = _limited_events(plain, self.t, np.array(ends[:1]))
-                values += slope * (high - low)
-                errors += slope * (blur + other) * (x > ends[0])
+                found, blur = _limited_events(
+                    self._steady, self.t, np.append(x.clip(*ends), ends[0])
+                )
+                values += slope * (found[:-1] - found[-1])
+                errors += (blur[:-1].max(axis=0) + blur[-1]) * [slope, 1]
         return values, errors
 
     def mean(self) -> tuple[float, float]:
@@ -160,7 +174,7 @@ class EventSum:
             raise NotApplicableError("with baseline_cv, a sum over events is known for one year")
 
     def _require_known_atoms(self) -> None:
-        if _atoms(replace(self.model, baseline_cv=None), self.t) is None:
+        if _atoms(self._steady, self.t) is None:
             raise NotApplicableError("the total of an event has too many atoms for an exact law")
 
     def variance(self) -> tuple[float, float]:
@@ -173,7 +187,7 @@ class EventSum:
             2 * top * np.trapezoid(values[-1] - values[::k], dx=k / _STEPS) for k in (1, 2)
         )
         found = (4 * fine - crude) / 3 + (self.model.immigration.cv * values[-1]) ** 2
-        return float(found), float(abs(fine - crude) + 4 * top * errors.max())
+        return float(found), float(abs(fine - crude) + 2 * top * errors[0])
 
     def fourth_cumulant(self) -> float:
         """An upper bound, since no event adds more than the top of g."""
@@ -195,11 +209,11 @@ class EventSum:
         values, errors = self._limited_jumps(most - step * np.arange(5))
         rates = [(3 * values[0] - 4 * values[k] + values[2 * k]) / (2 * k * step) for k in (1, 2)]
         fine, crude = -np.expm1(mixed_over_years(self.model.immigration, -np.array(rates)[:, None]))
-        return float(fine), float(abs(fine - crude) + 16 * errors.max() / most)
+        return float(fine), float(abs(fine - crude) + errors[1])
 
     @lru_cache(maxsize=64)  # noqa: B019
-    def _lattices(self, top: float) -> tuple[float, list[Floats], float]:
-        """A step h, P(R > k·step) at steps h and 2h up to just past ``top``, and G's error."""
+    def _lattices(self, top: float) -> tuple[float, list[Floats], Floats]:
+        """A step h, P(R > k·step) at steps h and 2h up to just past ``top``, and G's errors."""
         step = top / _STEPS
         if 16 * step < self.jump < math.inf:
             step = self.jump / 2 ** math.ceil(math.log2(self.jump / step))
@@ -212,7 +226,13 @@ class EventSum:
             logs = scipy.fft.rfft(-np.diff(beyond, prepend=0) * damped, length)
             transform = np.exp(mixed_over_years(self.model.immigration, logs[:, None]))
             found.append(1 - np.cumsum(scipy.fft.irfft(transform, length)[:size] / damped))
-        return step, found, float(errors.max())
+        if self._steps.size and not 16 * step <= self.jump < math.inf:
+            # An atom between two points is smeared, and so is every sum that it is in.
+            tiny = 1e-6 * self._steps
+            sides = [self._limited_jumps(self._steps + k * tiny)[0] for k in (-1, 0, 1)]
+            masses = np.abs(np.diff(sides, 2, axis=0)[0]) / tiny
+            errors[1] += masses[self._steps < top].sum()
+        return step, found, errors
 
     def _clear_side(self, x: Floats, side: int, step: float) -> Floats:
         """Close to a multiple of ``jump``, the side that looks away from its atom."""
@@ -237,8 +257,7 @@ class EventSum:
                 for k, beyond in enumerate(lattices, 1)
             )
             values[chosen] = fine + (fine - crude) / 3
-            # G's error is smooth, so its slope is about that error over the amount.
-            errors[chosen] = np.abs(fine - crude) + blur * (16 / top if side else 1) + 1e-10
+            errors[chosen] = np.abs(fine - crude) + blur[abs(side)] + 1e-10
         return values, errors
 
     def limited(self, x: Floats) -> tuple[Floats, Floats]:
@@ -250,6 +269,17 @@ class EventSum:
         self._require_known_atoms()
         values, errors = self._read(x, -1 if closed else 1)
         return values.clip(0, 1), errors
+
+    def tail_integral(
+        self, weight: Callable[[Floats], Floats], knots: Floats
+    ) -> tuple[float, float]:
+        """∫ weight(x)·P(R > x) dx up to the last knot, from the rises of E min(R, x)."""
+        edges = np.linspace(knots[:-1], knots[1:], _TABLE_POINTS, axis=1)
+        limited, errors = (each.reshape(edges.shape) for each in self.limited(edges.ravel()))
+        weights = [weight((edges[:, k::k] + edges[:, :-k:k]) / 2) for k in (1, 2)]
+        fine, crude = (np.sum(w * np.diff(limited[:, ::k])) for k, w in enumerate(weights, 1))
+        blur = 2 * np.abs(weights[0]).max(axis=1) @ errors.max(axis=1)
+        return float(fine + (fine - crude) / 3), float(abs(fine - crude) + blur)
 
     def quantile(self, p: Floats) -> Floats:
         """The least x with P(R ≤ x) ≥ p, by bisection."""
@@ -268,8 +298,7 @@ class EventSum:
     def error(self) -> float:
         """That of the distribution function, at its worst on a grid and at the likely atoms."""
         top = float(self.quantile(np.array(1 - 1e-4)))
-        points, _ = _atoms(replace(self.model, baseline_cv=None), self.t) or np.empty((2, 0))
-        trials = np.concatenate([np.linspace(0, top, 2000), self.g.values, self.g(points)])
+        trials = np.concatenate([np.linspace(0, top, 2000), self.g.values, self._steps])
         return float(self.above(trials[trials <= top])[1].max())
 
 

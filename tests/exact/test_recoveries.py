@@ -21,6 +21,7 @@ STORMS = {
     "claims": {"law": "lognormal", "mu": 0, "sigma": 1.2},
     "cluster": {"kind": "hawkes", "branching": 0.6, "delay": {"law": "exponential", "rate": 12}},
 }
+UNIT = {"law": "constant", "value": 1}
 GAMMA = {"baseline": 3, "claims": {"law": "gamma", "shape": 2, "rate": 1}}
 
 
@@ -94,8 +95,9 @@ def test_cover_per_event_of_prompt_clusters_in_closed_form():
         reinsured(STORMS, layer(8, 10, per="event", reinstatements=[1]), start="stationary"),
         reinsured(STORMS, layer(8, 30, per="event"), stop(25, 15), baseline_cv=0.3, trend=0.2),
         reinsured(STORMS, layer(2, 9), layer(4, 4, per="event", reinstatements=[1, 1])),
+        reinsured(STORMS, layer(2, 3, per="event", reinstatements=[1]), claims=UNIT),
     ],
-    ids=["claims", "events", "stop loss after events", "events after claims"],
+    ids=["claims", "events", "stop loss after events", "events after claims", "atoms"],
 )
 def test_recoveries_agree_with_simulation(model):
     from hawkes_sim.engine.simulation.paths import sample_paths
