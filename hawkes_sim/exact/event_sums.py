@@ -59,7 +59,7 @@ def _atoms(model: Model, t: float) -> tuple[Floats, Floats] | None:
         solver = refine(first_solver(model, t), circle[:: size // 8], _relative, _AIM)
         rates = np.fft.irfft(solver(circle))[1:]
         if np.abs(rates[size // 2 :]).sum() < _AIM * rates.sum() + 1e-12:
-            return unit * np.arange(1, size), rates
+            return np.arange(1, size, dtype=float) * unit, rates
     return None
 
 

@@ -329,7 +329,8 @@ VECTOR_CHAIN = Capability(
 WHOLE_CLUSTERS = Capability("simulation of whole clusters", (_whole_clusters, per_claim_terms))
 LATER_CLAIMS = Capability("clusters followed past the horizon", (_whole_clusters, _no_annual_terms))
 RESIDUE = Capability("`residue`", (*LATER_CLAIMS.needs, _finitely_many_unborn))
-EXACT_LAWS = Capability("exact variance and law of the total; `solvency`", _EXACT)
+EXACT_LAWS = Capability("exact variance and law of the total", _EXACT)
+SOLVENCY = Capability("`solvency`", (poisson_immigrants,))
 EXACT_RUIN = Capability("exact ruin", (*_EXACT, _markov_for_ruin))
 EXACT_RUIN_FOREVER = Capability(
     "exact ruin at an infinite horizon", (*_EXACT, _markov_for_ruin, _constant_baseline)
@@ -380,6 +381,7 @@ SECTIONS = {
         EXACT_LAWS,
         EXACT_RUIN,
         EXACT_RUIN_FOREVER,
+        SOLVENCY,
     ),
     "Estimators of an upper tail or of ruin": (
         *(ANY_CLAIMS, TILTING, CONDITIONAL, MIXTURE, ENDLESS_RUIN),

@@ -93,7 +93,7 @@ class Checker:
             figure = Figure(note="Infinite, so no sample average is given.")
         note = f"{figure.note} {exact.why and f'No exact value: {exact.why}.'}".strip()
         values = {"estimate": figure.estimate, "stderr": figure.stderr, "exact": exact.value}
-        return replace(self.place, quantity=quantity, note=note, **values, **at)  # type: ignore[arg-type]
+        return replace(self.place, quantity=quantity, note=note, **values, **at)
 
     def held(
         self, quantity: str, figure: Figure, difference: float, square: float, variance: float,

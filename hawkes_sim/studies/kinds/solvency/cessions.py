@@ -177,6 +177,6 @@ class Cessions:
                 ]
                 for k in stages
             ]
-            error = float(np.nanstd(np.subtract(*again), ddof=1))
+            error = float(np.nanstd(np.subtract(again[0], again[1]), ddof=1))
             figure = Figure(before.estimate - after.estimate, error)
         return self._checker.row(quantity, figure, Exact(known), at=level)

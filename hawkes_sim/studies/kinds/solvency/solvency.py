@@ -148,7 +148,7 @@ class Solvency(Study):
     }
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
-        capabilities.EXACT_LAWS.require(per_claim_part(model))
+        capabilities.SOLVENCY.require(model)
         require_prices(model)
         found: dict[Hashable, Experiment] = {}
         for name, each in (("model", model), ("poisson", poisson_twin(model, self.horizon))):
