@@ -217,7 +217,7 @@ class EventSum:
         step = top / _STEPS
         if 16 * step < self.jump < math.inf:
             step = self.jump / 2 ** math.ceil(math.log2(self.jump / step))
-        values, errors = self._limited_jumps(step * np.arange(2 * math.ceil(top / step / 2) + 9))
+        values, errors = self._limited_jumps(np.arange(2.0 * math.ceil(top / step / 2) + 9) * step)
         found = []
         for k in (1, 2):
             beyond = np.diff(values[::k]) / (k * step)

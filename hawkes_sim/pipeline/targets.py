@@ -16,7 +16,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _DRAWING = ("style.py", "studies/figures/drawing.py")
 _SOURCES = {
     "fit": (
-        *("estimate.py", "notation.py"),
+        *("estimate.py", "notation.py", "pricing.py"),
         *("model", "exact", "limits", "studies", "numerics", "rare_events"),
     ),
     "plot": _DRAWING,

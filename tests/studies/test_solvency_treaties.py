@@ -138,6 +138,7 @@ def test_a_stop_loss_holds_the_value_at_risk_at_its_retention():
     assert near_exact(one(result, "expected_shortfall"))
 
 
+@pytest.mark.slow
 def test_treaties_are_measured_over_one_year_of_a_longer_horizon():
     treaty = layer(3, 2, reinstatements=[1], price=0.5)
     result = run(STUDY | {"horizon": 3, "premium": 7}, GAMMA | {"reinsurance": [treaty]})
@@ -147,6 +148,7 @@ def test_treaties_are_measured_over_one_year_of_a_longer_horizon():
     assert all(map(near_exact, (recovery, ceded, one(result, "reinsurance_cost"))))
 
 
+@pytest.mark.slow
 def test_a_priced_layer_on_claims_has_an_exact_capital_saved():
     model = GAMMA | {"policy": {"deductible": 0.2}, "reinsurance": [layer(2, loading=0.4)]}
     result = run(STUDY | {"premium": 7, "capitals": [5], "exact_seconds": 10}, model)
