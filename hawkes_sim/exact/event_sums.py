@@ -22,7 +22,7 @@ from hawkes_sim.exact.first_claims import mixed_over_years
 from hawkes_sim.exact.functional_solver import first_solver, refine
 from hawkes_sim.exact.generating_functional import ExponentialFunction
 from hawkes_sim.exact.lattice import common_unit, positive_median
-from hawkes_sim.exact.moments import mean
+from hawkes_sim.exact.moments import mean, variance
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.model import replace
@@ -177,17 +177,28 @@ class EventSum:
         if _atoms(self._steady, self.t) is None:
             raise NotApplicableError("the total of an event has too many atoms for an exact law")
 
-    def variance(self) -> tuple[float, float]:
-        """Σ E g(D)², and what the year's factor adds."""
-        self._require_one_factor()
-        if math.isinf(top := self.g.bound):
-            raise NotApplicableError("the variance of an unlimited layer on events is not computed")
+    def _limited_square(self, top: float) -> Floats:
+        """Σ E min(g(D), top)², and its error."""
         values, errors = self._limited_jumps(np.linspace(0, top, _STEPS + 1))
         fine, crude = (
             2 * top * np.trapezoid(values[-1] - values[::k], dx=k / _STEPS) for k in (1, 2)
         )
-        found = (4 * fine - crude) / 3 + (self.model.immigration.cv * values[-1]) ** 2
-        return float(found), float(abs(fine - crude) + 2 * top * errors[0])
+        return np.array([(4 * fine - crude) / 3, abs(fine - crude) + 2 * top * errors[0]])
+
+    def variance(self) -> tuple[float, float]:
+        """Σ E g(D)², and what the year's factor adds. Past g's last knot, Var S gives the rest."""
+        self._require_one_factor()
+        knot, top, slope = self.g.knots[-1], self.g.values[-1], self.g.slopes[-1]
+        (square, error), (mean, shift) = self._limited_square(top), self.mean()
+        if slope:
+            whole, blur = variance(self._steady, self.t, return_error=True)
+            if math.isinf(whole):
+                return math.inf, 0.0
+            below, other = EventSum(self.model, self.t)._limited_square(knot)
+            beyond = mean - self._limited_jumps(np.array([top]))[0][0]
+            square += slope**2 * (whole - below) + 2 * (top - slope * knot) * beyond
+            error += blur + other + 4 * knot * shift
+        return float(square + (self.model.immigration.cv * mean) ** 2), float(error)
 
     def fourth_cumulant(self) -> float:
         """An upper bound, since no event adds more than the top of g."""

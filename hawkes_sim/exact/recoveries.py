@@ -60,9 +60,9 @@ def _layered(left: Amount, cover: Cover) -> tuple[Amount, Amount]:
     if not (cover.proportional or cover.per_event):
         raise NotApplicableError("what a layer sees of a claim after cover per event is not known")
     if cover.window not in (None, math.inf):
-        raise NotApplicableError("events that end after a window have no exact law")
+        raise NotApplicableError("cover per event has no exact law where events end after a window")
     if total.model.immigration.past:
-        raise NotApplicableError("events that continue a history have no exact law")
+        raise NotApplicableError("cover per event has no exact law after a history")
     events = total if isinstance(total, EventSum) else EventSum(total.model, total.t)
     return Amount(events.through(layer)), Amount(events.through(layer.complement()))
 

@@ -37,6 +37,10 @@ def reinsured(base, *treaties, **more):
     return hs.Model.from_dict(base | {"reinsurance": list(treaties)} | more)
 
 
+def slow(*terms, **more):
+    return pytest.param(reinsured(*terms, **more), marks=pytest.mark.slow)
+
+
 @pytest.mark.parametrize(("rates", "value"), [([], 27.8476), ([0], 31.9360), ([1], 24.9798)])
 def test_pure_premiums_with_reinstatements(rates, value):
     model = reinsured(PARETO, layer(100, 100, reinstatements=rates, loading=0.25))
@@ -86,15 +90,18 @@ def test_cover_per_event_of_prompt_clusters_in_closed_form():
     assert known.pierced()[0] == pytest.approx(-math.expm1(-2 * tail(7)), rel=1e-4)
     square = 4 * scipy.integrate.quad(lambda x: (x - 4) * tail(x), 4, 7)[0]
     assert known.variance()[0] == pytest.approx(square, rel=1e-5)
+    kept = PiecewiseLinear.layer(4, 3).complement()
+    square = 2 * scipy.stats.gamma(3).expect(lambda x: kept(x) ** 2, ub=60, points=[4, 7])
+    assert hs.exact.variance(known.model, 1) == pytest.approx(square, rel=1e-5)
 
 
 @pytest.mark.parametrize(
     "model",
     [
-        reinsured(STORMS, layer(3, 5, aggregate_deductible=2, aggregate_limit=10)),
+        slow(STORMS, layer(3, 5, aggregate_deductible=2, aggregate_limit=10)),
         reinsured(STORMS, layer(8, 10, per="event", reinstatements=[1]), start="stationary"),
-        reinsured(STORMS, layer(8, 30, per="event"), stop(25, 15), baseline_cv=0.3, trend=0.2),
-        reinsured(STORMS, layer(2, 9), layer(4, 4, per="event", reinstatements=[1, 1])),
+        slow(STORMS, layer(8, 30, per="event"), stop(25, 15), baseline_cv=0.3, trend=0.2),
+        slow(STORMS, layer(2, 9), layer(4, 4, per="event", reinstatements=[1, 1])),
         reinsured(STORMS, layer(2, 3, per="event", reinstatements=[1]), claims=UNIT),
     ],
     ids=["claims", "events", "stop loss after events", "events after claims", "atoms"],

@@ -87,4 +87,4 @@ def test_no_formula_ignores_cover_per_event(function, keys):
     names = inspect.signature(function).parameters
     given = {name: value for name, value in ARGUMENTS.items() if name in names}
     with pytest.raises(hs.NotApplicableError, match=r"per event|gaps"):
-        function(model(LAYER | {"per": "event"}, **keys), **given)
+        function(model(LAYER | {"per": "event", "window": 0.1}, **keys), **given)

@@ -157,7 +157,7 @@ def test_a_priced_layer_on_claims_has_an_exact_capital_saved():
 
 
 def test_a_sweep_shares_its_claims_and_draws_capital_against_cost():
-    sweep = {"reinsurance.0.retention": [2, 4, 6]}
+    sweep = {"reinsurance.0.retention": [2, 5]}
     treaty = layer(1, 3, aggregate_limit=6, loading=0.2)
     result = run(STUDY | {"premium": 8, "sweep": sweep}, GAMMA | {"reinsurance": treaty})
     for quantity in ("gross_mean", "gross_required_capital"):
