@@ -17,7 +17,7 @@ rule fit_asymptotics:
         ENVIRONMENT
     resources:
         mem_mb=memory(TARGETS.study),
-        runtime=60,
+        runtime=lambda wildcards, attempt: 60 * 2 ** (attempt - 1),
     params:
         code=lambda wildcards: code("fit"),
     script:

@@ -75,7 +75,7 @@ class Watch:
         if self.shards == len(self.plan.missing):
             return "Assessing the pilots" if self.plan.awaited else "Merging, fitting and drawing"
         if not self.shards:
-            return "Starting the jobs (a first run also compiles the kernels)"
+            return "Waiting for a shard (a first run also compiles the kernels)"
         then, fraction = self.first_seen = self.first_seen or (now, self.fraction)
         text = (
             f"Simulated {self.fraction:.0%}, {self.shards:,} of {len(self.plan.missing):,} shards"

@@ -16,10 +16,10 @@ def stop() -> None:
 
     It works from any host that sees the folder, and also cancels the jobs of a killed driver.
     """
-    from hawkes_sim.pipeline import lock
+    from hawkes_sim.pipeline import lock, stopping
     from hawkes_sim.pipeline.slurm import queue
+    from hawkes_sim.pipeline.slurm.commands import SlurmError
 
-    queues = queue.recorded()
     if holder := lock.holder():
         driver.say(f"Stopping the run ({holder})")
         deadline = time.monotonic() + _PATIENCE_SECONDS
@@ -28,14 +28,23 @@ def stop() -> None:
                 time.sleep(0.2)
         if alive == holder and not holder.send(signal.SIGKILL):
             raise HawkesError(f"the driver ({holder}) does not stop. End it, and repeat this")
-        # A run that has begun meanwhile is not the one that was meant.
-        queues = queues if alive and alive != holder else queue.recorded()
-    for each in queues:
-        each.cancel()
-        each.forget()
+        if alive and alive != holder:
+            print(f"The run is stopped. Another has begun since ({alive}), and is left alone.")
+            return
+    queues = queue.recorded()
+    try:
+        for each in queues:
+            each.cancel()
+            each.forget()
+    except SlurmError as error:
+        raise HawkesError(
+            f"no driver is alive now, but its jobs could not be cancelled ({error}). Repeat this "
+            "command when SLURM answers"
+        ) from None
+    orphans = stopping.end_orphans()
     if holder:
         print(f"The run is stopped, and so are its jobs. {RESUMING}")
-    elif queues:
+    elif queues or orphans:
         print(f"No run is alive here. The jobs that it left are cancelled. {RESUMING}")
     else:
         print("No run is alive in this folder, and none has left a job.")

@@ -84,6 +84,11 @@ def recall(overrides: Mapping[str, Any]) -> Run | None:
     run = results.finished_run(overrides.get("results"))
     if run:
         _adopt(run).save()
+    if run and not outcome.is_complete(run):
+        say(
+            f"Warning: the last run did not replace all of {run.results}, so this report may mix "
+            "its tables with an earlier run's figures. Run its config to the end first"
+        )
     return run
 
 

@@ -49,6 +49,8 @@ def logged(path: str) -> Iterator[None]:
     log.info("Started")
     try:
         yield
+    except KeyboardInterrupt:  # Ctrl-C reaches the jobs too, and the driver says all there is.
+        sys.exit(130)
     except HawkesError as error:
         log.error("%s", error)
         sys.exit(1)

@@ -5,18 +5,24 @@ path of Ctrl-C, and the jobs on this machine are ended too.
 """
 
 import logging
+import math
 import os
 import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from types import FrameType
 
 import psutil
 
 _SIGNALS = signal.SIGINT, signal.SIGTERM
 _GRACE_SECONDS = 5.0
+_INSIST_SECONDS = 75.0
+"""A signal so long after the last interrupts again, in case some code has swallowed that one."""
+_MARK = "HAWKES_SIM_DRIVER_IN"
+"""A variable that every job inherits: the folder of its driver."""
 
 
 class Stopped(BaseException):
@@ -47,6 +53,21 @@ def _end_children(done: threading.Event) -> None:
         time.sleep(0.1)
 
 
+def end_orphans() -> int:
+    """End what a killed driver of this folder left running on this machine. Returns how many."""
+    folder, me = str(Path.cwd()), psutil.Process()
+    spared, orphans = {me, *me.parents()}, []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if process not in spared and process.environ().get(_MARK) == folder:
+                process.terminate()
+                orphans.append(process)
+    for process in psutil.wait_procs(orphans, _GRACE_SECONDS)[1]:
+        with suppress(psutil.Error):
+            process.kill()
+    return len(orphans)
+
+
 @contextmanager
 def stoppable() -> Iterator[None]:
     """Raise ``Stopped`` at the end of a block that a signal has interrupted."""
@@ -55,17 +76,23 @@ def stoppable() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
+    os.environ[_MARK] = str(Path.cwd())
     received: list[int] = []
+    last = -math.inf
     done = threading.Event()
     reaper = threading.Thread(target=_end_children, args=(done,), daemon=True)
     commentary = logging.getLogger("snakemake.logging")
 
     def interrupt(number: int, _: FrameType | None) -> None:
-        if not received:  # A second Ctrl-C must not cut the cancelling short.
+        nonlocal last
+        if time.monotonic() < last + _INSIST_SECONDS:
+            return  # A second Ctrl-C must not cut the cancelling short.
+        last = time.monotonic()
+        if not received:
             received.append(number)
             commentary.disabled = True  # It would call each ended job an error.
             reaper.start()
-            raise KeyboardInterrupt
+        raise KeyboardInterrupt
 
     before = {number: signal.signal(number, interrupt) for number in _SIGNALS}
     # The scheduler installs this method as its handler of SIGTERM.

@@ -50,6 +50,12 @@ def test_a_refusal_is_waited_out_or_names_its_setting(said, setting):
     assert setting is None or setting in causes.advice(said)
 
 
+def test_a_drained_partition_is_an_outage_only_once_it_has_taken_a_job():
+    drained = "Required partition not available (inactive or drain)"
+    assert causes.will_pass(drained, under_way=True)
+    assert not causes.will_pass("Invalid qos specification", under_way=True)
+
+
 def test_only_a_reason_that_cannot_pass_ends_the_wait():
     passing = "Priority Resources PartitionDown JobHeldUser QOSMaxJobsPerUserLimit AssocGrpCpuLimit"
     passing += " QOSMaxCpuPerUserLimit BeginTime"

@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from hawkes_sim.pipeline import files, job
+from hawkes_sim.pipeline import files, job, stopping
 from tests.pipeline.helpers import BIN, ENV, command, config, save, stamps, study
 from tests.slurm.cluster import wait_for
 
@@ -32,6 +32,19 @@ def test_stop_ends_a_suspended_local_run_and_its_jobs():
     assert "Error" not in last_words
     assert not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in jobs)
     assert saved.items() <= stamps("shards").items()
+
+
+def test_stop_ends_the_local_jobs_of_this_folders_killed_driver_alone(tmp_path):
+    def job_of(folder):
+        return subprocess.Popen(["sleep", "600"], env=ENV | {stopping._MARK: str(folder)})
+
+    ours, theirs = job_of(Path.cwd()), job_of(tmp_path / "another")
+    try:
+        assert "jobs that it left are cancelled" in command("hawkes-sim", "stop", cwd=".")
+        assert (ours.wait(30), theirs.poll()) == (-signal.SIGTERM, None)
+    finally:
+        ours.kill()
+        theirs.kill()
 
 
 def test_tidying_spares_users_files_and_a_live_writer(monkeypatch):

@@ -108,6 +108,16 @@ def test_a_limit_that_shows_only_in_the_queue_ends_the_run(cluster, folder):
     assert {job["state"] for job in cluster.jobs().values()} == {"CANCELLED"}
 
 
+def test_a_lost_answer_of_sbatch_leaves_no_twin_and_arrays_are_not_used(cluster, folder):
+    cluster.call("scontrol", "update", "PartitionName=main", "State=DOWN")
+    lost = "echo sbatch: error: Socket timed out on send/recv operation >&2; exit 1"
+    cluster.wrap("sbatch", f'if mkdir {folder}/once 2>/dev/null; then "$0" "$@"; {lost}; fi')
+    with driver(cluster, folder, *having(OWN, "--slurm-array-jobs", "all", "--retries", "0")):
+        wait_for(lambda: cluster.jobs("pending").keys() == {2, 3}, "the two jobs alone")
+        assert cluster.jobs()[1]["state"] == "CANCELLED"
+    assert "submitted one by one" in said(folder)
+
+
 def test_the_last_line_of_a_failed_run_is_the_jobs_own_error(site, folder):
     broken = folder / "broken/snakemake"
     broken.mkdir(parents=True)

@@ -14,6 +14,7 @@ _PASSING = re.compile(
     r"|Communication connection failure|Transport endpoint|standby mode|too many jobs",
     re.IGNORECASE,
 )
+_OUTAGE = re.compile(r"inactive or drain|authentication|munge|credential", re.IGNORECASE)
 _NEVER = re.compile(
     r"Partition(TimeLimit|NodeLimit|Config)|BadConstraints|DependencyNeverSatisfied|MaxMemPerLimit"
     r"|(Account|QOS)NotAllowed|Invalid(Account|QOS)|QOSMin\w+|(QOS|Assoc)Max\w+Per(Job|Node)\w*"
@@ -46,11 +47,19 @@ def refusal(message: str) -> str:
     return "; ".join(line.strip() for line in text.splitlines() if line.strip())
 
 
-def will_pass(refused: str) -> bool:
-    """Whether a refusal is for a full queue or a busy controller, and not for the job itself."""
+def will_pass(refused: str, *, under_way: bool = False) -> bool:
+    """Whether a refusal is for a full queue or a busy controller, and not for the job itself.
+
+    In a run that is ``under_way``, a closed partition or a failed login is an outage too.
+    """
     if policies := _POLICY.findall(refused):
         return any("Submit" in policy for policy in policies)
-    return bool(_PASSING.search(refused))
+    return bool(_PASSING.search(refused) or (under_way and _OUTAGE.search(refused)))
+
+
+def may_be_taken(refused: str) -> bool:
+    """Whether the controller may have queued the job all the same, and only its answer was lost."""
+    return not _POLICY.search(refused)
 
 
 def is_shared(refused: str) -> bool:

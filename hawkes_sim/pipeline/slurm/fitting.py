@@ -22,11 +22,14 @@ _UNITS = {
 """For a random point and for an exact one: the work that cannot be split, and how to shorten it."""
 
 
+def is_our_rule(rule: Any) -> bool:
+    """Whether a rule is ours, and not of the workflow that uses us as a module."""
+    return Path(str(rule.basedir)).resolve() == SNAKEFILE.parent / "rules"
+
+
 def is_ours(job: Any) -> bool:
-    """Whether a job is of one of our rules, and not of the workflow that uses us as a module."""
-    return (
-        not job.is_group() and Path(str(job.rule.basedir)).resolve() == SNAKEFILE.parent / "rules"
-    )
+    """Whether a job is of one of our rules."""
+    return not job.is_group() and is_our_rule(job.rule)
 
 
 def placement(resources: Any, qos: str | None = None) -> Placement:

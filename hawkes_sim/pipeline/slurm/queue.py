@@ -6,7 +6,6 @@ whatever the driver was doing, and after it has died.
 
 import json
 import os
-import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from contextlib import suppress
@@ -24,7 +23,6 @@ _ENDED = {
     *("OUT_OF_MEMORY", "PREEMPTED", "REVOKED", "TIMEOUT"),
 }
 _MOST_REASONS = 3
-_OUR_RULES = re.compile("simulate_shard|mend_shards|merge_shards|assess_pilots|fit_asymptotics")
 
 
 class Entry(NamedTuple):
@@ -114,9 +112,10 @@ def summary(entries: Iterable[Entry]) -> str:
 
 
 def clear_orphans() -> None:
-    """Cancel a dead driver's jobs of our rules, but for those that are filling the store.
+    """Cancel a dead driver's jobs, but for those that are filling the store.
 
-    A waiting one would only hold a place in the queue, and a fit could overwrite a newer one.
+    A waiting one would only hold a place in the queue. Any other would write the same files as its
+    replacement.
     """
     for queue in recorded():
         with suppress(SlurmError):
@@ -124,8 +123,7 @@ def clear_orphans() -> None:
             useless = {
                 job
                 for job, entry in live.items()
-                if _OUR_RULES.search(entry.comment)
-                and (entry.state == "PENDING" or "simulate_shard" not in entry.comment)
+                if entry.state == "PENDING" or "simulate_shard" not in entry.comment
             }
             queue.cancel(useless)
             if useless == live.keys():

@@ -20,7 +20,7 @@ from hawkes_sim.errors import HawkesError
 from hawkes_sim.pipeline.bulletin import BULLETIN
 from hawkes_sim.pipeline.slurm import causes
 from hawkes_sim.pipeline.slurm.commands import SlurmError
-from hawkes_sim.pipeline.slurm.fitting import is_ours, leave_the_allocation, placement
+from hawkes_sim.pipeline.slurm.fitting import is_our_rule, is_ours, leave_the_allocation, placement
 from hawkes_sim.pipeline.slurm.queue import Queue
 from hawkes_sim.pipeline.slurm.site import Site, learn
 
@@ -55,9 +55,19 @@ class Submitter(plugin.Executor):
         self._refusals: dict[Any, str | None] = {}
         self._started: dict[Any, dict[str, int]] = {}
         self._ceilings: dict[Any, dict[str, int]] = {}
-        self._recorded = False
+        self._recorded = self._under_way = self._in_doubt = False
         super().__init__(workflow, logger)
         self.queue = Queue(self.run_uuid)
+        self._keep_out_of_arrays()
+
+    def _keep_out_of_arrays(self) -> None:
+        """The plugin drops an array that exceeds ``jobs``, and one failed task fails the others."""
+        rules = list(self.workflow.rules)
+        asked = {rule.name for rule in rules} if "all" in self.array_jobs else self.array_jobs
+        ours = {rule.name for rule in rules if is_our_rule(rule)}
+        if asked & ours:
+            self.logger.warning("The jobs of hawkes-sim are submitted one by one, not as arrays.")
+        self.array_jobs: set[str] = asked - ours
 
     def get_account_arg(self, job: Any) -> Iterator[str]:
         """With no account named, SLURM's default is right, and the plugin need not guess."""
@@ -68,7 +78,7 @@ class Submitter(plugin.Executor):
         return Path(self.tmpdir, f"{job.jobid}.done")
 
     def get_job_exec_suffix(self, job: Any) -> str:
-        if self.array_jobs:  # The plugin appends options to the command of an array.
+        if job.name in self.array_jobs:  # The plugin appends options to the command of an array.
             return ""
         return f"(touch {shlex.quote(str(self.marker(job)))} || true)"
 
@@ -79,8 +89,7 @@ class Submitter(plugin.Executor):
         ``SLURM_CONF``.
         """
         command = super().format_job_exec(job)
-        direct = is_ours(job) and not self.array_jobs
-        return command.replace(self.additional_general_args(), "", 1) if direct else command
+        return command.replace(self.additional_general_args(), "", 1) if is_ours(job) else command
 
     def run_jobs(self, jobs: list[Any]) -> None:
         clusters = {placement(job.resources).cluster for job in jobs} - {"", *self.queue.clusters}
@@ -123,7 +132,9 @@ class Submitter(plugin.Executor):
             self._room.clear()
             if self.live and len(self.live) + self._drivers >= site.queued.value:
                 self.held_back = site.queued.source
-            elif not (refused := self._try(job)) or not causes.will_pass(refused):
+            elif not (refused := self._try(job)):
+                return None
+            elif not causes.will_pass(refused, under_way=self._under_way):
                 return refused
             else:
                 self.held_back = refused
@@ -136,9 +147,23 @@ class Submitter(plugin.Executor):
         return None
 
     def _try(self, job: Any) -> str | None:
+        self._cancel_twins()
         self._refusals[job] = None
         super().run_job(job)
-        return self._refusals.pop(job)
+        if refused := self._refusals.pop(job):
+            self._in_doubt |= causes.may_be_taken(refused)
+        elif self._cancel_twins():
+            self._in_doubt = False
+        return refused
+
+    def _cancel_twins(self) -> bool:
+        """Cancel a job that ``sbatch`` queued and then reported as failed. Returns if it looked."""
+        if self._in_doubt:
+            with suppress(SlurmError):
+                alive = {job for job, entry in self.queue.listed().items() if not entry.leaving}
+                self.queue.cancel(job for job in alive - self.live if "_" not in job)  # no arrays
+                return True
+        return False
 
     def _user_has_jobs(self) -> bool:
         with suppress(SlurmError):
@@ -147,6 +172,7 @@ class Submitter(plugin.Executor):
 
     def report_job_submission(self, job_info: SubmittedJobInfo, register_job: bool = True) -> None:
         self.live.add(str(job_info.external_jobid))
+        self._under_way = True
         super().report_job_submission(job_info, register_job)
 
     def report_job_error(self, job_info: SubmittedJobInfo, msg: Any = None, **options: Any) -> None:
@@ -198,7 +224,7 @@ class Submitter(plugin.Executor):
                 self.queue.cancel()
 
     def shutdown(self) -> None:
-        """Leave no job behind, not even one that ``sbatch`` took and then reported as failed."""
+        """Leave no job behind."""
         if not self.workflow.remote_execution_settings.immediate_submit:
             self.ending.set()
             self._room.set()
