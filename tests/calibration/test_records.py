@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 
 from hawkes_sim.calibration import remarks
+from hawkes_sim.calibration.clock import Clock
+from hawkes_sim.calibration.records.ends import runoff
+from hawkes_sim.calibration.records.exposure import Steps
 from tests.calibration.lists import days_of, first_claims, fit, fit_days, flat, hawkes
 
 
@@ -124,6 +127,37 @@ def test_a_portfolio_that_grows_and_then_shrinks_is_not_cut(rate):
         result = fit(times, 14)
         assert result._sample.times.size == times.size
         assert result.model.baseline < np.sum(times > 12)
+
+
+def share_cut(make, years, lists=60):
+    clock, even = Clock.of("years", None, None, years), Steps.of(None)
+    made = (np.sort(make(np.random.default_rng(seed))) for seed in range(lists))
+    found = [runoff(times, years, clock, even) for times in made]
+    return np.mean([bool(late and not late.turned) for late in found])
+
+
+@pytest.mark.parametrize(("rate", "branching", "lag"), [(30, 0, 1.5), (60, 0.4, 1)])
+def test_late_reports_are_mostly_found_in_thin_or_clustered_lists(rate, branching, lag):
+    def listed(rng):
+        times = hawkes(rng, flat(rate), 15, branching)
+        return times[times + rng.exponential(lag, times.size) < 15]
+
+    assert share_cut(listed, 15) > 0.7 - 3 * math.sqrt(0.7 * 0.3 / 60)
+
+
+@pytest.mark.parametrize(
+    ("rate", "branching", "cv"),
+    [(flat(40), 0.6, 0), (flat(100), 0, 0.3), (lambda t: 110 * np.exp(-0.05 * t), 0, 0)],
+)
+def test_complete_lists_are_seldom_cut(rate, branching, cv):
+    assert share_cut(lambda rng: hawkes(rng, rate, 12, branching, cv=cv), 12) <= 3 / 60
+
+
+def test_a_recent_step_down_is_mostly_kept_with_a_word_on_late_reports():
+    lists = map(np.random.default_rng, range(10))
+    fits = [fit(first_claims(rng, lambda t: 100 - 70 * (t > 8), 10), 10) for rng in lists]
+    assert sum(told(result, "instead not yet fully reported") for result in fits) >= 7
+    assert sum(result._sample.mended for result in fits) <= 2
 
 
 def test_late_reports_in_a_growing_portfolio_are_cut():

@@ -18,7 +18,9 @@ _LATE_SHARE, _LATE_ROWS = 0.01, 3
 # Their shortfall must be so many standard deviations, since its end is searched for.
 _SHORTFALL = 5.0
 # The level of the test for unreported claims, and that at which the years count as uneven.
-_LEVEL, _UNEVEN = 5e-4, 0.02
+_LEVEL, _UNEVEN = 2e-3, 0.02
+# What a trend must gain in log-likelihood (the 1% level), and a step or a bend over late reports.
+_TREND, _RIVAL = 3.32, 2.0
 # The rate must fall to this share at the end. A lasting step to one of the others is no run-off.
 _FALL, _STEPS = 0.75, (0.2, 0.3, 0.4, 0.5, 0.6, 0.75)
 # Years are kept that are so fully reported. The fit allows for what they lack.
@@ -96,16 +98,42 @@ class Runoff(NamedTuple):
     reported: Steps
     """The share of the claims of each time that it holds."""
     turned: bool
-    """Whether a portfolio whose growth turned to decline is the better explanation."""
+    """Whether a portfolio that stepped down, or turned to decline, is the better explanation."""
+
+
+class _Account(NamedTuple):
+    """The best of some curves of shares, without a trend and with one."""
+
+    flat: float
+    """The log-likelihood, as ``trending`` is."""
+    flat_shares: Floats
+    trending: float
+    trending_shares: Floats
+    means: Floats
+    """The expected counts, with the trend."""
+
+    @classmethod
+    def of(
+        cls, counts: Floats, level: Floats, sloped: Floats, offset: Floats, curves: Floats
+    ) -> "_Account":
+        (flat, _), (trending, means) = (
+            _regress(counts, x, offset * curves) for x in (level, sloped)
+        )
+        i, j = flat.argmax(), trending.argmax()
+        return cls(flat[i], curves[i], trending[j], curves[j], means[j])
+
+    def score(self, dispersion: float) -> float:
+        return max(self.flat / dispersion, self.trending / dispersion - _TREND)
 
 
 def runoff(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> Runoff | None:
     """The fall of the rate towards 0 at the end of the list, if there is one.
 
     The counts are regressed on a trend and a season, times the Weibull distribution function of the
-    time left for reporting. That must beat the trend alone and a step down in the portfolio, by
-    an F test that allows for clustering and uneven years. A change of growth is a further
-    rival. It wins if it fits better, or if the late reports would have to hide much growth.
+    time left for reporting. That must beat a complete list, by an F test that allows for clustering
+    and uneven years. Each side pays for its trend, or a decline would explain any slow run-off.
+    A portfolio that steps down or changes its growth is the rival. It wins if it fits clearly
+    better, or if the late reports would have to hide much growth.
     """
     years = horizon / clock.year if clock.year else 0
     if times.size < 30:
@@ -126,19 +154,20 @@ def runoff(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> Runo
 
     left = horizon - t
     curves = _reporting_curves(left, clock.year if years >= 4 else None)
-    (null,), _ = _regress(counts, sloped, offset[None])
-    scores, means = _regress(counts, sloped, offset * curves)
-    block = max(1, min(round(t.size / years) if years else t.size, t.size // 10))
-    dispersion, freedom = _dispersion(counts, means[scores.argmax()], block)
-    if scipy.special.fdtrc(1, freedom, max(2 * (scores.max() - null) / dispersion, 0)) > _LEVEL:
-        return None
     lengths = np.geomspace(horizon * min(1.5 / years if years else 0.15, 0.4), horizon * 0.8, 40)
-    steps = [np.where(left < length, share, 1) for length in lengths for share in _STEPS]
-    if _regress(counts, sloped, offset * np.array(steps))[0].max() > scores.max() + dispersion:
+    steps = np.array([np.where(left < each, share, 1) for each in lengths for share in _STEPS])
+    complete, late, stepped = (
+        _Account.of(counts, level, sloped, offset, shares)
+        for shares in (np.ones((1, t.size)), curves, steps)
+    )
+    block = max(1, min(round(t.size / years) if years else t.size, t.size // 10))
+    closest = max(late, stepped, key=lambda account: account.trending)
+    dispersion, freedom = _dispersion(counts, closest.means, block)
+    gain = late.score(dispersion) - complete.score(dispersion)
+    if scipy.special.fdtrc(1, freedom, max(2 * gain, 0)) > _LEVEL:
         return None
-    flat, _ = _regress(counts, level, offset * curves)
-    growing = 2 * (scores.max() - flat.max()) > dispersion * scipy.special.chdtri(1, 0.01)
-    curve = curves[(scores if growing else flat).argmax()]
+    growing = late.trending - late.flat > dispersion * _TREND
+    curve = late.trending_shares if growing else late.flat_shares
     # Growth that levels off also lies under its trend at the end, but it does not fall.
     tail, usual = (
         max(int(np.sum(curve < _FALL)), 1),
@@ -156,11 +185,14 @@ def runoff(times: Floats, horizon: float, clock: Clock, exposure: Steps) -> Runo
         end = whole[np.abs(whole - end).argmin()] if end < whole[-2] else whole[-2]
     elif clock.origin:
         end = clock.times(np.floor(clock.ordinals(end)))
-    full = np.log((means[scores.argmax()] + 1e-300) / (offset * curves[scores.argmax()]))
+    full = np.log((late.means + 1e-300) / (offset * late.trending_shares))
     growth = np.linalg.lstsq(sloped, full)[0][-1] * (1 - end / horizon) if growing else 0.0
     bends = (np.maximum(t / horizon - knot, 0) for knot in np.linspace(0.2, 0.8, 13))
     bent = max(_regress(counts, np.c_[sloped, bend], offset[None])[0][0] for bend in bends)
-    turned = growth > math.log(_UNSEEN_GROWTH) or bent > scores.max() + 2 * dispersion
+    lead = max(
+        (bent - late.trending) / dispersion, stepped.score(dispersion) - late.score(dispersion)
+    )
+    turned = growth > math.log(_UNSEEN_GROWTH) or lead > _RIVAL
     return Runoff(float(end), Steps(edges[:-1], curve), bool(turned)) if end > times[9] else None
 
 
