@@ -204,12 +204,13 @@ def events(
         ``claim`` is the whole claim. A policy or treaties add ``gross``, ``ceded`` and ``net``, and
         treaties ``recovery(event, treaty)`` and ``reinstatement_premium(event, treaty)``.
     """
-    work = cost.expected_events(model, horizon) + cost.start_work(model, horizon)
+    expected = cost.expected_events(model, horizon)
+    work = expected + cost.start_work(model, horizon)
     refuse_if_huge(model, horizon, work, max_events)
     each = BYTES_A_CLAIM + 16 * len(model.programme.treaties)
-    refuse_if_too_wide(each * cost.expected_events(model, horizon))
+    refuse_if_too_wide(each * expected)
     refuse_if_huge(model, horizon, model.immigration.year_count(horizon) - 1, max_events)
-    listed = list_events(model, horizon, seed, max_events)
+    listed = list_events(model, horizon, seed, expected, max_events)
     variables = {name: ("event", column) for name, column in listed._asdict().items()}
     if model.policy or model.reinsurance:
         variables |= _ceded_by_event(_priced(model, False), listed, horizon)

@@ -12,7 +12,7 @@ from hawkes_sim.engine.simulation import parentage, paths
 from hawkes_sim.engine.simulation.cluster_tree import ClusterTree
 from hawkes_sim.engine.simulation.labels import BY_PATH_AND_CLUSTER
 from hawkes_sim.engine.simulation.markov import MarkovChain
-from hawkes_sim.engine.simulation.time_order import collect, in_time_order
+from hawkes_sim.engine.simulation.time_order import collect, put_in_order
 from hawkes_sim.engine.simulation.workspace import GENERATION, Events, Workspace
 from hawkes_sim.model.capabilities import VECTOR_CHAIN
 from hawkes_sim.model.model import replace
@@ -124,12 +124,12 @@ def claims_of_paths(model, count, overrun=False):
     work, key = paths.nominal_work(model, 3, overrun=overrun), split_key(1)
     if VECTOR_CHAIN.serves(model) and not overrun:
         chain = MarkovChain(model, np.array([3.0]), key, 8)
-        time, claim, path = collect(chain.events(0, Workspace(1 << 12), count))
+        [(time, claim, path)] = chain.events(0, Workspace(1 << 16), count)
         cluster = np.arange(path.size)
     else:
         length = paths.tree_block_length(model, 3, work)
         tree = ClusterTree(model, 3.0, key, length, overrun=overrun, labels=BY_PATH_AND_CLUSTER)
-        time, claim, label = collect(tree.events(0, Workspace(1 << 12)))
+        time, claim, label = collect(tree, 0, Workspace(1 << 12))
         path, cluster = np.divmod(label, GENERATION)
     for each in range(count):
         own = np.flatnonzero(path == each)
@@ -156,7 +156,6 @@ def check_paths(model, premium, stages):
             (found.total[row], come @ left.T),
             (found.recovery[row], come @ paid.T),
             (shares, come @ charged.T),
-            (found.largest[row], left.max(axis=1, initial=0)),
             (run.ranked[row], ranked),
         ]
         for each in (run, brief):
@@ -169,6 +168,7 @@ def check_paths(model, premium, stages):
             np.testing.assert_allclose(got, expected, atol=1e-11)
         np.testing.assert_array_equal(found.hit[row], paid.sum(axis=1) > 1e-11)
         if stages:
+            np.testing.assert_allclose(found.largest[row], left.max(axis=1, initial=0), atol=1e-11)
             np.testing.assert_allclose(found.max_loss[row], losses, atol=5e-5)
 
 
@@ -315,7 +315,9 @@ def test_claims_too_close_for_a_key_are_still_put_in_order():
     time = random.choice([1e-30, 0.5, 3.0], 5000) * (1 + random.integers(0, 50, 5000) * 1e-15)
     claims = Events(time, np.arange(5000.0), random.integers(0, 4, 5000) * GENERATION)
     order = np.lexsort((time, claims.label))
-    np.testing.assert_array_equal(in_time_order(claims, 1.0, 4, 32).claim, order)
+    ordered, keys = Workspace(0).spare(5000)
+    put_in_order(claims, 1.0, ordered, keys, 4, 32)
+    np.testing.assert_array_equal(ordered.claim, order)
 
 
 STORM = {"baseline": 6, "cluster": HAWKES | {"delay": FAST}}

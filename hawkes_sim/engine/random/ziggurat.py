@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 
 from hawkes_sim.engine.random.lanes import LANES, fill_words, one_to_two
 from hawkes_sim.engine.random.samplers import exponential
@@ -19,13 +20,13 @@ from hawkes_sim.engine.simd.elementary import exp
 from hawkes_sim.engine.simd.jit import helper, inlined, intrinsic, never_inline
 from hawkes_sim.engine.simd.vectors import (
     FLOAT,
-    WIDTH,
     WORD,
     fma,
     gather,
     load,
     load_pairs,
     lowest_bit,
+    strides,
     unpack,
     where,
 )
@@ -59,17 +60,19 @@ def _table(typing: Any) -> Any:
     return kind(), lambda context, builder, *_: context.make_constant_array(builder, kind, layers())
 
 
-@intrinsic
-def _try_layers(typing: Any, widths: Any, mean: Any, out: Any, start: Any) -> Any:
-    """Turn 32 words into exponentials, but for those that it leaves and returns as bits."""
+def _layer_test(scaled: bool) -> Any:
+    """``test(widths, mean, out, start)``, which takes the mean as 1 unless it is ``scaled``.
+
+    It turns words into exponentials, up to the first vector in which some must be left. It returns
+    where that vector starts, and the words that are left as bits.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         widths, mean, out, start = unpack(context, builder, signature.args, args)
-        left = WORD(0)
-        for offset in range(0, 2 * WIDTH, LANES):
-            at = builder.add(start, WORD(offset))
-            words = load(builder, out.data, at, LANES, WORD)
-            # Each is read again by itself, which is quicker than taking it out of its register.
+        mean = gather(builder, [mean] * LANES)
+        reached, left = (cgutils.alloca_once_value(builder, n) for n in (out.nitems, WORD(0)))
+        with strides(builder, start, out.nitems, LANES) as (at, leave):
+            # Each is read by itself too, which is quicker than taking it out of its register.
             places = (builder.gep(out.data, [builder.add(at, WORD(i))]) for i in range(LANES))
             single = (
                 builder.load_atomic(builder.bitcast(p, WORD.as_pointer()), "monotonic", 8)
@@ -78,15 +81,27 @@ def _try_layers(typing: Any, widths: Any, mean: Any, out: Any, start: Any) -> An
             width, above = load_pairs(
                 builder, widths.data, [builder.and_(w, WORD(_LAYERS - 1)) for w in single]
             )
+            words = load(builder, out.data, at, LANES, WORD)
             x = fma(one_to_two(words), width, -width)
-            outside = x > above
-            where(outside, words.view(FLOAT), x * gather(builder, [mean] * LANES)).store(
-                out.data, at
-            )
-            left = builder.or_(left, builder.shl(outside.mask(), WORD(offset)))
-        return left
+            outside, drawn = x > above, x * mean if scaled else x
+            with cgutils.if_unlikely(builder, cgutils.is_true(builder, outside.mask())):
+                where(outside, words.view(FLOAT), drawn).store(out.data, at)
+                builder.store(at, reached)
+                builder.store(outside.mask(), left)
+                leave()
+            drawn.store(out.data, at)
+        result = [builder.load(reached), builder.load(left)]
+        return context.make_tuple(builder, signature.return_type, result)
 
-    return types.int64(widths, types.float64, types.float64[::1], types.int64), emit
+    @intrinsic
+    def test(typing: Any, widths: Any, mean: Any, out: Any, start: Any) -> Any:
+        pair = types.UniTuple(types.int64, 2)
+        return pair(widths, types.float64, types.float64[::1], types.int64), emit
+
+    return test
+
+
+_test_unscaled, _test_scaled = _layer_test(False), _layer_test(True)
 
 
 @inlined
@@ -106,9 +121,13 @@ def fill_exponential(stream: Stream, mean: float, out: Floats) -> None:
     """Fill an array of ``padded`` length with exponentials of this mean."""
     never_inline()
     fill_words(stream, out)
-    table, words = _table(), out.view(np.uint64)
-    for group in range(out.size // (2 * WIDTH)):
-        left = _try_layers(table, mean, out, 2 * WIDTH * group)
+    table, words, start = _table(), out.view(np.uint64), 0
+    while start < out.size:
+        if mean == 1.0:
+            start, left = _test_unscaled(table, mean, out, start)
+        else:
+            start, left = _test_scaled(table, mean, out, start)
         while left:
-            i, left = 2 * WIDTH * group + lowest_bit(left), left & (left - 1)
+            i, left = start + lowest_bit(left), left & (left - 1)
             out[i] = mean * _settle(stream, table, words[i])
+        start += LANES

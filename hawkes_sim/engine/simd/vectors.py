@@ -215,6 +215,21 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
     return signature, lambda context, builder, _, args: builder.cttz(args[0], cgutils.true_bit)
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Have an entry brought into the cache while other work goes on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        array, index = unpack(context, builder, signature.args, args)
+        flag, pointer = ir.IntType(32), cgutils.voidptr_t
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        callee = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(builder.gep(array.data, [index]), pointer)
+        builder.call(callee, [address, flag(0), flag(3), flag(1)])
+
+    return types.void(array, types.uint64), emit
+
+
 def _builtin(name: str, *args: Any) -> Value:
     model = next(arg for arg in args if isinstance(arg, Value))
     kind, builder = model.code.type, model.builder

@@ -26,17 +26,20 @@ class InOrder:
         premiums: For each stage, its premium less the prices, or None if its loss is not wanted.
             The ledger takes one that is linear between knots. A function is left to ``ruin``, for
             which the block is made again.
+        watched: The stages whose largest claim and greatest loss are wanted.
+        ranks: Whether the largest few net claims are.
     """
 
     def __init__(
         self, source: MarkovChain | SortedTree, treaties: Sequence[Treaty], year: float,
         premiums: Sequence[Premium | None], horizon: float, work: float, cessions: Cessions,
+        watched: Sequence[int], ranks: bool,
     ) -> None:  # fmt: skip
         linear = {k: each.knots for k, each in enumerate(premiums) if each and not each.function}
         knots = np.zeros((len(premiums), max(map(len, linear.values()), default=2)))
         for stage, values in linear.items():
             knots[stage] = values
-        self._ledger = new_ledger(treaties, year, horizon, knots)
+        self._ledger = new_ledger(treaties, year, horizon, knots, watched, ranks)
         self._functions = [
             (k, each, new_ledger(treaties[:k], year, horizon)._replace(with_charges=True))
             for k, each in enumerate(premiums)
@@ -54,7 +57,6 @@ class InOrder:
         for events in self._source.cede(block, ledger, out, space, ranked is not None):
             if ranked is not None:
                 keep_largest(events, ledger.horizon, out.first, ranked)
-        found.largest[:, 0], found.max_loss[:, 0] = out.largest, out.max_loss
         for stage, premium, shorter in self._functions:
 
             def outgo(ledger: Ledger = shorter) -> Iterator[Events]:
@@ -101,3 +103,4 @@ class ClaimByClaim:
             cessions.total[rows, :, stage], cessions.largest[rows, stage] = each.total, each.largest
         for treaty, each in enumerate(sums[count:]):
             cessions.recovery[rows, :, treaty] = each.total
+        cessions.peak[rows] = cessions.largest[rows, :-1]

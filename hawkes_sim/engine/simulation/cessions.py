@@ -48,7 +48,7 @@ class Cessions:
 
     @property
     def largest(self) -> Floats:
-        """[path, stage]."""
+        """[path, stage]. Only ``stages=True`` fills it for every stage."""
         return self.by_path[..., 0]
 
     @property
@@ -60,6 +60,11 @@ class Cessions:
         return self.by_path[..., 1]
 
     @property
+    def peak(self) -> Floats:
+        """[path, treaty]: the greatest claim or event that an excess of loss has seen."""
+        return self.by_path[:, 1:, 2]
+
+    @property
     def hit(self) -> Flags:
         """[path, treaty]: whether it paid anything."""
         deductibles = np.array([cover.annual_deductible for cover in self.covers])
@@ -68,12 +73,11 @@ class Cessions:
     @property
     def used_up(self) -> Flags:
         """[path, treaty]: whether it paid its annual limit in some year."""
-        limits = np.array([cover.annual_limit for cover in self.covers])
-        return (self.by_path[:, 1:, 3] >= (1 - _ROUNDING) * limits) & np.isfinite(limits)
+        tops = np.array([cover.annual_deductible + cover.annual_limit for cover in self.covers])
+        return (self.by_path[:, 1:, 3] >= (1 - _ROUNDING) * tops) & np.isfinite(tops)
 
     @property
     def pierced(self) -> Flags:
         """[path, treaty]: whether some claim or event reached the top of its layer."""
         tops = np.array([cover.retention + cover.limit for cover in self.covers])
-        peaks = np.maximum(self.largest[:, :-1], self.by_path[:, 1:, 2])
-        return (peaks >= (1 - _ROUNDING) * tops) & np.isfinite(tops)
+        return (self.peak >= (1 - _ROUNDING) * tops) & np.isfinite(tops)

@@ -235,12 +235,13 @@ def _stack_offspring(
     fill_offspring(stream, setup.offspring, born.claim, children, rows[2:])
     if setup.delay_power:
         raise_to(setup.delay_power, 1.0, born.claim, scratch)
-    top, step = state.top, setup.labels.generation
+    top, step, stretched = state.top, setup.labels.generation, setup.delay_power != 0
     for i in range(size):
-        group = stack[np.uint64(top)]
-        group.time, group.scale = born.time[i], scratch[i] if setup.delay_power else 1.0
-        group.left, group.label = int(smaller(children[i], MOST)), born.label[i] + step
-        top += children[i] > 0
+        group, left = stack[np.uint64(top)], int(smaller(children[i], MOST))
+        time, label = born.time[i], born.label[i]
+        group.time, group.scale = time, scratch[i] if stretched else 1.0
+        group.left, group.label = left, label + step
+        top += left > 0
     state.top = top
 
 

@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from hawkes_sim.engine.random.streams import split_key
 from hawkes_sim.engine.simd.jit import bare_kernel
+from hawkes_sim.engine.simd.vectors import prefetch
 from hawkes_sim.engine.simulation.cluster_tree import ClusterTree
 from hawkes_sim.engine.simulation.labels import BY_FAMILY, split_labels
 from hawkes_sim.engine.simulation.paths import BUFFER
-from hawkes_sim.engine.simulation.time_order import collect, in_time_order
-from hawkes_sim.engine.simulation.workspace import Ints, Workspace
+from hawkes_sim.engine.simulation.time_order import AHEAD, collect, put_in_order
+from hawkes_sim.engine.simulation.workspace import Events, Ints, Workspace
 from hawkes_sim.model import Model
 from hawkes_sim.model.laws.base import Floats
 
@@ -25,13 +26,15 @@ class EventList(NamedTuple):
     generation: Ints
 
 
-def list_events(model: Model, horizon: float, key: int, most: float) -> EventList:
+def list_events(model: Model, horizon: float, key: int, expected: float, most: float) -> EventList:
     """The whole claims of a path, which is refused if it comes to more than ``most``."""
     tree = ClusterTree(model, horizon, split_key(key), 1, labels=BY_FAMILY)
-    time, claim, label = in_time_order(collect(tree.events(0, Workspace(BUFFER)), most), horizon)
-    cluster = np.empty_like(label)
-    _renumber(cluster, np.zeros(split_labels(label, cluster), dtype=np.uint32))
-    return EventList(time, claim, cluster, label)
+    # Pages of the buffer that no claim reaches take no memory.
+    claims = collect(tree, 0, Workspace(int(1.25 * expected) + BUFFER), most)
+    ordered, cluster = Events.empty(claims.time.size), np.empty_like(claims.label)
+    put_in_order(claims, horizon, ordered, cluster)
+    _renumber(cluster, np.zeros(split_labels(ordered.label, cluster), dtype=np.uint32))
+    return EventList(ordered.time, ordered.claim, cluster, ordered.label)
 
 
 @bare_kernel
@@ -40,6 +43,7 @@ def _renumber(clusters: Ints, numbers: NDArray[np.uint32]) -> None:
     seen = 0
     for i in range(clusters.size):
         place = np.uint64(clusters[i])
+        prefetch(numbers, np.uint64(clusters[np.uint64(min(i + AHEAD, clusters.size - 1))]))
         number = np.int64(numbers[place])
         seen += number == 0
         numbers[place] = number = number + (number == 0) * seen

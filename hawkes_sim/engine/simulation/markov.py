@@ -43,8 +43,10 @@ from hawkes_sim.engine.simulation.markov_steps import (
     UNBORN,
     WAIT,
     step_all,
+    step_all_ceding,
     step_all_curved,
     step_one,
+    step_one_ceding,
     step_one_curved,
 )
 from hawkes_sim.engine.simulation.parentage import (
@@ -135,9 +137,9 @@ class MarkovChain:
     def cede(
         self, block: int, ledger: Ledger, out: BlockResults, space: Workspace, listed: bool
     ) -> Iterator[Events]:
-        """Fill ``out`` for stage 0 and the ledger's results, and on request list the net claims."""
+        """Fill the counts in ``out`` and the ledger's results. On request, list the net claims."""
         events = space.events if listed else space.events.head(0)
-        return self._run(block, ledger.knots[0], out, events, space, ledger)
+        return self._run(block, np.zeros(2), out, events, space, ledger)
 
     def _run(
         self, block: int, premium: Floats, out: BlockResults, events: Events, space: Workspace,
@@ -150,7 +152,7 @@ class MarkovChain:
         broods = self._start.draw(new_stream(self._key, 2 * block + 1), unborn, space, picks)
         treaties: _Treaties = None
         if ledger is not None:
-            picks = new_stream(self._key, _PICKS + 2 * block)
+            picks = new_stream(self._key, _PICKS + 2 * block) if clustered else stream
             most = int(unborn.max()) if clustered else 0
             treaties = new_pool(ledger, self._setup.width, broods, most, picks)
         curved = bool(premium.size > 2 or premium[0])
@@ -199,28 +201,20 @@ def _cede(treaties: _Treaties, width: int, start: int, end: int, draws: Floats) 
         ledger, pool = treaties
         if start < end:
             if pool.members.size:
-                assign_clusters(pool.members, pool.counts, draws, start, end)
-            post(ledger, draws, 1, start, end, width)
+                assign_clusters(pool.members, pool.lanes, draws, start, end, width)
+            post(ledger, draws, start, end, width)
 
 
-@pasted
+@inlined
 def _step(
-    setup: _ChainSetup, premium: Floats, lanes: Floats, draws: Floats, i: int
+    setup: _ChainSetup, premium: Floats, lanes: Floats, draws: Floats, i: int, treaties: _Treaties
 ) -> tuple[int, int]:
-    baseline, decay, ratio, slope, curved = (
-        setup.baseline,
-        setup.decay,
-        setup.ratio,
-        setup.slope,
-        setup.curved,
-    )
-    if setup.width == 1:
-        if curved:
-            return step_one_curved(lanes, draws, i, baseline, decay, ratio, slope, premium)
-        return step_one(lanes, draws, i, baseline, decay, ratio, slope, premium)
-    if curved:
-        return step_all_curved(lanes, draws, i, baseline, decay, ratio, slope, premium)
-    return step_all(lanes, draws, i, baseline, decay, ratio, slope, premium)
+    given = (lanes, draws, i, setup.baseline, setup.decay, setup.ratio, setup.slope, premium)
+    if treaties is not None:
+        return step_one_ceding(*given) if setup.width == 1 else step_all_ceding(*given)
+    if setup.curved:
+        return step_one_curved(*given) if setup.width == 1 else step_all_curved(*given)
+    return step_one(*given) if setup.width == 1 else step_all(*given)
 
 
 @inlined
@@ -305,7 +299,7 @@ def _advance(
             break
         i: Any = np.int64(0)
         while i < BATCH:
-            start, (i, late) = i, _step(setup, premium, lanes, draws, i)
+            start, (i, late) = i, _step(setup, premium, lanes, draws, i, treaties)
             state.steps += (i - start) // LANES if setup.width > 1 else i - start
             _cede(treaties, setup.width, start, i, draws)
             if events.time.size:
@@ -366,7 +360,7 @@ def _advance_varying(
                     lanes[STOP, lane] = min(times[state.slot[lane]], turn)
             if state.running == 0:
                 return True, state.listed
-            start, (i, late) = i, _step(setup, premium, lanes, draws, i)
+            start, (i, late) = i, _step(setup, premium, lanes, draws, i, treaties)
             state.steps += (i - start) // LANES if setup.width > 1 else i - start
             _cede(treaties, setup.width, start, i, draws)
             if events.time.size:

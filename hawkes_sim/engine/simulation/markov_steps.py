@@ -39,7 +39,7 @@ place among the cells and its time, the cells to an immigrant, and the step that
 
 WAIT, CLAIM, CHILDREN, CHOICE = range(4)
 """Rows of ``draws``. ``CHOICE`` is random bits. A step overwrites its ``WAIT`` with the time,
-and its ``CHOICE`` with 1 for a child or 0 for an immigrant."""
+and for a ledger its ``CHOICE`` with 1 for a child or 0 for an immigrant."""
 
 
 _NO_BIRTHS = 1e-300
@@ -101,7 +101,9 @@ class _NextReaction:
         return is_child
 
 
-def _stepper(width: int, curved: bool) -> Any:
+def _stepper(width: int, *, curved: bool = False, ceding: bool = False) -> Any:
+    """With ``ceding``, the largest claim and the loss are left to a ledger."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         given = cgutils.unpack_tuple(builder, args[0])
         lanes, draws, start, baseline, *numbers, premium = unpack(
@@ -117,14 +119,14 @@ def _stepper(width: int, curved: bool) -> Any:
             method = _DirectMethod(gather(builder, [baseline] * width), decay, ratio)
         else:
             method = _NextReaction(baseline, decay, lane_row)
-        state = [Variable(lane_row(row)) for row in range(STOP)]
+        state = [Variable(lane_row(row)) for row in range(LARGEST if ceding else STOP)]
         reached, crossing = (cgutils.alloca_once_value(builder, WORD(n)) for n in (BATCH, 0))
         with strides(builder, start, WORD(BATCH), width) as (i, leave):
             wait, claim, children, choice = (
                 load(builder, draws.data, builder.add(i, WORD(row * BATCH)), width)
                 for row in range(4)
             )
-            now, unborn, total, largest, loss = (each.get() for each in state)
+            now, unborn, total = (each.get() for each in state[:LARGEST])
             now = method.due(now, unborn, wait)
             late = (now > lane_row(STOP)).mask()
             with cgutils.if_unlikely(builder, cgutils.is_true(builder, late)):
@@ -135,11 +137,15 @@ def _stepper(width: int, curved: bool) -> Any:
                 leave()
             now.store(draws.data, i)
             born = where(method.take(unborn, wait, choice), 1.0, 0.0)
-            born.store(draws.data, builder.add(i, WORD(CHOICE * BATCH)))
             unborn = (unborn + children) - born
             total += claim
-            net = total - _interpolate(premium, now * slope) if curved else fma(-slope, now, total)
-            following = (now, unborn, total, larger(largest, claim), larger(loss, net))
+            following = [now, unborn, total]
+            if ceding:
+                born.store(draws.data, builder.add(i, WORD(CHOICE * BATCH)))
+            else:
+                earned = _interpolate(premium, now * slope) if curved else None
+                net = fma(-slope, now, total) if earned is None else total - earned
+                following += larger(state[LARGEST].get(), claim), larger(state[LOSS].get(), net)
             for each, value in zip(state, following, strict=True):
                 each.set(value)
         for row, each in (*enumerate(state), *method.carried.items()):
@@ -169,5 +175,6 @@ def _stepper(width: int, curved: bool) -> Any:
     return step
 
 
-step_one, step_one_curved = _stepper(1, False), _stepper(1, True)
-step_all, step_all_curved = _stepper(LANES, False), _stepper(LANES, True)
+step_one, step_one_curved = _stepper(1), _stepper(1, curved=True)
+step_all, step_all_curved = _stepper(LANES), _stepper(LANES, curved=True)
+step_one_ceding, step_all_ceding = _stepper(1, ceding=True), _stepper(LANES, ceding=True)

@@ -92,7 +92,7 @@ def sample_paths(
     alone. ``premium`` is a rate, the cumulative premium on an even grid from 0 to the horizon, or a
     function that gives it. It is before the treaties' prices, and these must be known. ``ranks`` is
     how many of the largest claims to keep. ``by_treaty`` asks for the cessions, and ``stages`` for
-    them with the greatest loss at every stage.
+    them with the largest claim and the greatest loss at every stage.
     """
     times, programme = _checked_times(times), model.programme
     horizon = float(times[-1])
@@ -121,10 +121,13 @@ def sample_paths(
         )  # fmt: skip
     if in_order:
         ordered = source if isinstance(source, MarkovChain) else SortedTree(source, times, length)
-        ceding = InOrder(ordered, treaties, programme.year, premiums, horizon, work, cessions)
+        watched = range(0 if stages else len(treaties), len(treaties) + 1)
+        ceding = InOrder(
+            ordered, treaties, programme.year, premiums, horizon, work, cessions, watched, ranks > 0
+        )
         summarise: _Summarise = ceding.summarise
-        listed = ceding.lists_claims or ranks or ordered is not source
-        capacity = _capacity(length * work, ceding.lists_claims) if listed else 0
+        reread = ceding.lists_claims or ordered is not source
+        capacity = _capacity(length * work, reread) if reread or ranks else 0
     else:
         summarise, capacity = _summariser(source, length, request, programme, cessions)
     out = _sample(summarise, length, capacity, request, first, paths, threads)

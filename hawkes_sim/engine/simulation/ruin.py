@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hawkes_sim.engine.simd.elementary import larger, smaller
 from hawkes_sim.engine.simd.jit import bare_kernel, inlined
 from hawkes_sim.engine.simd.vectors import fma
-from hawkes_sim.engine.simulation.workspace import Events, Records
+from hawkes_sim.engine.simulation.workspace import Events, Ints, Records
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.premium import Premium
 
@@ -27,6 +27,9 @@ MOST_KEPT = 1 << 20
 _MOST_CELLS = 1 << 18
 _CLAIMS_A_CELL = 16
 """Finer cells are dropped sooner but take longer to clear and scan; the most take 6 MB."""
+
+_AT_ONCE = 1024
+"""Claims whose cells are found together."""
 
 _NARROWEST = 1e-300
 """The least width whose reciprocal is safely finite."""
@@ -42,6 +45,8 @@ class _Level(NamedTuple):
     spans: Records
     fanout: int
     first: int
+    whole: bool = False
+    """Whether each span is a whole window. Only then can a claim lie in none."""
 
 
 def max_loss(
@@ -53,17 +58,17 @@ def max_loss(
     spans = np.zeros(out.size, dtype=_SPAN)
     spans["scale"] = 1 / max(horizon, _NARROWEST)
     spans["row"] = np.arange(out.size)
-    level = _Level(spans, _fanout(events_per_path / _CLAIMS_A_CELL, out.size), first)
-    cells, seen = _empty_cells(level), []
+    level = _Level(spans, _fanout(events_per_path / _CLAIMS_A_CELL, out.size), first, True)
+    cells, seen, places = _empty_cells(level), [], np.empty(_AT_ONCE, dtype=np.int32)
     for events in first_pass:
-        _drop_into(cells, level, events, horizon)
+        _drop_into(cells, level, events, horizon, places)
         seen.append(events)
     # Buffers are reused, so the claims are still there only if they all fitted in one.
     source = again if len(seen) > 1 else lambda: iter(seen)
     while True:
         earned = _earned(premium, cells[:, 1:])
         _raise_best(cells, earned, level, out)
-        links = np.empty(len(cells), dtype=np.int32)
+        links = np.full(len(cells), -1, dtype=np.int32)
         spans = np.empty(_link(cells, earned, level, out, links), dtype=_SPAN)
         if not spans.size:
             return
@@ -72,7 +77,7 @@ def max_loss(
         level = _Level(spans, _fanout(max(8, math.sqrt(events_per_path) / 4), spans.size), 0)
         cells = _empty_cells(level)
         for events in source():
-            _drop_into(cells, level, events, horizon)
+            _drop_into(cells, level, events, horizon, places)
 
 
 def _earned(premium: Premium, times: Floats) -> Floats:
@@ -101,8 +106,8 @@ def _fanout(wanted: float, spans: int) -> int:
 
 
 def _empty_cells(level: _Level) -> Floats:
-    """The sum, the first time and the last time of each cell."""
-    cells = np.empty((level.spans.size * level.fanout, 3))
+    """The sum, the first time and the last time of each cell, and of the claims in none."""
+    cells = np.empty((level.spans.size * level.fanout + 1, 3))
     _clear(cells)
     return cells
 
@@ -128,7 +133,7 @@ def _narrowed(
         size = 0
         for events in source():
             chosen = Events.empty(events.time.size)
-            count = _select(events, level, links, horizon, chosen)
+            count = _select(events, level, links, horizon, np.empty(_AT_ONCE, np.int32), chosen)
             chosen = chosen.head(count).copy()
             size += count
             found = [*found, chosen] if size <= MOST_KEPT else []
@@ -139,24 +144,36 @@ def _narrowed(
 
 
 @inlined
-def _cell(level: _Level, events: Events, i: int, horizon: float) -> int:
-    """The cell of the i-th claim, or −1 if it has none."""
-    index, time = np.uint64(events.label[i] - level.first), events.time[i]
-    if index >= np.uint64(level.spans.size) or not time <= horizon:
-        return -1
-    span = level.spans[index]
-    place = int((time - span.low) * span.scale * level.fanout)
-    return int(np.int64(index) * level.fanout + max(min(place, level.fanout - 1), 0))
+def _locate(level: _Level, time: Floats, label: Ints, horizon: float, places: _Links) -> None:
+    """The cell of each of a few claims. One that has none gets the number of cells."""
+    spans, fanout = level.spans, np.int32(level.fanout)
+    nowhere, last = np.int32(spans.size * fanout), fanout - 1.0
+    if level.whole:
+        # The same without a look-up, which the compiler turns into vector code.
+        scale = spans[0].scale
+        for i in range(time.size):
+            index, place = label[i] - level.first, smaller(time[i] * scale * fanout, last)
+            inside = (index >= 0) & (index < spans.size) & (time[i] <= horizon)
+            places[i] = np.int32(index) * fanout + np.int32(place) if inside else nowhere
+        return
+    for i in range(time.size):
+        span = spans[np.uint64(label[i])]
+        place = smaller(larger((time[i] - span.low) * span.scale * fanout, 0.0), last)
+        places[i] = label[i] * fanout + int(place)
 
 
 @bare_kernel
-def _drop_into(cells: Floats, level: _Level, events: Events, horizon: float) -> None:
-    for i in range(events.time.size):
-        cell = _cell(level, events, i, horizon)
-        if cell >= 0:
-            cells[cell, 0] += events.claim[i]
-            cells[cell, 1] = smaller(cells[cell, 1], events.time[i])
-            cells[cell, 2] = larger(cells[cell, 2], events.time[i])
+def _drop_into(
+    cells: Floats, level: _Level, events: Events, horizon: float, places: _Links
+) -> None:
+    for start in range(0, events.time.size, places.size):
+        time, claim = events.time[start:][: places.size], events.claim[start:]
+        _locate(level, time, events.label[start:], horizon, places)
+        for i in range(time.size):
+            cell, at, amount = np.uint32(places[i]), time[i], claim[i]
+            total, low, high = cells[cell, 0], cells[cell, 1], cells[cell, 2]
+            cells[cell, 0] = total + amount
+            cells[cell, 1], cells[cell, 2] = smaller(low, at), larger(high, at)
 
 
 @bare_kernel
@@ -197,12 +214,17 @@ def _split(cells: Floats, level: _Level, links: _Links, spans: Records) -> None:
 
 
 @bare_kernel
-def _select(events: Events, level: _Level, links: _Links, horizon: float, out: Events) -> int:
+def _select(
+    events: Events, level: _Level, links: _Links, horizon: float, places: _Links, out: Events
+) -> int:
     size = 0
-    for i in range(events.time.size):
-        cell = _cell(level, events, i, horizon)
-        if cell >= 0 and links[cell] >= 0:
-            out.time[size], out.claim[size] = events.time[i], events.claim[i]
-            out.label[size] = links[cell]
-            size += 1
+    for start in range(0, events.time.size, places.size):
+        time, claim = events.time[start:][: places.size], events.claim[start:]
+        _locate(level, time, events.label[start:], horizon, places)
+        for i in range(time.size):
+            places[i] = links[np.uint32(places[i])]
+        for i in range(time.size):
+            at, amount, link, place = time[i], claim[i], places[i], np.uint64(size)
+            out.time[place], out.claim[place], out.label[place] = at, amount, link
+            size += link >= 0
     return size

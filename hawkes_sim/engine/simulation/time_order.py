@@ -4,24 +4,25 @@ NumPy sorts whole numbers in vector registers, several times faster than it find
 anything. So a claim's path, its time to some thirty bits and its place are packed into one word.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
-from numpy.typing import NDArray
 
+from hawkes_sim.engine.random.batches import BATCH
 from hawkes_sim.engine.requests import BYTES_A_CLAIM, refuse_if_too_wide
 from hawkes_sim.engine.simd.elementary import smaller
 from hawkes_sim.engine.simd.jit import bare_kernel
-from hawkes_sim.engine.simulation.workspace import Events
+from hawkes_sim.engine.simd.vectors import prefetch
+from hawkes_sim.engine.simulation.cluster_tree import ClusterTree
+from hawkes_sim.engine.simulation.workspace import Events, Ints, Workspace
 from hawkes_sim.errors import InputError
 
-_Keys = NDArray[np.uint64]
+AHEAD = 24
+"""How many turns before it is needed a scattered entry is asked for."""
 
 
-def collect(parts: Iterable[Events], most: float = np.inf) -> Events:
-    """All the claims of a block, out of the buffer that they pass through."""
+def collect(tree: ClusterTree, block: int, space: Workspace, most: float = np.inf) -> Events:
+    """All the claims of a block. They stay in the workspace's buffer if they fit in it."""
     held, size = [], 0
-    for part in parts:
+    for part in tree.events(block, space):
         size += part.time.size
         if size > most:
             raise InputError(
@@ -29,27 +30,27 @@ def collect(parts: Iterable[Events], most: float = np.inf) -> Events:
                 "Shorten the horizon, or raise max_events"
             )
         refuse_if_too_wide(BYTES_A_CLAIM * size, "the claims of this path")
-        held.append(part.copy())
+        full = part.time.size + BATCH > space.events.time.size
+        held.append(part.copy() if full else part)
     return held[0] if len(held) == 1 else Events(*map(np.concatenate, zip(*held, strict=True)))
 
 
-def in_time_order(claims: Events, horizon: float, paths: int = 1, path_bit: int = 63) -> Events:
+def put_in_order(
+    claims: Events, horizon: float, ordered: Events, keys: Ints, paths: int = 1, path_bit: int = 63
+) -> None:
     """Claims at one time keep their order, in which a parent comes before its child.
 
-    A label's bits from ``path_bit`` up give its path.
+    A label's bits from ``path_bit`` up give its path. ``keys`` is room to work in.
     """
-    size = claims.time.size
-    place_bits = size.bit_length()
+    place_bits = claims.time.size.bit_length()
     time_bits = min(63 - place_bits - (paths - 1).bit_length(), 52)
-    keys, ordered = np.empty(size, dtype=np.uint64), Events.empty(size)
     _pack(claims, horizon, path_bit, time_bits, place_bits, keys)
     keys.sort()
     if _unpack(claims, keys, place_bits, ordered):
-        _order_ties(keys >> np.uint64(place_bits), ordered)
-    return ordered
+        _order_ties(keys >> place_bits, ordered)
 
 
-def _order_ties(heads: _Keys, claims: Events) -> None:
+def _order_ties(heads: Ints, claims: Events) -> None:
     same = heads[1:] == heads[:-1]
     tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
     order = tied[np.lexsort((claims.time[tied], heads[tied]))]
@@ -59,7 +60,7 @@ def _order_ties(heads: _Keys, claims: Events) -> None:
 
 @bare_kernel
 def _pack(
-    claims: Events, horizon: float, path_bit: int, time_bits: int, place_bits: int, keys: _Keys
+    claims: Events, horizon: float, path_bit: int, time_bits: int, place_bits: int, keys: Ints
 ) -> None:
     last = (1 << time_bits) - 1.0
     for i in range(keys.size):
@@ -68,11 +69,15 @@ def _pack(
 
 
 @bare_kernel
-def _unpack(claims: Events, keys: _Keys, place_bits: int, out: Events) -> bool:
+def _unpack(claims: Events, keys: Ints, place_bits: int, out: Events) -> bool:
     """Copy the claims in the order of the keys. Says whether rounding left some in disorder."""
-    places, disorder = np.uint64((1 << place_bits) - 1), False
+    places, disorder = (1 << place_bits) - 1, False
     for i in range(keys.size):
-        place = keys[i] & places
+        place = np.uint64(keys[i] & places)
+        later = np.uint64(keys[np.uint64(min(i + AHEAD, keys.size - 1))] & places)
+        prefetch(claims.time, later)
+        prefetch(claims.claim, later)
+        prefetch(claims.label, later)
         out.time[i], out.claim[i] = claims.time[place], claims.claim[place]
         out.label[i] = claims.label[place]
     for i in range(1, keys.size):

@@ -12,7 +12,7 @@ from hawkes_sim.engine.simulation.labels import CLUSTER_BITS, split_labels
 from hawkes_sim.engine.simulation.ledger import Ledger, clear, close, new_ledger, post, record
 from hawkes_sim.engine.simulation.ledger_steps import CHARGE, CLAIM, CLUSTER, PAID, TIME, TOTAL
 from hawkes_sim.engine.simulation.tally import cumulate, guide_to, tally, unrecorded
-from hawkes_sim.engine.simulation.time_order import collect, in_time_order
+from hawkes_sim.engine.simulation.time_order import collect, put_in_order
 from hawkes_sim.engine.simulation.workspace import (
     BlockResults,
     Events,
@@ -33,12 +33,13 @@ class SortedTree:
     def cede(
         self, block: int, ledger: Ledger, out: BlockResults, space: Workspace, listed: bool
     ) -> Iterator[Events]:
-        claims, times = collect(self._tree.events(block, space)), self._times
+        unordered, times = collect(self._tree, block, space), self._times
+        claims, clusters = space.spare(unordered.time.size)
         # Added up as they are without treaties, so that stage 0 is the same to the last bit.
-        tally(claims._replace(label=claims.label >> CLUSTER_BITS), times, self._guide, out)
+        path = np.right_shift(unordered.label, CLUSTER_BITS, out=clusters)
+        tally(unordered._replace(label=path), times, self._guide, out)
         cumulate(out)
-        claims = in_time_order(claims, times[-1], self._paths, CLUSTER_BITS)
-        clusters = np.empty(claims.label.size, dtype=np.int64)
+        put_in_order(unordered, times[-1], claims, clusters, self._paths, CLUSTER_BITS)
         ledger = ledger.with_room(split_labels(claims.label, clusters))
         _post_paths(ledger, claims, clusters, times, out, np.empty((2, 0)), space.rows)
         yield claims
@@ -75,9 +76,9 @@ def _post_until(
             size += 1
         if size == 0:
             return at
-        post(ledger, rows, 0, zero, size, 1)
+        post(ledger, rows, zero, size, 1)
         for j in range(size):
-            claims.claim[at + j] = rows[CLAIM, j]
+            claims.claim[np.uint64(at + j)] = rows[CLAIM, j]
         for j in range(size if by_claim.size else 0):
             by_claim[0, at + j], by_claim[1, at + j] = rows[PAID, j], rows[CHARGE, j]
         at += size
@@ -109,8 +110,7 @@ def _post_paths(
                 out.residue[row] = ledger.accounts[-1, TOTAL, lane]
             if slot == times.size - 1:
                 close(ledger, lane, row)
-                out.max_loss[row] = ledger.by_path[row, 0, 1]
         # A claim of a history has the same number in every path.
-        for cover in range(len(ledger.events)):
+        for kind in range(len(ledger.events)):
             for i in range(first, at):
-                ledger.events[cover, 0, clusters[i]] = ledger.events[cover, 1, clusters[i]] = 0.0
+                ledger.events[kind, np.uint64(clusters[i])] = 0.0

@@ -64,6 +64,14 @@ class Workspace:
         self.rows = _aligned(7)
         self.stack: Records = np.empty(8 * BATCH, dtype=GROUP)
         self._cancelled = cancelled or threading.Event()
+        self._spare = np.empty((4, 0))
+
+    def spare(self, size: int) -> tuple[Events, Ints]:
+        """Room for so many more claims and a number for each, until the next call."""
+        if size > self._spare.shape[1]:
+            self._spare = np.empty((4, size + size // 8))
+        time, claim, label, number = self._spare[:, :size]
+        return Events(time, claim, label.view(np.int64)), number.view(np.int64)
 
     def check(self) -> None:
         """Kernels return every few milliseconds; this is where an interrupt ends the work."""
