@@ -16,7 +16,7 @@ from tests.slurm.runs import OWN, PLAIN, assert_same_table, driver, having
 pytestmark = [pytest.mark.slurm, pytest.mark.slow, pytest.mark.xdist_group("slurm")]
 
 KILLS = 100
-MEAN_PAUSE = 3.0
+MEAN_PAUSE = 1.5
 # A job that is killed four times running before its first shard is rightly given up by default.
 PERSISTENT = "--retries", "9"
 

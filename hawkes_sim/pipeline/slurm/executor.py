@@ -136,6 +136,7 @@ class Executor(Submitter):
         self.left_queue(info, accepted=accepted)
 
     def _succeed(self, info: SubmittedJobInfo) -> None:
+        self.marker(info.job).unlink(missing_ok=True)  # It must not speak for a retry.
         self.report_job_success(info)
         if info.aux and not self.workflow.executor_settings.keep_successful_logs:
             with suppress(OSError):

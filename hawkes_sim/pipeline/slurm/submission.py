@@ -67,7 +67,7 @@ class Submitter(plugin.Executor):
         ours = {rule.name for rule in rules if is_our_rule(rule)}
         if asked & ours:
             self.logger.warning("The jobs of hawkes-sim are submitted one by one, not as arrays.")
-        self.array_jobs: set[str] = asked - ours
+        self.array_jobs: set[str] = asked - ours - {"all"}
 
     def get_account_arg(self, job: Any) -> Iterator[str]:
         """With no account named, SLURM's default is right, and the plugin need not guess."""
