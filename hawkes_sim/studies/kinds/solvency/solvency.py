@@ -16,6 +16,7 @@ from hawkes_sim.pricing import require_prices
 from hawkes_sim.rare_events import Ruin, choose
 from hawkes_sim.studies.analysis import Analysis, attempt
 from hawkes_sim.studies.checks import Reference
+from hawkes_sim.studies.figures.surplus import Surplus
 from hawkes_sim.studies.kinds.solvency import (
     findings,
     overview,
@@ -226,6 +227,9 @@ class Solvency(Study):
             return None
         experiment = SparseRareExperiment(model=model, event=event)
         return experiment if attempt(experiment.cost)[0] else None
+
+    def surplus(self, model: Model) -> Surplus:
+        return Surplus(model, self.capitals[0], lambda t: self.premium * t, self.horizon)
 
     def figures(self, model: Model) -> dict[str, str]:
         return {
