@@ -114,29 +114,33 @@ class Recovery:
             raise NotApplicableError("the recoveries of later years have no exact law")
         return split(self.model, self.t)[0][self.index]
 
+    @property
+    def amount(self) -> Amount:
+        return self._parts.whole
+
     def mean(self) -> Known:
         return self._parts.mean()
 
     def variance(self) -> Known:
-        return self._parts.whole.variance()
+        return self.amount.variance()
 
     def hit(self) -> Known:
         """The chance that it pays anything."""
-        values, errors = self._parts.whole.above(np.zeros(1))
+        values, errors = self.amount.above(np.zeros(1))
         return float(values[0]), float(errors[0])
 
     def used_up(self) -> Known:
         """The chance that it pays all of a finite annual limit."""
-        return self._parts.whole.reaches(self._cover.annual_limit)
+        return self.amount.reaches(self._cover.annual_limit)
 
     def pierced(self) -> Known:
         """The chance that some claim or event takes the whole of a finite limit."""
-        total = self._parts.whole.sum
+        total = self.amount.sum
         return total.takes(self._cover.limit) if total else (0.0, 0.0)
 
     def fourth_moment_bound(self) -> float:
         """An upper bound on the fourth moment about the mean."""
-        amount = self._parts.whole
+        amount = self.amount
         if amount.sum is None or amount.f.bound < math.inf:
             return (amount.f.bound**2 * sum(self.variance())) if amount.sum else 0.0
         square = amount.sum.variance()[0] ** 2
@@ -149,7 +153,7 @@ class Recovery:
         cover, total = self._cover, np.zeros(2)
         for k, rate in enumerate(cover.rates):
             if rate:
-                used = self._parts.whole.then(PiecewiseLinear.layer(k * cover.limit, cover.limit))
+                used = self.amount.then(PiecewiseLinear.layer(k * cover.limit, cover.limit))
                 total += rate / cover.limit * np.array(used.mean())
         return float(total[0]), float(total[1])
 

@@ -62,7 +62,7 @@ def test_annual_deductible_and_limit():
 def test_single_claims_as_events_agree_with_the_law_of_claims():
     """The two share no step after the transform."""
     model = reinsured(GAMMA, layer(1, 2, aggregate_deductible=0.7, reinstatements=[1, 0.5]))
-    by_claims = Recovery(model, 0, 1)._parts.whole
+    by_claims = Recovery(model, 0, 1).amount
     events = EventSum(hs.Model.from_dict(GAMMA), 1, PiecewiseLinear.layer(1, 2))
     by_events = type(by_claims)(events, by_claims.f)
     for figure in (
@@ -201,6 +201,8 @@ def test_a_loading_with_no_exact_value_is_simulated_once_for_all_methods():
     terms = {"horizon": 1, "paths": 500, "seed": 1, "premium": 30}
     losses = [hs.simulate(each, **terms).max_loss for each in (loaded, pricing.priced(loaded))]
     assert np.array_equal(*losses)
+    chances = [hs.ruin_probability(m, capital=5, **terms) for m in (loaded, pricing.priced(loaded))]
+    assert chances[0].value == chances[1].value
 
 
 def test_a_loading_is_refused_where_simulation_could_not_be_trusted():

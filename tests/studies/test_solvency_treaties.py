@@ -135,7 +135,8 @@ def test_a_stop_loss_holds_the_value_at_risk_at_its_retention():
     at_risk, margin = one(result, "value_at_risk"), one(result, "value_at_risk_less_mean")
     assert (result.attrs["check"], at_risk["estimate"], at_risk["exact"]) == ("ok", 11.3, 11.3)
     assert margin["exact"] == pytest.approx(11.3 - one(result, "mean")["exact"])
-    assert near_exact(one(result, "expected_shortfall"))
+    for quantity in ("expected_shortfall", "ceded_value_at_risk", "ceded_expected_shortfall"):
+        assert near_exact(one(result, quantity)), quantity
 
 
 @pytest.mark.slow

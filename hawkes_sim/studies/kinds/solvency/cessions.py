@@ -8,14 +8,18 @@ from functools import partial
 import numpy as np
 
 from hawkes_sim import exact
+from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.exact.annual_terms import Known
-from hawkes_sim.exact.net_total import mean_recovery, mean_reinstated
+from hawkes_sim.exact.net_total import NetLaw, mean_recovery, mean_reinstated
+from hawkes_sim.exact.recoveries import Recovery
 from hawkes_sim.model import Model
 from hawkes_sim.model.model import per_claim_part, unpriced
 from hawkes_sim.model.treaty_tails import tail_indices
 from hawkes_sim.studies.analysis import Analysis, Row, attempt
-from hawkes_sim.studies.kinds.solvency.averages import TOO_HEAVY, Checker, Exact, Moments
+from hawkes_sim.studies.checks import compare
+from hawkes_sim.studies.kinds.solvency.averages import TOO_HEAVY, WITHHELD, Checker, Exact, Moments
 from hawkes_sim.studies.kinds.solvency.estimates import Figure, Histogram
+from hawkes_sim.studies.kinds.solvency.exact import accurate_at, tail_p_value
 from hawkes_sim.studies.recording.bins import THINNING
 from hawkes_sim.studies.statistics.distance import quantiles
 from hawkes_sim.studies.statistics.sample_moments import sample_covariance, sample_mean
@@ -100,16 +104,34 @@ class Cessions:
         )
         bins, below = self.sample.experiment.ceded_totals, self.sample.summary["ceded_below"]
         totals = Histogram(bins, below, self.sample.paths, lumpy=True, atoms=self._ceded_atoms())
-        at_risk, shortfalls = [], []
-        for level in levels:
-            figure = totals.quantile(level)
-            at_risk.append(checker.row("ceded_value_at_risk", figure, Exact(), at=level))
-            if not math.isnan(q := figure.estimate):
-                excess, square = totals.moments_beyond(q, 1)
-                error = math.sqrt(max(square - excess**2, 0) / totals.paths) / (1 - level)
-                figure = Figure(q + excess / (1 - level), error) if tail > 3 else TOO_HEAVY
-            shortfalls.append(checker.row("ceded_expected_shortfall", figure, Exact(), at=level))
-        return {"mean": [mean], "value_at_risk": at_risk, "expected_shortfall": shortfalls}
+        at_risk, shortfalls = zip(*(self._ceded_tail(totals, p, tail) for p in levels), strict=True)
+        return {"mean": [mean], "value_at_risk": [*at_risk], "expected_shortfall": [*shortfalls]}
+
+    def _ceded_law(self, level: float) -> NetLaw:
+        if len(self._model.programme.treaties) > 1:
+            raise NotApplicableError("the recoveries of several treaties depend on each other")
+        return accurate_at(NetLaw(Recovery(self._model, 0, self._horizon).amount), level)
+
+    def _ceded_tail(self, totals: Histogram, level: float, index: float) -> tuple[Row, Row]:
+        """The value at risk and the expected shortfall, given the tail index."""
+        at_risk = shortfall = totals.quantile(level)
+        if not math.isnan(q := at_risk.estimate):
+            excess, square = totals.moments_beyond(q, 1)
+            error = math.sqrt(max(square - excess**2, 0) / totals.paths) / (1 - level)
+            shortfall = Figure(q + excess / (1 - level), error) if index > 3 else TOO_HEAVY
+        law, why = attempt(lambda: self._ceded_law(level))
+        quantile = average = Exact(why=why)
+        if law:
+            quantile = Exact(float(law.quantile(level)))
+            average = Exact.of(lambda: (law.expected_shortfall(level), 0.0))
+            name = f"ceded total beyond its {level:g} quantile"
+            p_value = tail_p_value(totals, law, quantile.value)
+            if compare(self.analysis, self.sample, name, p_value, "exact"):
+                at_risk = shortfall = WITHHELD
+        return (
+            self._checker.row("ceded_value_at_risk", at_risk, quantile, at=level),
+            self._checker.row("ceded_expected_shortfall", shortfall, average, at=level),
+        )
 
     def _ceded_atoms(self) -> tuple[float, ...]:
         """Whole limits of one treaty."""

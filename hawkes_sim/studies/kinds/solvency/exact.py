@@ -27,7 +27,10 @@ def exact_law(model: Model, horizon: float, level: float) -> Any:
     from hawkes_sim.exact.distribution import total_law
     from hawkes_sim.exact.net_total import net_law
 
-    law = (net_law if model.programme.rest else total_law)(model, horizon)
+    return accurate_at((net_law if model.programme.rest else total_law)(model, horizon), level)
+
+
+def accurate_at(law: Any, level: float) -> Any:
     if law.error > _LOOSEST * min(level, 1 - level):
         raise AccuracyError(
             f"the exact law of the total has an error of {law.error:.1e}, too much at this level"

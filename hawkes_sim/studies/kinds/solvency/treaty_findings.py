@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from hawkes_sim.notation import Notation
 from hawkes_sim.studies.analysis import Exhibit, Row
@@ -37,7 +38,8 @@ _CHANCES = {
     "poisson_mispricing": "Poisson misprices by",
 }
 _LEAST_SHARE = 1e-5
-_BEST = "A figure with no ± is exact."
+_NEGLIGIBLE = 1e-7
+_BEST = "A figure with no ± is exact, or is held there by a treaty."
 
 
 def findings(figures: Reinsurance, index: int) -> Iterator[str]:
@@ -53,9 +55,8 @@ def findings(figures: Reinsurance, index: int) -> Iterator[str]:
             f"{'save' if change >= 0 else 'add'} {answer(saved).lstrip('−')}"
         )
         words = "at an expected cost" if cost >= 0 else "with an expected gain"
-        yield text + (
-            "." if math.isnan(cost) else f", {words} of {answer(figures.cost).lstrip('−')}."
-        )
+        told = f", {words} of {answer(figures.cost).lstrip('−')}" if math.isfinite(cost) else ""
+        yield f"{text}{told}."
     treaties = figures.model.programme.treaties
     if free := [treaty.label for treaty in treaties if treaty.price is None is treaty.loading]:
         yield (
@@ -75,8 +76,17 @@ def findings(figures: Reinsurance, index: int) -> Iterator[str]:
             )
 
 
+def _flushed(row: Row, least: float) -> Row:
+    """An amount from a very remote layer would put its whole table in powers of ten."""
+    small = abs(best(row)[0]) < least and not row.quantity.endswith(SHARES)
+    return replace(row, estimate=0.0, exact=0.0) if small else row
+
+
 def _lines(titles: Sequence[str], table: Sequence[Sequence[Row | None]]) -> list[list[str]]:
     """The best figure of each row, in one notation."""
+    sizes = [abs(best(row)[0]) for line in table for row in line if row]
+    least = _NEGLIGIBLE * max((size for size in sizes if size < math.inf), default=0)
+    table = [[row and _flushed(row, least) for row in line] for line in table]
     notation = notation_of(row for line in table for row in line if row)
     return [
         [name, *(answer(row, notation) if row else NONE for row in line)]

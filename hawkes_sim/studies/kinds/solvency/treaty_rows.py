@@ -28,6 +28,7 @@ MEANINGS = {
     "cost": "the mean of its premiums less its recoveries, up to the horizon",
     "capital_saved": "the required capital before it, less that after it; at = level",
 }
+_FEW_HITS = 30
 _NEVER_HIT = Figure(note="No path hit the treaty.")
 
 
@@ -73,8 +74,11 @@ def _rows(checker: Checker, known: Recovery, prefix: str, *, brief: bool) -> dic
         rows["recovery_deviation"] = checker.deviation(
             f"{prefix}recovery_deviation", moments, tail, mean, variance, fourth or math.nan
         )
-    if not data["hit"][index]:
+    if not (hits := int(data["hit"][index])):
         rows = {key: replace(row, **_NEVER_HIT._asdict()) for key, row in rows.items()}
+    elif hits < _FEW_HITS:
+        rough = f"Paths that hit the treaty: {hits}. So even the error is rough."
+        rows = {key: replace(row, note=f"{row.note} {rough}".strip()) for key, row in rows.items()}
     limits = {"hit": 0, "pierced": cover.limit, "used_up": cover.annual_limit}
     for event, limit in () if brief else limits.items():
         if limit < math.inf:

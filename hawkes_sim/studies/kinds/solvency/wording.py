@@ -21,7 +21,7 @@ NONE = "–"
 
 def amount(value: float, notation: Notation | None = None, digits: int = 4) -> str:
     if not math.isfinite(value):
-        return NONE if math.isnan(value) else "infinite"
+        return NONE if math.isnan(value) else "infinite" if value > 0 else "minus infinity"
     text = (notation or Notation.of([value])).write(float(f"{value:.{digits}g}"), digits)
     return "−" + text[1:] if value < 0 else text
 
