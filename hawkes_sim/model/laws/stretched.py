@@ -69,7 +69,7 @@ class Stretched(Law):
 
     def stop_loss(self, x: ArrayLike) -> Floats:
         within = np.maximum(x, self.start)
-        return within - x + self.slope * self.of.stop_loss(self._source(within))
+        return np.asarray(within - x + self.slope * self.of.stop_loss(self._source(within)), float)
 
     def logpdf(self, x: NDArray[Any]) -> NDArray[Any]:
         return self.of.logpdf(self._source(x)) - math.log(self.slope)
