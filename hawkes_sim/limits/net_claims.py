@@ -22,7 +22,7 @@ def net_conditions(model: Model) -> list[Condition]:
     net, whole = _tail(payment.law), _tail(payment.claims)
     detail = f"the theorem is applied to the net payment, which {net}"
     if net != whole:
-        detail += f", though the whole claim {whole}"
+        detail += f"; the whole claim {whole}"
     if model.offspring.claim_driven:
         detail += ". It is the whole claim that drives its cluster"
     return [Condition("What is paid of a claim depends on that claim alone", True, detail)]

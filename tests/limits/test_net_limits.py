@@ -60,7 +60,7 @@ def test_an_unlimited_layer_turns_a_stable_limit_into_a_normal_one():
     with pytest.raises(hs.NotApplicableError, match="The `clt` study fits"):
         hs.limits.stable(net, 100)
     assert hs.limits.normal(net, 100).mean() == pytest.approx(200 / 0.7 * (1.2 - 0.8 * 0.04**0.5))
-    assert "at most 10, though the whole claim has tail index 1.5" in normal_conditions(net)[-1][2]
+    assert "at most 10; the whole claim has tail index 1.5" in normal_conditions(net)[-1][2]
     assert hs.limits.critical_point(net) > 0
     with pytest.raises(hs.NotApplicableError, match="exponential moment"):
         hs.limits.heavy_ruin(net, 50, 9)
