@@ -11,7 +11,7 @@ import numpy as np
 from hawkes_sim import limits
 from hawkes_sim import rare_events as rare
 from hawkes_sim.errors import NotApplicableError
-from hawkes_sim.model import Model
+from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.model.schema import Probability
 from hawkes_sim.studies.analysis import Analysis, Row, attempt, relative_gap, widest_first
@@ -71,6 +71,7 @@ class Ldp(Study):
     swept: ClassVar[dict[str, str]] = {"rate": r"$-\log P\,/\,t$"}
 
     def experiments(self, model: Model) -> Mapping[Hashable, Experiment]:
+        capabilities.LARGE_DEVIATIONS.require(model)
         require_claims_by(model, self.horizons[0])
         for x in self.rates:
             if not 1e-12 * model.immigration.rate < limits.rate(model, x) < math.inf:
