@@ -186,7 +186,7 @@ studies:
     horizon: 1
     capitals: [0.5, 1, 2, 3, 4, 5, 6]
     loading: 0.3
-    paths: 5e7
+    paths: 2e8
 
   # Their figures 1 to 3: ruin and Var G against alpha, the claim rate and the gamma shape.
   figure-1: &figure
@@ -279,7 +279,7 @@ studies:
   loggamma-ruin: {kind: ruin_heavy, model: loggamma-25, premium: 5, capitals: [10, 30, 100, 300, 1000], paths: 1e6}
   spliced: {kind: stable, model: spliced, horizons: [10, 100, 1000, 1e4], paths: 1e7}
 
-  # Claims incurred but not yet paid (their Remark 2.1).
+  # Claims incurred but not yet paid (Basrak, Wintenberger and Žugec's Remark 2.1).
   reserve: {kind: solvency, model: binomial-light, horizon: 10, premium: 3, capitals: [10, 20], paths: 1e8}
 
   # Delays that grow with the parent's claim, and immigrants that are not claims themselves.

@@ -6,6 +6,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+import yaml
 
 import hawkes_sim as hs
 from tests.pipeline.helpers import ROOT, command
@@ -65,6 +66,25 @@ def test_links_and_cited_tests_exist(page):
     tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
     for name in re.findall(r"`(test_\w+)`", text):
         assert f"def {name}(" in tests
+
+
+def studies_named(text):
+    """What is in backticks in the columns headed Study, on a page of tables."""
+    names = set()
+    for table in re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE):
+        header, *rows = ([cell.strip() for cell in row.split("|")] for row in table.splitlines())
+        for row in rows if "Study" in header else ():
+            names.update(re.findall(r"`([^`]+)`", row[header.index("Study")]))
+    return names
+
+
+def test_the_papers_page_and_its_config_have_the_same_studies():
+    studies = set(yaml.safe_load((ROOT / "config/papers.yaml").read_text("utf-8"))["studies"])
+    page = (ROOT / "docs/papers.md").read_text("utf-8")
+    theorems, figures = page.split("## How large is large enough")
+    assert studies_named(figures) == studies
+    assert set() < studies_named(theorems) <= studies
+    assert f"has {len(studies)} studies" in page
 
 
 def test_the_api_page_names_every_public_name():
