@@ -16,6 +16,7 @@ from hawkes_sim.engine.requests import (
     refuse_if_huge,
     refuse_if_too_wide,
 )
+from hawkes_sim.engine.simulation.cessions import beyond_rounding
 from hawkes_sim.engine.simulation.event_list import EventList, list_events
 from hawkes_sim.engine.simulation.paths import PathSample, sample_paths
 from hawkes_sim.engine.simulation.tree_ledger import cede_each_claim
@@ -97,7 +98,7 @@ def _ceded_by_path(model: Model, run: PathSample, times: int) -> dict[str, Any]:
     if not (cessions := run.cessions):
         return {"gross": (by_time, total.copy()), "ceded": (by_time, np.zeros_like(total))}
     prices = np.array([treaty.price or 0.0 for treaty in model.programme.treaties])
-    recovery = cessions.recovery[:, :times].copy()
+    recovery = cessions.recovery[:, :times]
     return {
         "gross": (by_time, cessions.total[:, :times, 0].copy()),
         "ceded": (by_time, np.einsum("ptk->pt", recovery)),
@@ -110,6 +111,7 @@ def _ceded_by_event(model: Model, listed: EventList, horizon: float) -> dict[str
     programme = model.programme
     gross = programme.gross(listed.claim)
     net, recovery, premium = cede_each_claim(programme, listed.time, gross, listed.cluster, horizon)
+    recovery = beyond_rounding([treaty.cover for treaty in programme.treaties], recovery)
     columns = {"gross": gross, "ceded": recovery.sum(axis=1), "net": net}
     variables: dict[str, Any] = {name: ("event", column) for name, column in columns.items()}
     if programme.treaties:

@@ -18,6 +18,8 @@ from hawkes_sim.numerics.quadrature import gauss_on
 
 _PANELS = 64
 _JUST_BELOW = 1 - 1e-7
+_ROUNDING = 1e-12
+"""An amount that passes a retention by no more than this share has only reached it."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class ClaimSum:
 
     def inside(self, cover: Cover) -> "ClaimSum | None":
         """The sum of the parts in a layer, or None if no claim reaches it."""
-        if not cover.layer(self.jump):
+        if not cover.layer(self.jump * (1 - _ROUNDING)):
             return None
         # It is what an insurer would keep after ceding all below the layer and all above.
         others: list[Treaty] = []
@@ -82,6 +84,8 @@ class ClaimSum:
     def above(self, x: Floats, *, closed: bool = False) -> tuple[Floats, Floats]:
         """P(R > x), or P(R ≥ x) if ``closed``, and its error."""
         law = (total_law if x.any() else largest_law)(self.model, self.t)
+        if not (closed or x.any()):
+            x = x + _ROUNDING * self.model.payment.function.inverse(0.0)
         return 1 - law.cdf(x * _JUST_BELOW if closed else x), np.full(x.shape, law.error)
 
     def tail_integral(

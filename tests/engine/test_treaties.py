@@ -383,6 +383,23 @@ def test_a_dataset_with_treaties_survives_netcdf(tmp_path):
         xr.testing.assert_identical(xr.load_dataset(tmp_path / f"{i}.nc"), run)
 
 
+@pytest.mark.parametrize("unit", [0.1, 1.1e5 / 3])
+def test_claims_that_only_reach_a_retention_do_not_hit_the_treaty(unit):
+    """In floating point 0.1 + 0.1 + 0.1 > 0.3, and (1 − 0.7)·0.1 > 0.03."""
+
+    def hits(unit):
+        claims, top = {"law": "constant", "value": unit}, float(f"{3 * unit:.14g}")
+        model = model_of("hawkes", excess(top, per="event"), claims=claims)
+        run = paths.sample_paths(model, times=[1], key=1, first=0, paths=999, by_treaty=True)
+        listed = hs.events(model, horizon=99, seed=1)["recovery"].values > 0
+        return np.append(run.cessions.hit, listed)
+
+    np.testing.assert_array_equal(hits(unit), hits(1))
+    share = {"kind": "quota_share", "ceded": 0.7}
+    model = model_of("hawkes", share, excess(0.03), policy={"limit": 0.1})
+    assert not hs.simulate(model, horizon=1, paths=99, seed=1)["recovery"][..., 1].any()
+
+
 def test_a_policy_alone_cedes_nothing():
     run = hs.simulate(model_of(policy={"deductible": 1, "limit": 2}), horizon=1, paths=99, seed=1)
     assert (run["gross"] == run["total"]).all()

@@ -209,3 +209,20 @@ def test_a_loading_is_refused_where_simulation_could_not_be_trusted():
     heavy = STORMS | {"claims": {"law": "pareto", "alpha": 1.5, "scale": 1}}
     with pytest.raises(hs.NotApplicableError, match="too heavy a tail"):
         pricing.require_prices(reinsured(heavy, layer(8, per="event", window=0.1, loading=0)))
+
+
+@pytest.mark.parametrize(
+    ("keys", "rate"),
+    [
+        ({"policy": {"limit": 100}}, 0),
+        ({"claims": {"law": "constant", "value": 100}}, 0),
+        ({"claims": {"law": "empirical", "values": [50, 100, 100, 200]}}, 0.25),
+    ],
+)
+def test_a_claim_that_only_reaches_the_retention_is_no_hit(keys, rate):
+    """In floating point (1 − 0.7)·100 > 30."""
+    treaties = [{"kind": "quota_share", "ceded": 0.7}, layer(30, 10)]
+    given = {"baseline": 1, "claims": {"law": "exponential", "mean": 80}, "reinsurance": treaties}
+    recovery = Recovery(hs.Model.from_dict(given | keys), 1, 1)
+    assert recovery.hit()[0] == pytest.approx(-np.expm1(-rate), abs=1e-9)
+    assert recovery.mean()[0] == pytest.approx(10 * rate, rel=1e-6, abs=0)

@@ -102,5 +102,5 @@ class ClaimByClaim:
         for stage, each in enumerate([*sums[:count], net]):
             cessions.total[rows, :, stage], cessions.largest[rows, stage] = each.total, each.largest
         for treaty, each in enumerate(sums[count:]):
-            cessions.recovery[rows, :, treaty] = each.total
+            cessions.booked[rows, :, treaty] = each.total
         cessions.peak[rows] = cessions.largest[rows, :-1]

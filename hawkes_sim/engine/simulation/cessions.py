@@ -17,6 +17,12 @@ _ROUNDING = 1e-12
 Flags = NDArray[np.bool_]
 
 
+def beyond_rounding(covers: Sequence[Cover], recovery: Floats) -> Floats:
+    """Recoveries along a last axis of treaties, with 0 where amounts only reached a retention."""
+    kept = np.array([cover.retention + cover.annual_deductible for cover in covers])
+    return np.where(recovery <= _ROUNDING * kept, 0.0, recovery)
+
+
 @dataclass(frozen=True)
 class Cessions:
     """A ledger's results, a row for each path. Stage 0 is gross, and stage k is after treaty k."""
@@ -37,9 +43,14 @@ class Cessions:
         return self.by_time[..., 0]
 
     @property
+    def booked(self) -> Floats:
+        """Where the recoveries are written."""
+        return self.by_time[..., 1:, 1]
+
+    @property
     def recovery(self) -> Floats:
         """[path, time, treaty]."""
-        return self.by_time[..., 1:, 1]
+        return beyond_rounding(self.covers, self.booked)
 
     @property
     def reinstated(self) -> Floats:
@@ -67,8 +78,7 @@ class Cessions:
     @property
     def hit(self) -> Flags:
         """[path, treaty]: whether it paid anything."""
-        deductibles = np.array([cover.annual_deductible for cover in self.covers])
-        return self.recovery[:, -1] > _ROUNDING * deductibles
+        return self.recovery[:, -1] > 0
 
     @property
     def used_up(self) -> Flags:
