@@ -131,6 +131,8 @@ class Strict(BaseModel, metaclass=_Explaining):
 
     _shorthands: ClassVar[tuple[str, ...]] = ()
     """Keys that ``_expand`` rewrites as fields."""
+    _known_as: ClassVar[Mapping[str, str]] = {}
+    """Other names in use, each with the key that an error should suggest for it."""
 
     def __eq__(self, other: object) -> bool:
         """By the fields alone. Pydantic would also compare cached attributes, such as arrays."""
@@ -159,7 +161,8 @@ class Strict(BaseModel, metaclass=_Explaining):
         known += cls._shorthands
         for key in given:
             if key not in known:
-                raise fault(key, f"unknown key; {suggest(key, known)}")
+                meant = cls._known_as.get(key)
+                raise fault(key, f"unknown key; {suggest(meant if meant in known else key, known)}")
         return cls._expand(dict(given), (info.context or {}).get("folder", Path()))
 
     @classmethod

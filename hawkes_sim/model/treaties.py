@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -15,19 +16,25 @@ __all__ = ["ExcessOfLoss", "Policy", "QuotaShare", "StopLoss"]
 
 MOST_TREATIES = 20
 _MOST_REINSTATEMENTS = 100
+_DEAREST_REINSTATEMENT = 10
+"""A higher rate is a percentage, written where a share was meant."""
+
+
+def _endless(given: Any) -> bool:
+    return str(given).strip().lower() in ("inf", ".inf", "infinity", "unlimited")
 
 
 def _unlimited(given: Any) -> Any:
     """An infinite limit is no limit."""
-    endless = str(given).strip().lower() in ("inf", ".inf", "infinity", "unlimited")
-    return None if endless else given
+    return None if _endless(given) else given
 
 
 def _rates(given: Any) -> Any:
     if isinstance(given, int | float | str):
         raise ValueError(
             "should list the price of each reinstatement as a share of the treaty's price: [0, 1] "
-            f"is one free and then one at 100%, and [] is none. Not {given!r}"
+            "is one free and then one at 100%, and [] is none. Leave it out for any number of free "
+            f"ones. Not {given!r}"
         )
     return given
 
@@ -128,6 +135,13 @@ class Treaty(Strict):
     loading: Annotated[Real, Field(ge=-1)] | None = None
     """In place of ``price``: the price is (1 + loading) times the first year's pure premium."""
 
+    _known_as: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(("deductible", "attachment", "priority", "excess"), "retention"),
+        **dict.fromkeys(("share", "cession"), "ceded"),
+        "cover": "limit",
+        "premium": "price",
+    }
+
     @property
     def cover(self) -> Cover:
         raise NotImplementedError
@@ -198,6 +212,15 @@ class ExcessOfLoss(Treaty):
     def label(self) -> str:
         return f"{_excess(self.retention, self.limit)} per {self.per}"
 
+    @classmethod
+    def _expand(cls, given: dict[str, Any], folder: Path) -> dict[str, Any]:
+        if given.get("reinstatements") is not None and _endless(given.get("aggregate_limit")):
+            raise fault(
+                "aggregate_limit",
+                "is unlimited, but a list of reinstatements sets one. Leave one of the two out",
+            )
+        return given
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.window is not None and self.per != "event":
@@ -206,6 +229,12 @@ class ExcessOfLoss(Treaty):
             return self
         if self.limit is None:
             raise fault("reinstatements", "restore the layer's limit, so they need a limit")
+        if (rate := max(self.reinstatements, default=0)) > _DEAREST_REINSTATEMENT:
+            raise fault(
+                "reinstatements",
+                f"are shares of the treaty's price, at most {_DEAREST_REINSTATEMENT}: write "
+                f"{rate / 100:g} for {rate:g}%",
+            )
         implied = self.cover.annual_limit
         if self.aggregate_limit and not math.isclose(self.aggregate_limit, implied, rel_tol=1e-9):
             raise fault(
