@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 from hawkes_sim.errors import InputError, NotApplicableError
+from hawkes_sim.model import Model
 from hawkes_sim.studies.design import Design
 from hawkes_sim.studies.figures.curves import unpack_figures
 from hawkes_sim.studies.fitting import fit
 from hawkes_sim.studies.kinds import KINDS
+from hawkes_sim.studies.kinds.solvency.treaty_findings import upturned_towers
 from hawkes_sim.studies.origin import Origin
 from hawkes_sim.studies.outputs import records
 from tests.exact.test_recoveries import GAMMA, LOGNORMAL, PARETO, STORMS, layer, stop
@@ -77,6 +79,17 @@ def test_a_poisson_model_underprices_cover_per_event(result):
     assert row["exact"] < -0.3
     sentences = json.loads(result.attrs["findings"])[0]["sentences"]
     assert any("would underprice the 10 xs 8 per event" in each for each in sentences)
+
+
+def test_a_tower_written_from_the_bottom_up_is_pointed_out():
+    def told(*layers):
+        return list(upturned_towers(Model.from_dict(STORMS | {"reinsurance": layers}).reinsurance))
+
+    (sentence,) = told(layer(5, 5), layer(10, 10))
+    assert "10 xs 10 per claim sees only what the 5 xs 5 per claim leaves" in sentence
+    assert not told(layer(10, 10), layer(5, 5))
+    assert not told(layer(5, 5), layer(5, 10))
+    assert not told(layer(5, 5), layer(10, 10, per="event"))
 
 
 def test_every_quantity_is_explained(result):

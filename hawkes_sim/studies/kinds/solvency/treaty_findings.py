@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
+from hawkes_sim.model.treaties import ExcessOfLoss, Treaty
 from hawkes_sim.notation import Notation
 from hawkes_sim.studies.analysis import Exhibit, Row
 from hawkes_sim.studies.figures.charts import spread
@@ -42,6 +44,18 @@ _NEGLIGIBLE = 1e-7
 _BEST = "A figure with no ± is exact, or is held there by a treaty."
 
 
+def upturned_towers(treaties: Sequence[Treaty]) -> Iterator[str]:
+    """A layer that follows a lower one attaches higher than its label suggests."""
+    layers = [treaty for treaty in treaties if isinstance(treaty, ExcessOfLoss)]
+    for lower, upper in pairwise(layers):
+        if lower.per == upper.per and upper.retention >= lower.retention + lower.cover.limit:
+            yield (
+                f"The {upper.label} sees only what the {lower.label} leaves, so its retention "
+                "comes on top of that recovery. If they are layers of one tower, list the higher "
+                "one first."
+            )
+
+
 def findings(figures: Reinsurance, index: int) -> Iterator[str]:
     """At the level with this index."""
     gross, saved = figures.gross.rows["required_capital"][index], figures.saved[index]
@@ -63,6 +77,7 @@ def findings(figures: Reinsurance, index: int) -> Iterator[str]:
             f"No price or loading is given for the {' or the '.join(free)}. Such a treaty is taken "
             "as free, which flatters the net capital."
         )
+    yield from upturned_towers(figures.model.reinsurance or ())
     for treaty, rows in zip(treaties, figures.treaties, strict=True):
         if "poisson_mispricing" not in rows:
             continue
