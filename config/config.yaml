@@ -1,4 +1,5 @@
-# The quick default: one study of each kind. README.md beside this file lists every key.
+# The quick default: a study of each kind, and one of reinsurance.
+# README.md beside this file lists every key.
 seed: 2026
 
 models:
@@ -21,12 +22,16 @@ models:
       kind: hawkes
       branching: {law: exponential, rate: 4}
       delay: {law: exponential, rate: 1}
-  storms:
+  storms: &storms
     time_unit: years
     baseline: 20
     start: stationary
     claims: {law: gamma, shape: 2, rate: 0.2}
     cluster: {kind: hawkes, branching: 0.6, delay: {law: exponential, rate: 26}}
+  reinsured-storms:
+    <<: *storms
+    reinsurance:
+      - {kind: excess_of_loss, per: event, retention: 80, limit: 150, reinstatements: [1], loading: 0.3}
 
 studies:
   gaussian-limit:
@@ -86,3 +91,10 @@ studies:
     capitals: [50, 100, 250, 500, 1000]
     levels: [0.99, 0.995]
     paths: 2e5
+  reinsured-capital:
+    kind: solvency
+    model: reinsured-storms
+    horizon: 1
+    premium: 575
+    capitals: [50, 100, 250, 500]
+    paths: 1e5

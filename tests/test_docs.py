@@ -38,6 +38,22 @@ def test_python_examples(page):
     assert isinstance(names["model"], hs.Model)
 
 
+@pytest.mark.slow
+def test_the_reinsurance_example(tmp_path):
+    page = "docs/reinsurance.md"
+    (treaties, studies, _), (calibrate, run) = blocks(page, "yaml"), blocks(page, "sh")
+    command(*shlex.split(calibrate.replace("examples/", f"{ROOT}/examples/")), cwd=tmp_path)
+    Path("model.yaml").write_text(Path("model.yaml").read_text() + treaties)
+    Path("reinsured.yaml").write_text(studies)
+    command(*shlex.split(run), cwd=tmp_path)
+    entries = json.loads(Path("results/summary.json").read_text())["studies"]
+    assert {entry["check"] for entry in entries.values()} == {"ok"}
+    report = Path("results/report.html").read_text("utf-8")
+    exact = re.findall(r"\| (\d+,[\d,]+) (?=\|)", (ROOT / page).read_text("utf-8"))
+    assert len(exact) > 10
+    assert not [figure for figure in exact if f">{figure}<" not in report]
+
+
 def test_the_first_study_and_reading_its_results(tmp_path, capsys):
     page = "docs/first-study.md"
     Path("fire.yaml").write_text(blocks(page, "yaml")[0])

@@ -15,7 +15,8 @@ _INTRODUCTION = """# Which method serves which model
 Each row changes one thing in a base model: Hawkes clusters with a branching ratio of 0.5,
 exponential delays, exponential claims and an empty start. A method that does not serve a model
 refuses it, with the reason and what to use. It may also refuse its own arguments, such as a premium
-that is too low, or a result that it cannot compute accurately.
+that is too low, or a result that it cannot compute accurately. With annual terms or cover per
+event, the net total still has [some exact values](reinsurance.md#exact-values).
 """
 
 _EXPONENTIAL = {"law": "exponential", "rate": 1}

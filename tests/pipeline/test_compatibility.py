@@ -53,6 +53,7 @@ def test_a_new_field_enters_a_key_only_when_it_is_set():
 
 def test_the_default_studies_keep_their_random_streams():
     designs = load([ROOT / "config" / "config.yaml"]).designs
+    designs = [each for each in designs if not each.variants[0].model.programme]
     released = ("paths", "increments", "clusters", "rare", "sparse_rare")
     points = [p.to_dict() for each in designs for p in each.points if p.experiment.name in released]
     assert (
