@@ -1,6 +1,6 @@
 """Events a second on one core, against hawkes-rs and tick making bare times.
 
-    python -m benchmarks.speed [--scale 0.1] [--rounds 3]
+    python -m benchmarks.speed [--scale 0.1] [--rounds 3] [--only "layer|treaties"]
 
 The peers are the ``benchmark`` extra. Run it on an idle machine: vector code loses more than the
 peers do to another thread on the same core.
@@ -8,8 +8,8 @@ peers do to another thread on the same core.
 
 import argparse
 import functools
-import itertools
 import os
+import re
 import subprocess
 import sys
 import time
@@ -35,6 +35,14 @@ POWER = {"kind": "hawkes", "branching": 0.6, "delay": LOMAX}
 FOLLOWERS = {"offspring": {"law": "poisson", "mean": 1.5}, "delay": LOMAX}
 SEASON = {"season": {"period": 1, "cos": [0.9, 0.2], "sin": [-0.4]}}
 RECENT = {"baseline_cv": 0.3, "history": {"times": np.linspace(-5, 0, 5000)}}
+LAYER = {"kind": "excess_of_loss", "retention": 2, "limit": 5}
+EVENTS = {"kind": "excess_of_loss", "per": "event", "retention": 4, "limit": 10}
+PROGRAMME = [
+    LAYER | {"aggregate_deductible": 10, "aggregate_limit": 60},
+    EVENTS | {"reinstatements": [0, 1], "price": 2},
+    {"kind": "quota_share", "ceded": 0.25},
+    {"kind": "stop_loss", "retention": 900, "limit": 100},
+]
 
 
 class Case(NamedTuple):
@@ -57,8 +65,16 @@ def _totals(cluster: dict[str, Any], target: float | None = 2.5) -> Case:
 
 
 HEADLINE, POWER_TOTALS = "exponential claims, ruin, 10⁵ paths", "Lomax delays, totals, T = 10⁴"
+PEER, SLOW_PEER = "hawkes-rs, times only", "tick, 16 exponentials for Lomax delays, times only"
+LISTED = "hs.events, one path of 2·10⁶ events"
 CASES = {
-    HEADLINE: Case(10, events=1.1405e8),
+    HEADLINE: Case(15, events=1.1405e8),
+    "a layer per claim, ruin, 10⁵ paths": Case(10, events=1.1405e8, keys={"reinsurance": [LAYER]}),
+    "a layer per event, ruin": Case(3, keys={"reinsurance": [EVENTS]}),
+    "four treaties, one of them per event, ruin": Case(3, keys={"reinsurance": PROGRAMME}),
+    "Lomax delays, those four treaties, ruin": Case(
+        cluster=POWER, events=4e6, keys={"reinsurance": PROGRAMME}
+    ),
     "Pareto claims, ruin": Case(6, {"law": "pareto", "alpha": 1.5, "scale": 1}),
     "SciPy's burr12 claims, ruin": Case(4, BURR),
     POWER_TOTALS: _totals(POWER),
@@ -74,8 +90,8 @@ CASES = {
     "Poisson arrivals, ruin": Case(cluster=None),
     "stationary start, ruin": Case(start="stationary", premium=2600),
     "premium as a function, ruin": Case(premium=lambda t: 1000 * t + 150 * t * t),
-    "Lomax delays, ruin": Case(cluster=POWER, premium=1400),
-    "Lomax delays, stationary start, T = 1": Case(cluster=POWER, start="stationary", events=1e6),
+    "Lomax delays, ruin": Case(4, cluster=POWER, premium=1400),
+    "Lomax delays, stationary start, T = 1": Case(1, cluster=POWER, start="stationary", events=1e6),
     "a season, ruin": Case(8, premium=1500, keys=SEASON),
     "a season and a trend over 30 years, ruin": Case(
         baseline=30, horizon=30, premium=150, keys=SEASON | {"trend": 0.03}
@@ -89,7 +105,7 @@ CASES = {
         cluster=POWER, premium=None, events=1e7, keys=RECENT
     ),
     "two long paths, ruin": Case(baseline=1, horizon=4e6, premium=3),
-    "paths of 1.1 events, ruin": Case(baseline=1, premium=1.5, events=4e6),
+    "paths of 1.1 events, ruin": Case(1.5, baseline=1, premium=1.5, events=4e6),
     "Lomax delays, paths of 1.3 events, totals": Case(
         cluster=POWER, baseline=1, premium=None, events=4e6
     ),
@@ -108,6 +124,11 @@ def ours(case: Case, scale: float, threads: int = 1) -> float:
         model, horizon=case.horizon, paths=paths, seed=1, premium=case.premium, threads=threads
     )
     return float(run["count"].values.sum())
+
+
+def listed(scale: float) -> float:
+    """One path of 2·10⁶ events."""
+    return hs.events(_model(Case(baseline=1)), horizon=8e5 * scale, seed=1).sizes["event"]
 
 
 def hawkes_rs(scale: float) -> float:
@@ -145,17 +166,19 @@ def floor(scale: float) -> float:
     return _uniforms(new_stream(split_key(1), 0), np.empty(BATCH), int(5e4 * scale))
 
 
-def compare(scale: float, rounds: int) -> None:
+def compare(scale: float, rounds: int, only: str) -> None:
     jobs: dict[str, Callable[[], float]] = {
-        "hawkes-rs, times only": functools.partial(hawkes_rs, scale),
-        "tick, 16 exponentials for Lomax delays, times only": functools.partial(tick, scale),
+        PEER: functools.partial(hawkes_rs, scale),
+        SLOW_PEER: functools.partial(tick, scale),
         "three uniforms: the floor": functools.partial(floor, scale),
+        LISTED: functools.partial(listed, scale),
     } | {name: functools.partial(ours, case, scale) for name, case in CASES.items()}
-    seconds = best_times(jobs, rounds)
-    peer, slow_peer = itertools.islice(seconds.values(), 2)
+    chosen = {name: job for name, job in jobs.items() if name == PEER or re.search(only, name)}
+    seconds = best_times(chosen, rounds)
+    peer = seconds[PEER]
     rows = []
     for name, spent in seconds.items():
-        target = planned = ""
+        target, planned = "1.5" * (name == LISTED), ""
         if case := CASES.get(name):
             ordered = case.premium is not None
             plan = seconds_per_event(_model(case), ordered=ordered, horizon=case.horizon)
@@ -163,7 +186,9 @@ def compare(scale: float, rounds: int) -> None:
             target = f"{case.target or ''}"
         rows.append((name, f"{spent * 1e9:.2f}", planned, f"{peer / spent:.1f}", target))
     print_table(["Case", "ns an event", "Planned", "Times hawkes-rs", "Target"], rows)
-    print(f"Lomax delays: {slow_peer / seconds[POWER_TOTALS]:.0f} times tick (target 10).\n")
+    if {SLOW_PEER, POWER_TOTALS} <= seconds.keys():
+        ratio = seconds[SLOW_PEER] / seconds[POWER_TOTALS]
+        print(f"Lomax delays: {ratio:.0f} times tick (target 10).\n")
 
 
 def threads(scale: float, rounds: int) -> None:
@@ -193,10 +218,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies every case's size")
     parser.add_argument("--rounds", type=int, default=5, help="turns, of which the best counts")
+    parser.add_argument("--only", default="", help="a pattern for the names of the cases to run")
     options = parser.parse_args()
     print(f"{machine()}, {llvm.get_host_cpu_name()}\n")
-    compare(options.scale, options.rounds)
-    if "NUMBA_CPU_FEATURES" not in os.environ:
+    compare(options.scale, options.rounds, options.only)
+    if "NUMBA_CPU_FEATURES" not in os.environ and not options.only:
         threads(options.scale, options.rounds)
         without_avx512(sys.argv[1:])
 

@@ -4,6 +4,7 @@ import json
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import BeforeValidator, Field
 
@@ -185,7 +186,7 @@ def simulate(
         variables["residue"] = ("path", run.residue)
     if model.policy or model.reinsurance:
         variables |= _ceded_by_path(priced, run, shown.size)
-    coords = {"path": np.arange(paths), "time": shown} | _treaty_coords(model)
+    coords = {"path": pd.RangeIndex(paths), "time": shown} | _treaty_coords(model)
     return _dataset(variables, coords, model, **given)
 
 

@@ -17,7 +17,6 @@ from hawkes_sim.engine.stream_layout import (
     earlier_work,
     nominal_events,
     nominal_work,
-    outlasts_window,
     start_proposal,
 )
 from hawkes_sim.engine.unsteady_cost import unsteady_nanoseconds
@@ -26,7 +25,9 @@ from hawkes_sim.model.capabilities import VECTOR_CHAIN
 from hawkes_sim.model.laws.base import Floats
 from hawkes_sim.model.offspring import Offspring
 
-_NANOSECONDS_A_PATH = 50
+_NANOSECONDS_A_PATH, _NANOSECONDS_AN_ACCOUNT = 50, 90
+"""To start and record a path, and each of its treaties."""
+
 _NANOSECONDS_A_STEP = 55
 """A stationary start draws its claims one at a time, and its delays some six times more slowly."""
 
@@ -64,13 +65,25 @@ def seconds_per_event(
     nanoseconds = 4.5 + sampler_of(model.payment.claims).nanoseconds
     if offspring.per_claim or (offspring.recursive and offspring.own.law != "constant"):
         nanoseconds += 4
-    if tree := _grows_trees(model, overrun):
+    crowded = horizon and model.programme.rest and not chain_suits(model, horizon)
+    if tree := _grows_trees(model, overrun) or bool(crowded):
         nanoseconds += 5 + 12 * ordered + sampler_of(offspring.delay).nanoseconds
+    nanoseconds += _treaty_nanoseconds(model, tree, ordered)
     if horizon and (work := max(expected_work(model, horizon, overrun=overrun), 1e-300)) < 1e300:
         share = _start_draws(model, horizon, overrun) / work
         step = _NANOSECONDS_A_STEP + 6 * tree * sampler_of(offspring.delay).nanoseconds
-        nanoseconds += share * (step - nanoseconds) + _NANOSECONDS_A_PATH / work
+        start = _NANOSECONDS_A_PATH + _NANOSECONDS_AN_ACCOUNT * len(model.programme.treaties)
+        nanoseconds += share * (step - nanoseconds) + start / work
     return (nanoseconds + unsteady_nanoseconds(model, horizon)) * 1e-9
+
+
+def _treaty_nanoseconds(model: Model, tree: bool, ordered: bool) -> float:
+    """On the tree, annual terms and cover per event need a sort, which also serves for ruin."""
+    programme = model.programme
+    count, by_event = len(programme.treaties), sum(each.cover.per_event for each in programme.rest)
+    if tree:
+        return 30 - 12 * ordered + 6 * count if programme.rest else 4.0 * count
+    return 1.0 * count + 1.5 * by_event + 3.0 * bool(by_event)
 
 
 def bytes_per_path(model: Model, horizon: float, *, ordered: bool) -> float:
@@ -101,7 +114,7 @@ def _grows_trees(model: Model, overrun: bool) -> bool:
 
 
 def _start_draws(model: Model, horizon: float, overrun: bool) -> float:
-    if _grows_trees(model, overrun) or outlasts_window(model, horizon):
+    if _grows_trees(model, overrun) or not chain_suits(model, horizon):
         return start_work(model, horizon)
     if model.immigration.season and (decay := model.offspring.decay):
         # The chain takes every unborn child, and nearly all are born within so many mean delays.

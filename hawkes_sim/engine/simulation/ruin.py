@@ -146,15 +146,15 @@ def _narrowed(
 @inlined
 def _locate(level: _Level, time: Floats, label: Ints, horizon: float, places: _Links) -> None:
     """The cell of each of a few claims. One that has none gets the number of cells."""
-    spans, fanout = level.spans, np.int32(level.fanout)
-    nowhere, last = np.int32(spans.size * fanout), fanout - 1.0
+    spans, fanout, last = level.spans, level.fanout, level.fanout - 1.0
     if level.whole:
-        # The same without a look-up, which the compiler turns into vector code.
-        scale = spans[0].scale
+        # The same without a look-up or a branch, which the compiler turns into vector code.
+        scale, paths, first = spans[0].scale, np.uint64(spans.size), level.first
         for i in range(time.size):
-            index, place = label[i] - level.first, smaller(time[i] * scale * fanout, last)
-            inside = (index >= 0) & (index < spans.size) & (time[i] <= horizon)
-            places[i] = np.int32(index) * fanout + np.int32(place) if inside else nowhere
+            index, place = np.uint64(label[i] - first), time[i] * scale * fanout
+            cell = np.int32(index) * np.int32(fanout) + np.int32(place if place < last else last)
+            inside = -np.int32((index < paths) & (time[i] <= horizon))
+            places[i] = cell & inside | spans.size * fanout & ~inside
         return
     for i in range(time.size):
         span = spans[np.uint64(label[i])]

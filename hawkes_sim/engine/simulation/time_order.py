@@ -4,19 +4,20 @@ NumPy sorts whole numbers in vector registers, several times faster than it find
 anything. So a claim's path, its time to some thirty bits and its place are packed into one word.
 """
 
+import itertools
+
 import numpy as np
 
 from hawkes_sim.engine.random.batches import BATCH
 from hawkes_sim.engine.requests import BYTES_A_CLAIM, refuse_if_too_wide
 from hawkes_sim.engine.simd.elementary import smaller
 from hawkes_sim.engine.simd.jit import bare_kernel
-from hawkes_sim.engine.simd.vectors import prefetch
 from hawkes_sim.engine.simulation.cluster_tree import ClusterTree
 from hawkes_sim.engine.simulation.workspace import Events, Ints, Workspace
 from hawkes_sim.errors import InputError
 
-AHEAD = 24
-"""How many turns before it is needed a scattered entry is asked for."""
+_CLAIMS_A_SPAN = 1 << 14
+"""So many are sorted within the processor's cache."""
 
 
 def collect(tree: ClusterTree, block: int, space: Workspace, most: float = np.inf) -> Events:
@@ -50,6 +51,37 @@ def put_in_order(
         _order_ties(keys >> place_bits, ordered)
 
 
+def sort_path(claims: Events, horizon: float) -> None:
+    """Put one path in order, in place. Its claims are first dealt into equal spans of time."""
+    spans = min(claims.time.size // _CLAIMS_A_SPAN + 1, 256)
+    dealt, ends = Events.empty(claims.time.size), np.zeros(spans + 1, dtype=np.int64)
+    _deal(claims, horizon, ends, dealt)
+    keys = np.empty(np.diff(ends, prepend=0).max(), dtype=np.int64)
+    for start, end in itertools.pairwise([0, *ends]):
+        part, ordered = (
+            Events(*(column[start:end] for column in each)) for each in (dealt, claims)
+        )
+        put_in_order(part, horizon, ordered, keys[: end - start])
+
+
+@bare_kernel
+def _deal(claims: Events, horizon: float, ends: Ints, out: Events) -> None:
+    """A counting sort. ``ends`` starts as zeros, and is left with the end of each span."""
+    last = ends.size - 1.0
+    scale = last / max(horizon, 1e-300)
+    for time in claims.time:
+        ends[np.uint64(int(smaller(time * scale, last)))] += 1
+    start = 0
+    for span in range(ends.size):
+        ends[span], start = start, start + ends[span]
+    for i in range(claims.time.size):
+        time, claim, label = claims.time[i], claims.claim[i], claims.label[i]
+        own = np.uint64(int(smaller(time * scale, last)))
+        place = np.uint64(ends[own])
+        ends[own] += 1
+        out.time[place], out.claim[place], out.label[place] = time, claim, label
+
+
 def _order_ties(heads: Ints, claims: Events) -> None:
     same = heads[1:] == heads[:-1]
     tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
@@ -74,10 +106,6 @@ def _unpack(claims: Events, keys: Ints, place_bits: int, out: Events) -> bool:
     places, disorder = (1 << place_bits) - 1, False
     for i in range(keys.size):
         place = np.uint64(keys[i] & places)
-        later = np.uint64(keys[np.uint64(min(i + AHEAD, keys.size - 1))] & places)
-        prefetch(claims.time, later)
-        prefetch(claims.claim, later)
-        prefetch(claims.label, later)
         out.time[i], out.claim[i] = claims.time[place], claims.claim[place]
         out.label[i] = claims.label[place]
     for i in range(1, keys.size):
