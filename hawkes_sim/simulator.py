@@ -50,6 +50,7 @@ _LONG_NAMES = {
     "net": "amount that the insurer keeps",
     "treaty": "place of the treaty in the model's list, from 0",
     "terms": "terms of the treaty",
+    "price": "price of the treaty for a year, before reinstatements",
     "recovery": "amount recovered from the treaty",
     "reinstatement_premium": "amount paid to reinstate the treaty's limit",
 }
@@ -90,8 +91,11 @@ def _priced(model: Model, with_premium: bool) -> Model:
 def _treaty_coords(model: Model) -> dict[str, Any]:
     if not (treaties := model.reinsurance):
         return {}
-    terms = [treaty.label for treaty in treaties]
-    return {"treaty": np.arange(len(treaties)), "terms": ("treaty", terms)}
+    coords = {"terms": ("treaty", [treaty.label for treaty in treaties])}
+    prices = {"price": ("treaty", [treaty.price or 0.0 for treaty in treaties])}
+    return (
+        {"treaty": np.arange(len(treaties))} | coords | ({} if model.programme.loaded else prices)
+    )
 
 
 def _ceded_by_path(model: Model, run: PathSample, times: int) -> dict[str, Any]:
@@ -137,7 +141,8 @@ def simulate(
     """Simulate independent paths over (0, horizon], exactly in law.
 
     Path i depends on the model, the horizon, ``residue``, the seed and i alone. With a ``policy``
-    or ``reinsurance``, amounts are net. Models that differ only in those terms get the same claims.
+    or ``reinsurance``, amounts are net. Those terms leave the claims of a seed as they are, but for
+    cover per event over a window that is far shorter than the delays, from a past with claims.
 
     Args:
         times: Rising times in [0, horizon] at which to record; by default the horizon.
@@ -186,7 +191,7 @@ def simulate(
         variables["residue"] = ("path", run.residue)
     if model.policy or model.reinsurance:
         variables |= _ceded_by_path(priced, run, shown.size)
-    coords = {"path": pd.RangeIndex(paths), "time": shown} | _treaty_coords(model)
+    coords = {"path": pd.RangeIndex(paths), "time": shown} | _treaty_coords(priced)
     return _dataset(variables, coords, model, **given)
 
 
@@ -213,8 +218,9 @@ def events(
     each = BYTES_A_CLAIM + 16 * len(model.programme.treaties)
     refuse_if_too_wide(each * expected)
     refuse_if_huge(model, horizon, model.immigration.year_count(horizon) - 1, max_events)
+    priced = _priced(model, False)
     listed = list_events(model, horizon, seed, expected, max_events)
     variables = {name: ("event", column) for name, column in listed._asdict().items()}
     if model.policy or model.reinsurance:
-        variables |= _ceded_by_event(_priced(model, False), listed, horizon)
-    return _dataset(variables, _treaty_coords(model), model, horizon=horizon, seed=seed)
+        variables |= _ceded_by_event(priced, listed, horizon)
+    return _dataset(variables, _treaty_coords(priced), model, horizon=horizon, seed=seed)

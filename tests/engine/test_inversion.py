@@ -161,6 +161,14 @@ def test_what_the_table_cannot_hold_is_refused(law, bias, cause):
         by_inversion(law, bias)
 
 
+def test_a_tail_may_drop_to_nothing_after_an_atom():
+    parts = [laws.Exponential(rate=1), laws.Constant(value=1000)]
+    claims = laws.Mixture(of=parts, weights=[0.9999, 1e-4])
+    drawn = hs.events(hs.Model(baseline=4e5, claims=claims), horizon=1, seed=1)["claim"].values
+    assert abs(np.count_nonzero(drawn == 1000) - 40) < 4 * 40**0.5
+    assert drawn[drawn != 1000].max() < 25
+
+
 def test_a_table_ends_where_a_far_tail_turns_to_noise():
     rough = Bare(
         lambda x: np.where(

@@ -12,62 +12,21 @@ from hawkes_sim.engine.simulation import parentage, paths
 from hawkes_sim.engine.simulation.cluster_tree import ClusterTree
 from hawkes_sim.engine.simulation.labels import BY_PATH_AND_CLUSTER
 from hawkes_sim.engine.simulation.markov import MarkovChain
-from hawkes_sim.engine.simulation.time_order import collect, put_in_order
-from hawkes_sim.engine.simulation.workspace import GENERATION, Events, Workspace
+from hawkes_sim.engine.simulation.time_order import collect
+from hawkes_sim.engine.simulation.workspace import GENERATION, Workspace
+from hawkes_sim.engine.version import ENGINE_VERSION
 from hawkes_sim.model.capabilities import VECTOR_CHAIN
 from hawkes_sim.model.model import replace
 from tests.engine import plain_treaties
-
-CLAIMS = {"law": "lognormal", "mu": 0, "sigma": 1.2}
-FAST, SLOW = {"law": "exponential", "rate": 12}, {"law": "exponential", "rate": 2}
-LOMAX = {"law": "lomax", "alpha": 2.5, "scale": 0.5}
-HAWKES = {"kind": "hawkes", "branching": 0.6, "delay": SLOW}
-FOLLOWERS = {"offspring": {"law": "geometric", "mean": 2}, "delay": LOMAX}
-SEASON, HISTORY = {"period": 1, "cos": [0.9]}, {"times": [-0.5, -0.1, -0.05, 0]}
-BRANCHY = HAWKES | {"branching": 3, "delay": {"law": "exponential", "rate": 0.3}}
-CHAINS = {
-    "poisson": {},
-    "hawkes": {"cluster": HAWKES},
-    "barren": {"cluster": HAWKES | {"branching": 0}},
-    "driven": {"cluster": HAWKES | {"branching": 0.1, "per_claim": 0.25}},
-    "stationary": {"cluster": HAWKES, "start": "stationary"},
-    "history": {"cluster": BRANCHY, "history": HISTORY, "baseline": 0.5},
-    "varying": {"cluster": HAWKES, "trend": 0.2, "baseline_cv": 0.5},
-    "season": {"cluster": HAWKES, "season": SEASON, "start": "stationary"},
-}
-TREES = {
-    "lomax": {"cluster": HAWKES | {"delay": LOMAX}, "start": "stationary"},
-    "past": {"cluster": HAWKES | {"delay": LOMAX}, "history": HISTORY, "season": SEASON},
-    "renewal": {"cluster": {"kind": "renewal", **FOLLOWERS}, "start": "stationary"},
-    "uncounted": {"cluster": {"kind": "mixed_binomial", **FOLLOWERS, "count_immigrants": False}},
-    "ties": {
-        "cluster": HAWKES | {"delay": {"law": "constant", "value": 0.25}},
-        "gaps": {"law": "constant", "value": 1},
-        "baseline": 4,
-    },
-}
-
-
-def model_of(name="hawkes", *treaties, **keys):
-    given = {"baseline": 3, "claims": CLAIMS, "reinsurance": treaties}
-    return hs.Model.from_dict(given | (CHAINS | TREES)[name] | keys)
-
-
-def excess(retention, limit=None, **terms):
-    return {"kind": "excess_of_loss", "retention": retention, "limit": limit, **terms}
-
-
-def stop_loss(retention, limit=None):
-    return {"kind": "stop_loss", "retention": retention, "limit": limit}
-
-
-QUOTA = {"kind": "quota_share", "ceded": 0.25}
-PROGRAMME = (
-    excess(3, 5, price=1),
-    excess(2, 2, per="event", window=0.25, reinstatements=[0, 1, 1, 0.5], price=2),
+from tests.engine.treaty_models import (
+    CHAINS,
+    PARETO,
+    PROGRAMME,
     QUOTA,
-    excess(2, 4, per="event", aggregate_deductible=1),
-    stop_loss(4, 3),
+    TREES,
+    excess,
+    model_of,
+    stop_loss,
 )
 
 amounts = st.sampled_from([0.3, 1, 2.5, 7])
@@ -240,24 +199,6 @@ def test_more_cover_at_no_price_never_raises_the_loss(name, treaties, more):
         assert np.diff([run[key] for run in runs], axis=0).max() <= 1e-11
 
 
-@pytest.mark.parametrize("name", [each for each in CHAINS if each != "poisson"])
-def test_the_chain_finds_the_clusters_that_the_tree_grows(name, monkeypatch):
-    """The two share no way to do so. A short window shows up the clusters from before time 0."""
-    covers = excess(3, 10, per="event"), excess(1, per="event", window=0.2)
-    asked = {"horizon": 0.8, "paths": 60_000, "seed": 3}
-
-    def recoveries(*treaties):
-        found = hs.simulate(model_of(name, *treaties), **asked)["recovery"].values[:, 0]
-        return found.mean(axis=0), found.var(axis=0) / len(found)
-
-    chain, by_claim = recoveries(*covers), recoveries(excess(3, 10), excess(1))
-    monkeypatch.setattr(paths, "chain_suits", lambda *_: False)
-    tree = recoveries(*covers)
-    assert (abs(chain[0] - tree[0]) < 4 * np.sqrt(chain[1] + tree[1])).all()
-    if name != "barren":
-        assert chain[0][0] - by_claim[0][0] > 12 * np.sqrt(chain[1][0] + by_claim[1][0])
-
-
 @pytest.mark.parametrize("name", ["driven", "history", "season"])
 @pytest.mark.parametrize("length", [1, 8])
 def test_the_size_of_the_pool_changes_no_result(name, length, monkeypatch):
@@ -310,70 +251,6 @@ def test_a_treaty_is_hit_pierced_and_used_up_at_the_very_amounts():
     np.testing.assert_array_equal(found.pierced, np.column_stack([count > 0, count < 0]))
 
 
-def test_claims_too_close_for_a_key_are_still_put_in_order():
-    random = np.random.default_rng(1)
-    time = random.choice([1e-30, 0.5, 3.0], 5000) * (1 + random.integers(0, 50, 5000) * 1e-15)
-    claims = Events(time, np.arange(5000.0), random.integers(0, 4, 5000) * GENERATION)
-    order = np.lexsort((time, claims.label))
-    ordered, keys = Workspace(0).spare(5000)
-    put_in_order(claims, 1.0, ordered, keys, 4, 32)
-    np.testing.assert_array_equal(ordered.claim, order)
-
-
-STORM = {"baseline": 6, "cluster": HAWKES | {"delay": FAST}}
-DRIVEN = {
-    "baseline": 6,
-    "claims": {"law": "gamma", "shape": 2, "rate": 2},
-    "cluster": {"kind": "hawkes", "branching": 0.3, "per_claim": 0.3, "delay": FAST},
-}
-ANNUAL = excess(3, 5, aggregate_deductible=2, aggregate_limit=10)
-
-
-@pytest.mark.parametrize("tree", [False, True])
-@pytest.mark.parametrize(
-    ("keys", "treaties", "capital", "premium", "ruin", "level", "tail"),
-    [
-        (STORM, [excess(3, 10)], 15, 28, 0.089665, 50, 0.03780975),
-        (DRIVEN, [excess(1, 5)], 5, 12, 0.15735075, 20, 0.0647575),
-        (STORM, [ANNUAL], 15, 30, 0.1424665, 50, 0.076967),
-        (STORM, [excess(8, 30, per="event")], 10, 26, 0.1445215, 40, 0.0479425),
-        (STORM, [excess(5, 20), QUOTA, stop_loss(25, 15)], 8, 20, 0.16207575, 26, 0.03412575),
-    ],
-)
-def test_ruin_and_tails_match_an_independent_simulation(
-    keys, treaties, capital, premium, ruin, level, tail, tree, monkeypatch
-):
-    """The reference values come from 4·10⁶ paths each."""
-    monkeypatch.setattr(paths, "chain_suits", lambda *_: not tree)
-    count = 200_000 if tree else 600_000
-    model = model_of("hawkes", *treaties, **keys)
-    run = hs.simulate(model, horizon=1, paths=count, seed=1, premium=premium)
-    for hits, chance in ((run["max_loss"] > capital, ruin), (run["total"] > level, tail)):
-        error = np.sqrt(chance * (1 - chance) * (1 / count + 1 / 4e6))
-        assert abs(hits.mean() - chance) < 4 * error
-    assert abs((run["gross"] > level).mean() - tail) > 20 * error
-
-
-PARETO = {"baseline": 0.5, "claims": {"law": "pareto", "alpha": 1.2, "scale": 100}}
-LOGNORMAL = {"baseline": 10, "claims": {"law": "lognormal", "mu": 3, "sigma": 1.5}}
-
-
-@pytest.mark.parametrize(
-    ("keys", "treaty", "pure"),
-    [
-        (PARETO, excess(100, 100, reinstatements=[]), 27.8476),
-        (PARETO, excess(100, 100, reinstatements=[0]), 31.9360),
-        (PARETO, excess(100, 100, reinstatements=[1]), 24.9798),
-        (LOGNORMAL, excess(200, 800, aggregate_deductible=300, aggregate_limit=1600), 55.4386),
-    ],
-)
-def test_at_the_pure_premium_a_reinsurer_breaks_even(keys, treaty, pure):
-    model = model_of("poisson", treaty | {"price": pure}, **keys)
-    run = hs.simulate(model, horizon=1, paths=1_000_000, seed=1)
-    result = (pure + run["reinstatement_premium"] - run["recovery"]).values
-    assert abs(result.mean()) < 4 * result.std() / 1000 < 0.02 * pure
-
-
 def test_a_dataset_with_treaties_survives_netcdf(tmp_path):
     model = model_of("hawkes", *PROGRAMME, policy={"limit": 20})
     runs = hs.simulate(model, horizon=1, paths=5, seed=1), hs.events(model, horizon=1, seed=1)
@@ -405,3 +282,54 @@ def test_a_policy_alone_cedes_nothing():
     assert (run["gross"] == run["total"]).all()
     assert not run["ceded"].any()
     assert run["largest"].max() == 2
+
+
+def test_a_loading_is_priced_only_where_a_result_rests_on_it():
+    loaded = model_of("poisson", excess(100, 100, reinstatements=[1], loading=0.5), **PARETO)
+    asked = {"horizon": 2, "paths": 200, "seed": 1, "premium": 300}
+    run = hs.simulate(loaded, **asked)
+    price = run["price"].item()
+    assert price == pytest.approx(1.5 * 24.9798, rel=1e-4)
+    given = model_of("poisson", excess(100, 100, reinstatements=[1], price=price), **PARETO)
+    xr.testing.assert_equal(run, hs.simulate(given, **asked))
+    assert "price" in hs.events(loaded, horizon=1, seed=1).coords
+    claims = {"law": "pareto", "alpha": 0.5, "scale": 1}
+    priceless = model_of("poisson", excess(100, loading=0), claims=claims)
+    assert "price" not in hs.simulate(priceless, horizon=1, paths=1, seed=1).coords
+    with pytest.raises(hs.NotApplicableError, match="price"):
+        hs.simulate(priceless, **asked)
+
+
+def test_a_path_without_claims_cedes_nothing_and_still_pays_the_prices():
+    for name in ("hawkes", "lomax"):
+        model = model_of(name, *PROGRAMME, baseline=1e-9, policy={"limit": 9})
+        assert hs.events(model, horizon=2, seed=1)["recovery"].shape == (0, 5)
+        run = hs.simulate(model, horizon=2, paths=3, seed=1, premium=1)
+        np.testing.assert_allclose(run["max_loss"], 2 * (1 + 2 - 1))
+        assert not run["ceded"].any()
+
+
+def test_a_crowded_start_goes_to_the_tree_whatever_the_retention():
+    def gross(retention):
+        model = model_of("stationary", excess(retention, per="event"), baseline=1e6)
+        assert not paths.chain_suits(model, 1e-5)
+        return hs.simulate(model, horizon=1e-5, paths=50, seed=1)["gross"]
+
+    xr.testing.assert_equal(gross(1), gross(2))
+
+
+def test_a_path_that_cannot_be_held_is_refused_at_once():
+    with pytest.raises(hs.InputError, match="time order would take about"):
+        hs.simulate(model_of("past", stop_loss(9)), horizon=1e9, paths=1, seed=1)
+
+
+def test_the_clusters_of_the_chain_change_only_with_the_engine_version():
+    """Whole claims make these sums exact."""
+    claims = {"law": "empirical", "values": [1, 2, 5]}
+    models = (
+        model_of(name, excess(4, per="event"), claims=claims) for name in ("stationary", "history")
+    )
+    ceded = [
+        hs.simulate(each, horizon=3, paths=999, seed=1)["ceded"].sum().item() for each in models
+    ]
+    assert ceded == {1: [28440, 74007]}[ENGINE_VERSION]

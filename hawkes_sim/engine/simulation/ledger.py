@@ -8,7 +8,7 @@ is paid with the claim that brings it, and so is a reinstatement premium.
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -245,7 +245,7 @@ def post(ledger: Ledger, rows: Floats, start: int, end: int, width: int) -> None
 
 
 @inlined
-def clear(ledger: Ledger, lane: int) -> None:
+def clear(ledger: Ledger, lane: Any) -> None:
     """Empty a lane's accounts."""
     for stage in range(len(ledger.accounts)):
         for row in range(MOST_CEDED + 1):
@@ -253,7 +253,7 @@ def clear(ledger: Ledger, lane: int) -> None:
 
 
 @inlined
-def record(ledger: Ledger, lane: int, row: int, slot: int, total: float) -> None:
+def record(ledger: Ledger, lane: Any, row: Any, slot: Any, total: float) -> None:
     """Write a path's results at one of the times, given its total at stage 0.
 
     Where a total has an atom, such as a stop loss's retention, it is hit exactly.
@@ -274,7 +274,7 @@ def record(ledger: Ledger, lane: int, row: int, slot: int, total: float) -> None
 
 
 @inlined
-def close(ledger: Ledger, lane: int, row: int) -> None:
+def close(ledger: Ledger, lane: Any, row: Any) -> None:
     """Write what a path has come to at the horizon."""
     for stage in range(len(ledger.terms)):
         held, out = ledger.accounts[stage], ledger.by_path[row, stage]

@@ -227,15 +227,16 @@ def _begin(
     if path >= unborn.size:
         state.path[lane], lanes[STOP, lane] = -1, np.inf
         return
+    waiting = unborn[np.uint64(path)]
     state.next, state.running = path + 1, state.running + 1
     state.path[lane], state.slot[lane], state.begun[lane] = path, 0, state.steps
     lanes[NOW, lane] = lanes[TOTAL, lane] = lanes[LARGEST, lane] = 0.0
-    lanes[UNBORN, lane], lanes[LOSS, lane], lanes[STOP, lane] = unborn[path], loss, stop
+    lanes[UNBORN, lane], lanes[LOSS, lane], lanes[STOP, lane] = waiting, loss, stop
     if treaties is not None:
         ledger, pool = treaties
-        clear(ledger, np.int64(lane))
+        clear(ledger, np.uint64(lane))
         if pool.members.size:
-            begin_pool(pool, ledger.events, np.int64(lane), int(unborn[path]))
+            begin_pool(pool, ledger.events, np.int64(lane), int(waiting))
 
 
 @inlined
@@ -244,21 +245,23 @@ def _record(
     treaties: _Treaties,
 ) -> bool:  # fmt: skip
     """Record a path at the times before its next claim is due, and say whether it has ended."""
-    row, slot = state.path[lane] - out.first, state.slot[lane]
-    while slot < times.size and times[slot] < due:
-        if row >= 0:
-            out.count[row, slot] = state.steps - state.begun[lane]
-            out.total[row, slot] = lanes[TOTAL, lane]
+    row, slot = np.uint64(state.path[lane] - out.first), np.uint64(state.slot[lane])
+    wanted, slots = row < np.uint64(out.largest.size), np.uint64(times.size)
+    count, total = state.steps - state.begun[lane], lanes[TOTAL, lane]
+    largest, loss = lanes[LARGEST, lane], lanes[LOSS, lane]
+    while slot < slots and times[slot] < due:
+        if wanted:
+            out.count[row, slot], out.total[row, slot] = count, total
             if treaties is not None:
-                record(treaties[0], np.int64(lane), row, slot, lanes[TOTAL, lane])
-        slot += 1
-    if slot < times.size:
+                record(treaties[0], np.uint64(lane), row, slot, total)
+        slot += np.uint64(1)
+    if slot < slots:
         state.slot[lane], lanes[STOP, lane] = slot, times[slot]
         return False
-    if row >= 0:
-        out.largest[row], out.max_loss[row] = lanes[LARGEST, lane], lanes[LOSS, lane]
+    if wanted:
+        out.largest[row], out.max_loss[row] = largest, loss
         if treaties is not None:
-            close(treaties[0], np.int64(lane), row)
+            close(treaties[0], np.uint64(lane), row)
     return True
 
 
