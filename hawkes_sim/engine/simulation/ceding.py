@@ -83,7 +83,7 @@ class ClaimByClaim:
         ]
         self._net = left.pop()
         self._parts = [
-            (f, BlockResults(out.first, *map(np.zeros_like, out[1:]))) for f in left + ceded
+            (f, BlockResults._make([out.first, *map(np.zeros_like, out[1:])])) for f in left + ceded
         ]
 
     def parts(self, gross: Events) -> Iterator[tuple[Events, BlockResults]]:

@@ -232,12 +232,13 @@ def _post(
 @inlined
 def post(ledger: Ledger, rows: Floats, start: int, end: int, width: int) -> None:
     """Take some claims through the stages. They belong to ``width`` paths in turn."""
+    lanes: Any = np.int64(width)  # Not a literal, for which Numba would compile the callee again.
     if len(ledger.terms) == 2 and ledger.terms[1, _LAST] and not ledger.terms[0, _WATCHED]:
-        steps.cede_last((rows, ledger.accounts[1], ledger.terms[1], start, end, np.int64(width)))
+        steps.cede_last((rows, ledger.accounts[1], ledger.terms[1], start, end, lanes))
         return
     _post(
         ledger.terms, ledger.pieces, ledger.knots, ledger.horizon, ledger.accounts, ledger.events,
-        rows, start, end, np.int64(width),
+        rows, start, end, lanes,
     )  # fmt: skip
     if ledger.with_charges and ledger.terms[-1, _CHARGED]:
         for i in range(start, end):

@@ -236,7 +236,7 @@ def _begin(
         ledger, pool = treaties
         clear(ledger, np.uint64(lane))
         if pool.members.size:
-            begin_pool(pool, ledger.events, np.int64(lane), int(waiting))
+            begin_pool(pool, ledger.events, lane, int(waiting))
 
 
 @inlined

@@ -95,7 +95,7 @@ def make_room(ledger: Ledger, pool: Pool) -> tuple[Ledger, Pool]:
 
 
 @inlined
-def begin_pool(pool: Pool, events: Floats, lane: int, unborn: int) -> None:
+def begin_pool(pool: Pool, events: Floats, lane: Any, unborn: int) -> None:
     """Forget a lane's events, and list the children that its next path starts with."""
     first, lanes = int(pool.lanes[_FIRST, lane] - _WHOLE), pool.lanes
     for row in range(len(events)):

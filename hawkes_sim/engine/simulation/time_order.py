@@ -58,9 +58,7 @@ def sort_path(claims: Events, horizon: float) -> None:
     _deal(claims, horizon, ends, dealt)
     keys = np.empty(np.diff(ends, prepend=0).max(), dtype=np.int64)
     for start, end in itertools.pairwise([0, *ends]):
-        part, ordered = (
-            Events(*(column[start:end] for column in each)) for each in (dealt, claims)
-        )
+        part, ordered = (Events._make(c[start:end] for c in each) for each in (dealt, claims))
         put_in_order(part, horizon, ordered, keys[: end - start])
 
 

@@ -64,9 +64,10 @@ def _post_until(
     by_claim: Floats, rows: Floats,
 ) -> int:  # fmt: skip
     """Post the path's claims from ``at`` up to a time, and say where they end."""
-    places, zero = rows[CLUSTER].view(np.int64), np.int64(0)
+    places = rows[CLUSTER].view(np.int64)
+    zero: Any = np.int64(0)
     while True:
-        size: Any = zero
+        size = zero
         while size < BATCH and at + size < clusters.size:
             i = np.uint64(at + size)
             if claims.label[i] != path or claims.time[i] > stop:
