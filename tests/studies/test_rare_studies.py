@@ -110,7 +110,7 @@ def test_exact_ruin_that_stops_short_has_no_verdict_of_its_own():
     (measure,) = result["trend_measure"].values
     assert "long horizon" in measure
     assert "reaches only capital 20" in result.attrs["findings"]
-    for (panel,) in unpack_figures(result).values():
+    for (panel,) in map(unpack_figures(result).get, ("convergence", "ratio", "ruin")):
         assert "exact, infinite horizon" in [series.label for series in panel.series]
 
 
