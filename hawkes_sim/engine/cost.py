@@ -13,6 +13,7 @@ import numpy as np
 from hawkes_sim.engine.random.encoding import sampler_of
 from hawkes_sim.engine.requests import BYTES_A_CLAIM
 from hawkes_sim.engine.stream_layout import (
+    chain_block_length,
     chain_suits,
     earlier_work,
     nominal_events,
@@ -68,7 +69,7 @@ def seconds_per_event(
     crowded = horizon and model.programme.rest and not chain_suits(model, horizon)
     if tree := _grows_trees(model, overrun) or bool(crowded):
         nanoseconds += 5 + 12 * ordered + sampler_of(offspring.delay).nanoseconds
-    nanoseconds += _treaty_nanoseconds(model, tree, ordered)
+    nanoseconds += _treaty_nanoseconds(model, horizon, tree, ordered)
     if horizon and (work := max(expected_work(model, horizon, overrun=overrun), 1e-300)) < 1e300:
         share = _start_draws(model, horizon, overrun) / work
         step = _NANOSECONDS_A_STEP + 6 * tree * sampler_of(offspring.delay).nanoseconds
@@ -77,13 +78,17 @@ def seconds_per_event(
     return (nanoseconds + unsteady_nanoseconds(model, horizon)) * 1e-9
 
 
-def _treaty_nanoseconds(model: Model, tree: bool, ordered: bool) -> float:
-    """On the tree, annual terms and cover per event need a sort, which also serves for ruin."""
+def _treaty_nanoseconds(model: Model, horizon: float | None, tree: bool, ordered: bool) -> float:
+    """On the tree, annual terms and cover per event need a sort, which also serves for ruin.
+
+    The chain makes a very long path alone, without vector code.
+    """
     programme = model.programme
     count, by_event = len(programme.treaties), sum(each.cover.per_event for each in programme.rest)
     if tree:
         return 30 - 12 * ordered + 6 * count if programme.rest else 4.0 * count
-    return 1.0 * count + 1.5 * by_event + 3.0 * bool(by_event)
+    alone = programme.rest and horizon and chain_block_length(nominal_work(model, horizon)) == 1
+    return (8.0 if alone else 1.0) * count + 1.5 * by_event + 3.0 * bool(by_event)
 
 
 def bytes_per_path(model: Model, horizon: float, *, ordered: bool) -> float:

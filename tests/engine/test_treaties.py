@@ -1,5 +1,11 @@
 """Policy terms and treaties in the simulator, against a plain application of them to its claims."""
 
+import hashlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -333,3 +339,25 @@ def test_the_clusters_of_the_chain_change_only_with_the_engine_version():
         hs.simulate(each, horizon=3, paths=999, seed=1)["ceded"].sum().item() for each in models
     ]
     assert ceded == {1: [28440, 74007]}[ENGINE_VERSION]
+
+
+def digest():
+    found = hashlib.sha256()
+    for name, horizon in (("history", 14), ("stationary", 900), ("poisson", 1), ("past", 3)):
+        for treaties in (PROGRAMME, PROGRAMME[:1]):
+            model = model_of(name, *treaties, policy={"deductible": 0.1})
+            run = hs.simulate(model, horizon=horizon, paths=11, seed=1, premium=9)
+            for each in (*run.values(), *hs.events(model, horizon=horizon, seed=1).values()):
+                found.update(each.values.tobytes())
+    return found.hexdigest()
+
+
+@pytest.mark.slow
+def test_a_plain_cpu_with_bounds_checks_gives_the_same_bits_and_overruns_nothing():
+    settings = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    run = subprocess.run(
+        [sys.executable, "-c", "from tests.engine.test_treaties import digest; print(digest())"],
+        env=os.environ | settings, cwd=Path(__file__).parents[2], capture_output=True, text=True,
+        check=False,
+    )  # fmt: skip
+    assert run.stdout.strip() == digest(), run.stderr
