@@ -145,25 +145,23 @@ class Model(Strict):
         if self.claims.logsf(programme.per_claim.inverse(0.0)) < -600:
             key = "policy.deductible" if self.policy and self.policy.deductible else "reinsurance"
             raise fault(key, "leaves next to nothing to pay: claims that large are too rare")
-        if programme.yearly and self.year is None and _NOT_YEARS.search(self.time_unit or ""):
+        if programme.yearly:
+            self._require_year("treaties renew and are priced by the year")
+
+    def _require_year(self, because: str) -> None:
+        if self.year is None and _NOT_YEARS.search(self.time_unit or ""):
             raise fault(
                 "year",
-                "is needed, since treaties renew and are priced by the year and time_unit is only "
-                f"a label. Give a year's length in {self.time_unit!r}, such as 365.25 for days or "
-                "12 for months",
+                f"is needed, since {because} and time_unit is only a label. Give a year's length "
+                f"in {self.time_unit!r}, such as 365.25 for days or 12 for months",
             )
 
     @model_validator(mode="after")
     def _well_defined(self) -> Self:
         if self.claims.support[1] == 0:
             raise fault("claims", "some claims should be greater than 0")
-        if self.baseline_cv and self.year is None and _NOT_YEARS.search(self.time_unit or ""):
-            raise fault(
-                "year",
-                "is needed, since baseline_cv draws a factor for each year and time_unit is only "
-                f"a label. Give a year's length in {self.time_unit!r}, such as 365.25 for days or "
-                "12 for months",
-            )
+        if self.baseline_cv:
+            self._require_year("baseline_cv draws a factor for each year")
         if self.programme:
             self._check_programme()
         immigration = self.immigration
