@@ -2,13 +2,27 @@
 
 import signal
 import time
+from typing import TYPE_CHECKING
 
 from hawkes_sim.errors import HawkesError
 from hawkes_sim.pipeline import driver
 from hawkes_sim.pipeline.outcome import RESUMING
 
+if TYPE_CHECKING:
+    from hawkes_sim.pipeline.lock import Holder
+
 _PATIENCE_SECONDS = 150.0
 """Room for two calls of ``scancel`` that get no answer."""
+
+
+def _holder_other_than(*holders: "Holder") -> "Holder | None":
+    """The folder's driver, once that is none of these or patience has run out."""
+    from hawkes_sim.pipeline import lock
+
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while (holder := lock.holder()) in holders and time.monotonic() < deadline:
+        time.sleep(0.2)
+    return holder
 
 
 def stop() -> None:
@@ -20,15 +34,14 @@ def stop() -> None:
     from hawkes_sim.pipeline.slurm import queue
     from hawkes_sim.pipeline.slurm.commands import SlurmError
 
-    if holder := lock.holder():
+    nameless = lock.Holder()  # as a driver is while it starts, and while it exits
+    if holder := _holder_other_than(nameless):
         driver.say(f"Stopping the run ({holder})")
-        deadline = time.monotonic() + _PATIENCE_SECONDS
         with lock.stop_requested():
-            while (alive := lock.holder()) == holder and time.monotonic() < deadline:
-                time.sleep(0.2)
-        if alive == holder and not holder.send(signal.SIGKILL):
+            alive = _holder_other_than(holder, nameless)
+        if alive in (holder, nameless) and not holder.send(signal.SIGKILL):
             raise HawkesError(f"the driver ({holder}) does not stop. End it, and repeat this")
-        if alive and alive != holder:
+        if alive not in (None, holder, nameless):
             print(f"The run is stopped. Another has begun since ({alive}), and is left alone.")
             return
     queues = queue.recorded()
