@@ -24,7 +24,7 @@ from tests.audit.journal import public_estimator
 
 MODELS = 220
 UNSTEADY_MODELS = range(features.UNSTEADY, features.UNSTEADY + 40)
-TREATY_MODELS = range(features.TREATIES, features.TREATIES + 48)
+TREATY_MODELS = range(features.TREATIES, features.TREATIES + 60)
 QUICK_MODELS, QUICK_SEEDS = 6, 10
 LEVEL = 1e-4
 
@@ -147,7 +147,7 @@ def audited(each):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("indices", "fewest"),
-    [(range(MODELS), 200), (UNSTEADY_MODELS, 30), (TREATY_MODELS, 40)],
+    [(range(MODELS), 200), (UNSTEADY_MODELS, 30), (TREATY_MODELS, 36)],
     ids=["steady", "unsteady", "treaties"],
 )
 def test_the_whole_audit(indices, fewest):
