@@ -12,7 +12,7 @@ from hawkes_sim.errors import NotApplicableError
 from hawkes_sim.model import Model, capabilities
 from hawkes_sim.model.cluster_total import claim_rate
 from hawkes_sim.rare_events import table_layout as layout
-from hawkes_sim.rare_events.approximations import expected_pending, typical
+from hawkes_sim.rare_events.approximations import delay_scale, expected_pending, typical
 from hawkes_sim.rare_events.events import Barrier, Event, Method
 from hawkes_sim.rare_events.mixture.time_cells import lead_time
 from hawkes_sim.rare_events.net_event import net_event
@@ -105,11 +105,25 @@ def _choose(model: Model, barrier: Barrier, method: Method) -> Scheme:
                 f"{events:.2g} claims to reach the level. Name that method to run it all the same"
             )
             chosen, (events, seconds, memory) = "plain", cheap
+    if chosen == "mixture" and _needs_two_large_claims(model, barrier):
+        notes.append(
+            "The stated error may be too small: the horizon cuts a large claim's chain of "
+            "followers short, so the level may take two large claims, which no proposal aims at"
+        )
     return Scheme(
         method=chosen, horizon=barrier.horizon, truncated=endless and barrier.horizon < math.inf,
         remainder=remainder, events_per_path=events, seconds_per_path=seconds,
         bytes_per_path=memory, notes=tuple(notes),
     )  # fmt: skip
+
+
+def _needs_two_large_claims(model: Model, barrier: Barrier) -> bool:
+    """Whether heavy claims drive renewal followers, of which too few have time to reach it."""
+    offspring, law = model.offspring, model.payment.law
+    if barrier.lower or not (offspring.sequential and offspring.per_claim and not law.mgf_radius):
+        return False
+    in_time = barrier.horizon / (typical(offspring.delay) * delay_scale(model))
+    return 1 < in_time < barrier.level / typical(law)
 
 
 def _certain(reason: str, horizon: float) -> Scheme:

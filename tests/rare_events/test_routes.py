@@ -248,3 +248,17 @@ def test_a_rare_large_atom_is_not_left_to_plain_paths():
 )
 def test_any_rare_large_mark_goes_to_the_mixture(cluster, claims):
     assert choose(model_of(cluster, claims), Tail(level=80, horizon=1)).method == "mixture"
+
+
+@pytest.mark.parametrize(("rate", "warned"), [(20, True), (2000, False)])
+def test_a_route_by_two_large_claims_is_warned_of(rate, warned):
+    cluster = {"kind": "renewal", "offspring": {"law": "poisson", "mean": 0.3}, "per_claim": 0.5}
+    model = hs.Model.from_dict(
+        {
+            "baseline": 2,
+            "claims": {"law": "lognormal", "mu": 0, "sigma": 1.2},
+            "cluster": cluster | {"delay": {"law": "exponential", "rate": rate}},
+        }
+    )
+    notes = choose(model, Tail(level=300, horizon=2)).notes
+    assert any("may be too small" in note for note in notes) == warned
