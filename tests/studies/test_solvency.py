@@ -196,7 +196,7 @@ def test_infinite_variance(tmp_path):
     assert methods(result, "value_at_risk") == ["stable", "largest_claim"]
     assert "exact mean" in rows(result, "expected_shortfall")[0]["note"]
     draw(result, tmp_path)
-    assert {path.stem for path in tmp_path.iterdir()} == {"ruin", "total"}
+    assert {path.stem for path in tmp_path.iterdir()} == {"ruin", "total", "surplus"}
 
 
 def test_an_infinite_mean_is_reported_as_such():
