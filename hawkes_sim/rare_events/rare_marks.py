@@ -58,7 +58,8 @@ def rare_part(model: Model, saddle: Saddle) -> RarePart | None:
     if offspring.per_claim:
         marks.append((False, offspring.driver, offspring.per_claim * gain))
     for of_claims, law, tilt in marks:
-        if (chance := _tilted_chance(law, tilt)) is not None:
+        # The gain may diverge at times with no exposure, which says nothing of the marks.
+        if math.isfinite(tilt) and (chance := _tilted_chance(law, tilt)) is not None:
             claims = float(expected_claims(model, np.array([saddle.time]))[0])
             return RarePart(of_claims, chance * max(claims, 1))
     return None
