@@ -24,7 +24,12 @@ def test_a_preempted_job_uses_up_no_retry(site, folder, undisturbed, run):
     )
     urgent = []
 
+    full = "echo sbatch: error: QOSMaxSubmitJobPerUserLimit >&2; exit 1"
+
     def preempt(job):
+        # The first job to come back also finds the queue full.
+        once = f"mkdir {folder}/once 2>/dev/null"
+        cluster.wrap("sbatch", f'case "$*" in *simulate_shard*) if {once}; then {full}; fi; esac')
         cluster.call("scontrol", "update", "PartitionName=main", "State=DOWN")
         urgent.append(cluster.occupy("--partition=urgent", "--nodes=2"))
 
@@ -36,6 +41,7 @@ def test_a_preempted_job_uses_up_no_retry(site, folder, undisturbed, run):
         cluster.call("scontrol", "update", "PartitionName=main", "State=UP")
         assert process.wait(900) == 0
     assert "ended as PREEMPTED" in said(folder)
+    assert (folder / "once").exists()
     assert_same_table(folder, undisturbed)
 
 

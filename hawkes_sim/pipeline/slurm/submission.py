@@ -189,9 +189,13 @@ class Submitter(plugin.Executor):
         self._room.set()
 
     def resubmit(self, job: Any) -> None:
-        """Send a job again as it is, which uses up no retry."""
-        with suppress(RuntimeError):  # The run has ended meanwhile.
-            self.run_jobs([job])
+        """Send a job again as it is, which uses up no retry.
+
+        Not by ``run_jobs``: called while watching, that makes the plugin report each submission
+        on the watcher's event loop, where it deadlocks on the lock of the active jobs.
+        """
+        self.run_job_pre(job)
+        threading.Thread(target=self.run_job, args=(job,), daemon=True).start()
 
     def turned_down(self, info: SubmittedJobInfo, what: str, said: str) -> None:
         """The site will not run a job as it is. A retry then asks for what was granted before."""
