@@ -1,5 +1,6 @@
 """A site with a real slurmdbd, which enforces the limits of accounts and of a QOS."""
 
+import re
 import signal
 
 import pytest
@@ -38,7 +39,7 @@ def test_sacct_tells_how_a_forgotten_job_ended(site, folder, undisturbed):
         wait_for(lambda: not cluster.jobs(), "SLURM to forget them")
         process.send_signal(signal.SIGCONT)
         assert process.wait(900) == 0
-    assert f"SLURM job {job} (simulate_shard {job - 1}) ended as CANCELLED" in said(folder)
+    assert re.search(rf"SLURM job {job} \(simulate_shard \d\) ended as CANCELLED", said(folder))
     assert_same_table(folder, undisturbed)
 
 

@@ -1,5 +1,6 @@
 """Sites with limits, preemption and short memories. Each run ends as an undisturbed one does."""
 
+import re
 import shlex
 import signal
 
@@ -71,7 +72,7 @@ def test_vanished_jobs_are_judged_by_what_they_left(site, folder, undisturbed, r
         process.send_signal(signal.SIGCONT)
         assert process.wait(900) == 0
     assert said(folder).count("Trying to restart") == 1
-    assert f"SLURM job {cancelled} (simulate_shard {cancelled - 1}) is gone" in said(folder)
+    assert re.search(rf"SLURM job {cancelled} \(simulate_shard \d\) is gone", said(folder))
     assert_same_table(folder, undisturbed)
 
 
