@@ -7,6 +7,9 @@ WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 1, 8))")
 
 # Every job starts Python afresh, which is slow with no cached bytecode.
 unexport PYTHONDONTWRITEBYTECODE
+# The tests' workers fill the cores already, and idle BLAS threads would spin beside them.
+test test-slow: export OMP_NUM_THREADS = 1
+test test-slow: export OPENBLAS_NUM_THREADS = 1
 
 .PHONY: run test test-slow docs lint format reference pins
 
